@@ -1,0 +1,1 @@
+"""Priors, the linear block, the samplers, diagnostics and fits. It knows no forestry."""

@@ -1,0 +1,113 @@
+"""Frozen dataclasses to and from JSON plus arrays.
+
+Only classes marked `stored` are written or rebuilt, so a file can never name code to run. A stored
+class's tag and field names are part of the file format: give a new field a default, and add a
+migration in `storage` for any other change.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmens.tables.units import Units
+
+_CLASSES: dict[str, type] = {"units": Units}
+_TAGS: dict[type, str] = {Units: "units"}
+
+
+def stored[T: type](tag: str) -> Callable[[T], T]:
+    """Mark a dataclass as one that may appear in a saved fit, under a name that never changes."""
+
+    def register(cls: T) -> T:
+        _CLASSES[tag], _TAGS[cls] = cls, tag
+        return cls
+
+    return register
+
+
+def encode(value: Any, groups: dict[str, xr.Dataset], path: str = "") -> Any:
+    """A JSON-ready description of ``value``; its arrays and tables are put in ``groups``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        return [encode(item, groups, f"{path}/{i}") for i, item in enumerate(value)]
+    if isinstance(value, Mapping):
+        items = [
+            [encode(key, groups), encode(item, groups, f"{path}/{i}")]
+            for i, (key, item) in enumerate(value.items())
+        ]
+        return {"type": "mapping", "items": items}
+    if isinstance(value, xr.Dataset):
+        return _encode_dataset(value, groups, path)
+    if isinstance(value, np.ndarray):
+        groups[path] = xr.Dataset({"values": _variable(value)})
+        return {"type": "array", "group": path}
+    if isinstance(value, pd.DataFrame):
+        return _encode_table(value, groups, path)
+    fields = {
+        field.name: encode(getattr(value, field.name), groups, f"{path}/{field.name}")
+        for field in dataclasses.fields(value)
+    }
+    return {"type": _TAGS[type(value)], "fields": fields}
+
+
+def decode(node: Any, groups: Mapping[str, xr.Dataset]) -> Any:
+    """The value that `encode` described. Lists come back as tuples."""
+    match node:
+        case list():
+            return tuple(decode(item, groups) for item in node)
+        case {"type": "float", "value": text}:
+            return float(text)
+        case {"type": "mapping", "items": items}:
+            return {decode(key, groups): decode(item, groups) for key, item in items}
+        case {"type": "dataset", "group": path, "names": names}:
+            return groups[path].rename(names)
+        case {"type": "array", "group": path}:
+            return _values(groups[path]["values"])
+        case {"type": "table"}:
+            return _decode_table(node, groups[node["group"]])
+        case {"type": tag, "fields": fields}:
+            return _CLASSES[tag](**{name: decode(item, groups) for name, item in fields.items()})
+    return node
+
+
+def _encode_dataset(dataset: xr.Dataset, groups: dict[str, xr.Dataset], path: str) -> Any:
+    # Users' column names become variable names, and netCDF reads a slash as a path.
+    names = map(str, {*dataset.variables, *dataset.dims})
+    safe = {name: name.replace("/", "\N{DIVISION SLASH}") for name in names if "/" in name}
+    groups[path] = dataset.rename(safe)
+    return {"type": "dataset", "group": path, "names": {new: old for old, new in safe.items()}}
+
+
+def _encode_table(table: pd.DataFrame, groups: dict[str, xr.Dataset], path: str) -> Any:
+    plain_index = table.index.equals(pd.RangeIndex(len(table))) and table.index.name is None
+    levels = [] if plain_index else range(table.index.nlevels)
+    arrays = {f"index_{i}": table.index.get_level_values(i) for i in levels}
+    arrays |= {f"column_{i}": table.iloc[:, i] for i in range(table.shape[1])}
+    groups[path] = xr.Dataset({name: _variable(np.asarray(a)) for name, a in arrays.items()})
+    index = [table.index.names[i] for i in levels]
+    return {"type": "table", "group": path, "index": index, "columns": list(table.columns)}
+
+
+def _decode_table(node: Mapping[str, Any], group: xr.Dataset) -> pd.DataFrame:
+    table = pd.DataFrame({n: _values(group[f"column_{i}"]) for i, n in enumerate(node["columns"])})
+    levels = [pd.Index(_values(group[f"index_{i}"]), name=n) for i, n in enumerate(node["index"])]
+    return table.set_index(levels) if levels else table
+
+
+def _variable(values: np.ndarray) -> xr.Variable:
+    return xr.Variable([f"axis_{axis}" for axis in range(values.ndim)], values)
+
+
+def _values(array: xr.DataArray) -> np.ndarray:
+    values = array.to_numpy()
+    return values.astype(object) if values.dtype.kind in "UT" else values

@@ -1,0 +1,55 @@
+"""How a posterior is sampled: the settings, and the random streams that follow from the seed."""
+
+import secrets
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesmens.errors import check_choice
+from bayesmens.inference.codec import stored
+from bayesmens.tables.options import whole_number
+
+SAMPLERS = ("nuts", "gibbs", "exact")
+DEFAULT_TUNE = 500
+
+
+@stored("run")
+@dataclass(frozen=True)
+class Run:
+    """A sampler and its settings. ``draws`` and ``tune`` are per chain."""
+
+    sampler: str
+    draws: int
+    chains: int
+    seed: int
+    tune: int = DEFAULT_TUNE
+
+    def __post_init__(self) -> None:
+        check_choice("sampler", self.sampler, SAMPLERS)
+        for name, least in (("draws", 1), ("chains", 1), ("seed", 0), ("tune", 1)):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The leading axes of every array of draws."""
+        return self.chains, self.draws
+
+    def rng(self, *purpose: str | int) -> np.random.Generator:
+        """The random stream for one purpose."""
+        return stream(self.seed, "fit", *purpose)
+
+    def part(self, *purpose: str | int) -> "Run":
+        """The same settings with an independent seed, for one part of a larger model."""
+        return replace(self, seed=int(self.rng("part", *purpose).integers(2**63)))
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that can be recorded."""
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, at_least=0)
+
+
+def stream(seed: int, *purpose: str | int) -> np.random.Generator:
+    """A generator that is independent of those made from the same seed for other purposes."""
+    key = [zlib.crc32(part.encode()) if isinstance(part, str) else int(part) for part in purpose]
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

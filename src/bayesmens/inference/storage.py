@@ -1,0 +1,107 @@
+"""A fit as one netCDF file."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmens._version import __version__
+from bayesmens.errors import DataError
+from bayesmens.inference.codec import decode, encode
+
+FORMAT_VERSION = 1
+
+# Entry n takes the description and groups of format n to those of format n + 1, in place.
+MIGRATIONS: dict[int, Callable[[Any, dict[str, xr.Dataset]], None]] = {}
+
+
+def write_fit(fit: Any, path: str | os.PathLike[str]) -> None:
+    """Write beside ``path`` and then rename, so that an interruption leaves the old file whole."""
+    target = Path(path).resolve()
+    if target.is_dir() or not target.parent.is_dir():
+        cause = "it is a folder" if target.is_dir() else "its folder does not exist"
+        raise DataError(f"Cannot save to {path}: {cause}.")
+    groups: dict[str, xr.Dataset] = {}
+    description = json.dumps(encode(fit, groups), allow_nan=False)
+    # Flat names keep one group from inheriting another's dimensions.
+    flat = {_flat_name(name): group for name, group in groups.items()}
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "bayesmens_version": __version__,
+        "bayesmens_fit": description,
+        "checksum": _checksum(description, groups),
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **flat})
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        tree.to_netcdf(draft, engine="h5netcdf")
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_fit(path: str | os.PathLike[str]) -> Any:
+    """Read a whole fit into memory, through the migrations if its format is an older one."""
+    if not Path(path).is_file():
+        raise DataError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as tree:
+            attrs = dict(tree.attrs)
+            version = _format_version(attrs, path)
+            groups = {
+                _path_name(name): node.to_dataset().load().drop_encoding()
+                for name, node in tree.children.items()
+            }
+        if _checksum(attrs["bayesmens_fit"], groups) != attrs["checksum"]:
+            raise ValueError("its contents do not match its checksum")
+        description = json.loads(attrs["bayesmens_fit"])
+        for step in range(version, FORMAT_VERSION):
+            MIGRATIONS[step](description, groups)
+        return decode(description, groups)
+    except (DataError, MemoryError, PermissionError):
+        raise
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise DataError(f"{path} is damaged or is not a saved fit: {error}") from error
+
+
+def _format_version(attrs: Mapping[Any, Any], path: str | os.PathLike[str]) -> int:
+    if "format_version" not in attrs:
+        raise DataError(f"{path} is not a fit saved by bayesmens.")
+    version = int(attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format {version}, from a newer bayesmens than this one, which reads up "
+            f"to format {FORMAT_VERSION}. Upgrade bayesmens to open it."
+        )
+    return version
+
+
+def _flat_name(path: str) -> str:
+    return path.strip("/").replace("/", ".")
+
+
+def _path_name(name: str) -> str:
+    return "/" + name.replace(".", "/")
+
+
+def _checksum(description: str, groups: Mapping[str, xr.Dataset]) -> str:
+    """A digest of the values alone, which no library's way of storing them can change."""
+    digest = hashlib.sha256(description.encode())
+    for path in sorted(groups):
+        for name in sorted(groups[path].variables, key=str):
+            values = groups[path].variables[name].to_numpy()
+            if values.dtype.kind in "biuf":
+                numbers = values.astype("<f8", order="C")
+                numbers[np.isnan(numbers)] = np.nan  # NaNs differ in their spare bits
+                digest.update(numbers.tobytes())
+            else:
+                digest.update("\0".join(map(str, values.ravel())).encode())
+    return digest.hexdigest()
