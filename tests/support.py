@@ -26,7 +26,14 @@ def statistic(draws, which):
 
 def assert_matches(draws, expected, which="mean"):
     """The draws' statistic is within four Monte Carlo errors of a known value."""
-    value, error = statistic(draws, which)
+    if isinstance(which, str):
+        value, error = statistic(draws, which)
+    else:
+        # Judged by the share of draws below it, whose error needs no estimate of the density.
+        below = (np.asarray(draws) <= expected).astype(float)
+        assert 0 < below.mean() < 1, (which, expected)
+        error = np.sqrt(which * (1 - which) / float(array_stats.ess(below, method="mean")))
+        value, expected = below.mean(), which
     assert abs(value - expected) <= STANDARD_ERRORS * error, (which, value, expected, error)
 
 

@@ -17,8 +17,8 @@ class Estimate(NamedTuple):
     """A point estimate, its standard error and degrees of freedom.
 
     ``interval`` is "t" for estimate ± t · sd; "sd" or "variance" for the chi-square interval of a
-    standard deviation or a variance; "log" for a t interval on the log scale, where the standard
-    error is sd / estimate.
+    standard deviation or a variance; "log" or "sqrt" for a t interval made on that scale, to which
+    ``sd`` is taken by the delta method.
     """
 
     estimate: float
@@ -55,6 +55,7 @@ class Classical(Displayed):
             with np.errstate(all="ignore"):  # each formula is kept only for its own rows
                 shift = np.where(sd == 0, 0, special.stdtrit(df, level) * sd)
                 choices = {"t": estimate + shift, "log": estimate * np.exp(shift / estimate)}
+                choices["sqrt"] = np.maximum(estimate + shift / 2, 0) ** 2 / estimate
                 if np.isin(interval, ("sd", "variance")).any():
                     ratio = df / special.chdtri(df, level)
                     choices |= {"sd": estimate * np.sqrt(ratio), "variance": estimate * ratio}

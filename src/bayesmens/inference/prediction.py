@@ -129,9 +129,11 @@ class Prediction(Displayed):
         if not self._additive:
             raise DataError(f"{', '.join(self._quantities)} cannot be added over rows.")
         reduce = partial(_weighted_sums, self._additive, self._checked_weights(weights))
-        sums = sum(part for _, part in self._reduced(reduce))
+        sums: Any = sum(part for _, part in self._reduced(reduce))
         totals = {
-            name: quantity(values.reshape(self._shape), heavy=np.any(self._heavy.get(name, False)))
+            name: quantity(
+                values.reshape(self._shape), heavy=bool(np.any(self._heavy.get(name, False)))
+            )
             for name, values in zip(self._additive, sums, strict=True)
         }
         return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows")

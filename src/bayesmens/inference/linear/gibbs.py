@@ -1,6 +1,6 @@
 """The reference Gibbs sampler for a regression.
 
-It works with δ = β − β̂. The coefficients are drawn in one block, so their correlation costs nothing.
+It works with δ = β − β̂. The coefficients are drawn in one block, so their correlation is no cost.
 """
 
 import math
@@ -43,7 +43,7 @@ def sample_gibbs(regression: Regression, run: Run) -> tuple[RegressionDraws, xr.
     products = regression.group_products(rows)
     codes = np.zeros(fit.count, np.int64) if groups is None else groups.codes.astype(np.int64)
     log_size = np.empty(0) if power is None else np.array(power.log_size, dtype=float)
-    power_prior = location_table([power and power.prior])[0]
+    power_prior = location_table([power.prior if power else None])[0]
     chain = partial(_general_chain, *common, products, rows, codes, log_size, power_prior)
     (shifts, sigma, sds, effects, powers), statistics = run_chains(chain, run)
     draws = RegressionDraws(

@@ -49,4 +49,6 @@ def rotate(regression: Regression) -> Rotation:
         coefficients = fit.coefficients + rotation.basis @ centre
         squares = fit.residual_ss + centre @ centre + spread @ spread + 2 * scale
         sigma = float(np.sqrt(squares / (fit.count + 2 * shape)))
+        if not df.any() and abs(sigma / rotation.sigma - 1) < 0.01:
+            break
     return Rotation(rotation.basis, rotation.precision, rotation.pull, sigma)

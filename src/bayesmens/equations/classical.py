@@ -1,0 +1,199 @@
+"""A tree equation by least squares, with the report that foresters expect."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesmens.equations import forms
+from bayesmens.equations.lookup import LookupTable, lookup_table, with_slenderness
+from bayesmens.equations.prediction import warn_if_not_positive
+from bayesmens.equations.trees import FelledTrees, as_regression, read_predictors, reference_size
+from bayesmens.equations.variance_power import power_by_likelihood
+from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.codec import stored
+from bayesmens.inference.display import format_number
+from bayesmens.inference.linear import LeastSquares, Regression
+from bayesmens.inference.prediction import TARGETS, prediction_rows, row_index
+from bayesmens.inference.priors import Normal
+from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
+from bayesmens.tables.table import Table, TableLike
+
+if TYPE_CHECKING:
+    from bayesmens.equations.model import TreeEquation
+
+ESTIMATORS = ("wls", "gs", "ze")
+
+
+@stored("equation_classical")
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EquationClassical(Classical):
+    """The least-squares fit of a `TreeEquation`.
+
+    Attributes
+    ----------
+    furnival
+        Furnival's index: the residual SD brought to the response's scale. The lowest is best.
+    ranges
+        The least and greatest value of each predictor.
+    """
+
+    model: "TreeEquation"
+    estimator: str
+    least_squares: LeastSquares
+    total_ss: float
+    furnival: float
+    variance_power: float
+    reference_size: float
+    ranges: Ranges
+
+    @property
+    def anova(self) -> pd.DataFrame:
+        """The analysis of variance, weighted, and about the mean if the form has an intercept."""
+        from scipy.special import fdtrc
+
+        fit, terms = self.least_squares, len(self.model._form.terms)
+        table = pd.DataFrame(
+            {
+                "df": [terms, fit.df, terms + fit.df],
+                "sum_of_squares": [self.total_ss - fit.residual_ss, fit.residual_ss, self.total_ss],
+            },
+            index=pd.Index(["regression", "residual", "total"], name="source"),
+        )
+        table["mean_square"] = (table["sum_of_squares"] / table["df"].replace(0, np.nan)).iloc[:2]
+        table["f"] = table["mean_square"].iloc[:1] / fit.variance
+        return table.assign(p_value=fdtrc(terms, fit.df, table["f"]))
+
+    @property
+    def adjusted_r2(self) -> float:
+        """Adjusted R², on the scale of the regression."""
+        fit = self.least_squares
+        total_df = fit.count - self.model._form.intercept
+        return 1 - fit.variance * total_df / self.total_ss if self.total_ss else np.nan
+
+    def predict(self, new: TableLike, *, target: str = "new") -> Classical:
+        """Predictions with a prediction interval ("new") or a confidence one ("mean", "median").
+
+        For log and square-root forms "new" and "median" are plain back-transforms, and "mean"
+        is corrected for their bias. The GS and ZE estimators give no intervals.
+        """
+        table = self.model._read(new)
+        trees = read_predictors(self.model._form, table)
+        warn_if_outside(self.ranges, trees, table.index)
+        warn_if_not_positive(self.model, self._location(trees), table)
+        return self._predict(table, trees, target)
+
+    def table(
+        self,
+        dbh: ArrayLike,
+        height: ArrayLike | None = None,
+        *,
+        target: str = "mean",
+        prob: float = 0.95,
+        at: Mapping[str, object] | None = None,
+    ) -> LookupTable:
+        """A volume or biomass table by dbh and height. ``at`` fixes any further predictor."""
+
+        def summary(table: Table, trees: forms.Trees) -> pd.DataFrame:
+            return self._predict(table, trees, target).summary(prob)
+
+        return lookup_table(self, summary, dbh, height, at, target, prob)
+
+    def _location(self, trees: forms.Trees) -> np.ndarray:
+        form = self.model._form
+        coefficients = self.estimates.loc[list(form.coefficients), "estimate"].to_numpy()
+        return forms.design_matrix(form, trees) @ coefficients + forms.offset_values(form, trees)
+
+    def _predict(self, table: Table, trees: forms.Trees, target: str) -> Classical:
+        check_choice("target", target, TARGETS)
+        form, fit, location = self.model._form, self.least_squares, self._location(trees)
+        scatter = (
+            fit.variance
+            * (forms.tree_size(form, trees) / self.reference_size) ** self.variance_power
+        )
+        variance = fit.variance * fit.leverage(forms.design_matrix(form, trees))
+        variance += scatter * (target == "new")
+        is_mean = target == "mean"
+        estimate = forms.response_mean(form, location, scatter * is_mean)
+        # The delta method. A mean also depends on s², whose variance is 2σ⁴/df.
+        slopes: dict[str, tuple[Any, Any]] = {
+            "identity": (1.0, 0.0),
+            "log": (estimate, estimate / 2),
+            "sqrt": (2 * location, 1.0),
+        }
+        by_location, by_scatter = slopes[form.transform]
+        sd = np.sqrt(by_location**2 * variance + is_mean * 2 * (by_scatter * scatter) ** 2 / fit.df)
+        columns = {
+            "estimate": estimate,
+            "sd": sd if self.estimator == "wls" else np.nan,
+            "df": float(fit.df),
+            "interval": "t" if form.transform == "identity" else form.transform,
+        }
+        index = row_index(prediction_rows(table.index), [self.model.response])
+        return Classical(estimates=pd.DataFrame(columns, index=index))
+
+    def _heading(self) -> list[str]:
+        return [
+            *self.model._describe()[:2],
+            f"{self.estimator.upper()} on {self.least_squares.count} trees: adjusted R² "
+            f"{self.adjusted_r2:.4f}, Furnival index {self.furnival:.4g}",
+            self.anova.to_string(float_format=format_number, na_rep=""),
+        ]
+
+
+def fit_classical(
+    model: "TreeEquation", trees: FelledTrees, estimator: str, regression: Regression | None = None
+) -> EquationClassical:
+    """Least squares on checked trees; ``regression`` saves building theirs again."""
+    estimator = estimator.lower() if isinstance(estimator, str) else estimator
+    check_choice("estimator", estimator, ESTIMATORS)
+    form, power, power_row = model._form, model._fixed_power, {}
+    if power is None:
+        power_row = {"variance_power": power_by_likelihood(as_regression(model, trees))}
+        power, regression = power_row["variance_power"].estimate, None
+    regression = regression or as_regression(model, trees, power=power)
+    fit, response = regression.least_squares, regression.response
+    weights = np.ones(fit.count) if regression.weights is None else regression.weights
+    centre = np.average(response, weights=weights) if form.intercept else 0
+    # Furnival's index divides s by the geometric mean of d(weighted response)/dy.
+    log_slope = np.mean(forms.log_jacobian(form, trees.response) + np.log(weights) / 2)
+    rows = fit.estimates() | power_row
+    if estimator != "wls":
+        rows |= shrunk_estimates(regression, estimator)
+    return EquationClassical(
+        estimates=estimate_table(rows),
+        model=model,
+        estimator=estimator,
+        least_squares=fit,
+        total_ss=float(weights @ (response - centre) ** 2),
+        furnival=float(fit.sigma * np.exp(-log_slope)) if np.isfinite(log_slope) else np.nan,
+        variance_power=power,
+        reference_size=reference_size(model, trees.predictors),
+        ranges=ranges_of(with_slenderness(trees.predictors)),
+    )
+
+
+def shrunk_estimates(regression: Regression, estimator: str) -> dict[str, Estimate]:
+    """Each coefficient that has a normal prior, averaged with it by precision.
+
+    ZE gives the estimate its squared standard error as variance; GS, the variance of its t.
+    """
+    fit = regression.least_squares
+    if not any(regression.priors) or not all(
+        isinstance(p, Normal | None) for p in regression.priors
+    ):
+        raise DataError(f"The {estimator.upper()} estimator needs a Normal prior on a coefficient.")
+    if estimator == "gs" and fit.df <= 2:
+        raise DataError(f"Too few trees: the GS estimator needs at least {len(fit.terms) + 3}.")
+    variances = fit.standard_errors**2 * (fit.df / (fit.df - 2) if estimator == "gs" else 1)
+    rows = {}
+    for k, prior in enumerate(regression.priors):
+        if isinstance(prior, Normal):
+            share = variances[k] / (variances[k] + prior.sd**2)
+            estimate = share * prior.mean + (1 - share) * fit.coefficients[k]
+            rows[fit.terms[k]] = Estimate(estimate, prior.sd * np.sqrt(share))
+    return rows

@@ -1,0 +1,58 @@
+"""An equation in other units."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesmens.equations.forms import Term
+from bayesmens.errors import DataError
+from bayesmens.tables.table import Array
+from bayesmens.tables.units import UnitsLike, conversion
+
+if TYPE_CHECKING:
+    from bayesmens.equations.model import TreeEquation
+
+
+def size_factors(source: UnitsLike, target: UnitsLike) -> dict[str, float]:
+    """The factors for dbh and height, where they are not 1."""
+    factors = {name: conversion(name, source, target) for name in ("dbh", "height")}
+    return {name: factor for name, factor in factors.items() if factor != 1}
+
+
+def response_factor(model: "TreeEquation", units: UnitsLike) -> float:
+    """The factor that takes the model's response to other units."""
+    possible = [model._measure] if model._measure else ["volume", "biomass"]
+    factors = {conversion(measure, model.units, units) for measure in possible}
+    if len(factors) > 1:
+        raise DataError(
+            f"To convert {model.response!r} to other units, say what it is: fit the TreeEquation "
+            "with measure='volume' or measure='biomass'."
+        )
+    return factors.pop()
+
+
+def coefficients_in(model: "TreeEquation", coefficients: Array, units: UnitsLike) -> Array:
+    """Draws with axes (coefficient, sample), as they would be had the trees been in ``units``."""
+    form, factors = model._form, size_factors(units, model.units)
+
+    def factor(term: Term) -> float:
+        return math.prod(factors.get(name, 1) ** power for name, power in term.powers.items())
+
+    response = response_factor(model, units)
+    scale = {"identity": response, "sqrt": math.sqrt(response), "log": 1.0}[form.transform]
+    constant = np.full(coefficients.shape[1], math.log(response) * (form.transform == "log"))
+    result = coefficients * scale
+    for slope, term in zip(result[int(form.intercept) :], form.terms, strict=True):
+        if term.log:
+            constant += slope * math.log(factor(term))
+        else:
+            slope *= factor(term)
+    offset_scale = 1.0
+    if form.offset is not None:
+        offset_scale = scale if form.offset.log else scale * factor(form.offset)
+        constant += math.log(factor(form.offset)) * form.offset.log
+    if not math.isclose(offset_scale, 1) or (constant.any() and not form.intercept):
+        raise DataError("This form is a different model in other units: it cannot be converted.")
+    result[0] += constant
+    return result

@@ -1,0 +1,178 @@
+"""A felled tree's volume from its billets or sections, and its dry weight from discs."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import DataError, check_choice
+from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.tables.units import UnitsLike, conversion, in_si
+
+# The weight of each cross-section in a billet's mean area.
+_FORMULAS = {
+    "newton": {"base": 1 / 6, "middle": 4 / 6, "top": 1 / 6},
+    "smalian": {"base": 0.5, "top": 0.5},
+    "huber": {"middle": 1.0},
+}
+_AREA_PER_SQUARE = {"diameter": math.pi / 4, "girth": 1 / (4 * math.pi)}
+
+
+def billet_volumes(
+    billets: TableLike,
+    *,
+    measured: str,
+    formula: str = "newton",
+    quarter_girth: bool = False,
+    units: UnitsLike = "metric",
+    keep: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Each tree's volume, as the sum of its billets'.
+
+    Parameters
+    ----------
+    billets
+        ``tree``, ``length`` (in the unit of height), and the sizes that the formula needs (in the
+        unit of dbh): ``base``, ``middle`` and ``top`` for "newton"; ``base`` and ``top`` for
+        "smalian"; ``middle`` for "huber".
+    measured
+        Whether those sizes are each a "girth" or a "diameter".
+    quarter_girth
+        Give the timber trade's quarter-girth volume, which is π/4 of the true one.
+    keep
+        Columns to carry over, besides ``dbh`` and ``height``. They must not vary within a tree.
+
+    Returns
+    -------
+    A row for each tree, with ``tree`` and ``volume``, ready for `TreeEquation`.
+
+    Examples
+    --------
+    >>> billet = {"tree": 1, "base": 129, "middle": 99, "top": 89, "length": 5.7}
+    >>> billet_volumes(billet, measured="girth")["volume"].round(6).item()
+    0.482062
+    """
+    check_choice("formula", formula, _FORMULAS)
+    factor = _volume_factor(measured, quarter_girth, units)
+    table = Table(billets, "billets", columns)
+    codes, trees = _trees_of(table, keep)
+    squares = sum(
+        weight * table.numbers(place, positive=place != "top", non_negative=True) ** 2
+        for place, weight in _FORMULAS[formula].items()
+    )
+    return trees.assign(
+        volume=factor * np.bincount(codes, squares * table.numbers("length", positive=True))
+    )
+
+
+def section_volumes(
+    sections: TableLike,
+    *,
+    measured: str = "diameter",
+    formula: str = "smalian",
+    quarter_girth: bool = False,
+    tip: bool = False,
+    units: UnitsLike = "metric",
+    keep: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Each tree's volume between its lowest and highest cross-section.
+
+    Parameters
+    ----------
+    sections
+        ``tree``, ``section_height``, and ``diameter`` or ``girth`` as ``measured`` says. Each
+        tree's rows run from the stump upwards.
+    formula
+        "smalian" averages the end areas of each piece. "huber" takes the area at its middle, with
+        the diameter interpolated. "newton" weighs the two, which is exact for a cone.
+    tip
+        Add a cone from the highest section to the tree's ``height``.
+
+    The other options, and the result, are those of `billet_volumes`.
+    """
+    check_choice("formula", formula, _FORMULAS)
+    factor = _volume_factor(measured, quarter_girth, units)
+    table = Table(sections, "sections", columns)
+    codes, trees = _trees_of(table, keep)
+    level = table.numbers("section_height", non_negative=True)
+    size = table.numbers(measured, non_negative=True)
+    below = pd.DataFrame({"level": level, "size": size}).groupby(codes).shift()
+    length, base = level - below["level"].to_numpy(), below["size"].to_numpy()
+    table.refuse(
+        length <= 0, "section_height", "is out of order, not above the tree's section before,"
+    )
+    table.refuse(np.bincount(codes)[codes] < 2, "tree", "has a tree with only one section")
+    sizes = {"base": base, "middle": (base + size) / 2, "top": size}
+    pieces = np.nan_to_num(
+        length * sum(w * sizes[place] ** 2 for place, w in _FORMULAS[formula].items())
+    )
+    if tip:
+        remaining = table.numbers("height", positive=True) - level
+        table.refuse(remaining < 0, "section_height", "is above the tree's height")
+        pieces += np.where(pd.Series(codes).duplicated(keep="last"), 0, remaining * size**2 / 3)
+    return trees.assign(volume=factor * np.bincount(codes, pieces))
+
+
+def dry_weights(
+    trees: TableLike,
+    discs: TableLike,
+    *,
+    keep: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Each tree's dry weight: its fresh weight × its discs' dry weight / their fresh weight.
+
+    Parameters
+    ----------
+    trees
+        ``tree`` and ``fresh_weight``, with ``dbh`` and ``height`` if they should be carried over.
+    discs
+        ``tree``, ``disc_fresh`` and ``disc_dry``, the last two in any one unit.
+
+    Returns
+    -------
+    A row for each tree, with ``dry_weight`` in the unit of ``fresh_weight``.
+    """
+    tree_table, disc_table = Table(trees, "trees", columns), Table(discs, "discs", columns)
+    codes, result = _trees_of(tree_table, keep)
+    tree_table.refuse(pd.Series(codes).duplicated().to_numpy(), "tree", "repeats a tree")
+    owner = pd.Index(result["tree"]).get_indexer(disc_table.labels("tree"))
+    disc_table.refuse(owner < 0, "tree", "names a tree that is not in the trees table")
+    tree_table.refuse(~np.isin(codes, owner), "tree", "has a tree with no disc")
+    fresh, dry = (disc_table.numbers(name, positive=True) for name in ("disc_fresh", "disc_dry"))
+    disc_table.refuse(dry > fresh, "disc_dry", "is heavier dry than fresh")
+    share = np.bincount(owner, dry) / np.bincount(owner, fresh)
+    return result.assign(dry_weight=tree_table.numbers("fresh_weight", positive=True) * share)
+
+
+def _volume_factor(measured: str, quarter_girth: bool, units: UnitsLike) -> float:
+    """From size² × length to volume."""
+    check_choice("kind of measurement", measured, _AREA_PER_SQUARE)
+    cubic_metres = _AREA_PER_SQUARE[measured] * in_si(units, "dbh") ** 2 * in_si(units, "height")
+    return (
+        cubic_metres * conversion("volume", "metric", units) * (math.pi / 4 if quarter_girth else 1)
+    )
+
+
+def _trees_of(table: Table, keep: Sequence[str]) -> tuple[Array, pd.DataFrame]:
+    """Each row's tree number, and a row for each tree with the columns that describe it."""
+    if isinstance(keep, str):
+        raise DataError(f"keep must be a list of columns, such as [{keep!r}].")
+    codes, labels = table.groups("tree")
+    first = np.unique(codes, return_index=True)[1]
+    described = {
+        name: table.numbers(name, positive=True, allow_blank=True)
+        for name in ("dbh", "height")
+        if table.has(name)
+    }
+    described |= {name: table.labels(name) for name in keep if name not in described}
+    trees = {"tree": np.array(labels, dtype=object)}
+    for name, values in described.items():
+        # Crews often write a tree's size on its first row only.
+        own = pd.Series(values).groupby(codes).transform("first").to_numpy()
+        table.refuse(pd.notna(values) & (values != own), name, "changes within a tree")
+        trees[name] = own[first]
+    return codes, pd.DataFrame(trees)

@@ -1,0 +1,106 @@
+"""Predictions for trees, from the posterior or from the priors."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmens.equations.curves import Curves
+from bayesmens.equations.forms import Trees
+from bayesmens.equations.trees import group_directions, power_prior, read_predictors, reference_size
+from bayesmens.errors import check_choice, listing, warn
+from bayesmens.inference.classical import Classical
+from bayesmens.inference.prediction import TARGETS, Prediction, prediction_rows
+from bayesmens.inference.priors import draw_prior
+from bayesmens.inference.run import chosen_seed, stream
+from bayesmens.tables.options import whole_number
+from bayesmens.tables.table import Array, Table
+
+if TYPE_CHECKING:
+    from bayesmens.equations.model import TreeEquation
+
+
+def predict_trees(
+    model: "TreeEquation",
+    curves: Curves,
+    table: Table,
+    trees: Trees,
+    target: str,
+    shape: tuple[int, int],
+    seed: int,
+    *,
+    heavy: Array | bool = False,
+    classical: Callable[[], Classical] | None = None,
+    **options: Any,
+) -> Prediction:
+    """The prediction that ``curves`` make for a table whose predictors are ``trees``."""
+    check_choice("target", target, TARGETS)
+    labels = None if model.group is None else table.labels(model.group)
+    return Prediction(
+        rows=prediction_rows(table.index),
+        target=target,
+        seed=seed,
+        _simulate=partial(_simulate, curves, model.response, trees, labels, target, seed),
+        _shape=shape,
+        _quantities=(model.response,),
+        _additive=() if model._measure == "height" else (model.response,),
+        _classical=classical,
+        _heavy={model.response: np.broadcast_to(heavy, len(table))},
+        **options,
+    )
+
+
+def predict_from_priors(
+    model: "TreeEquation", table: Table, target: str, shape: tuple[int, int], seed: int | None
+) -> Prediction:
+    """Predictions from parameters drawn from their priors."""
+    seed, form = chosen_seed(seed), model._form
+    chains = whole_number("chains", shape[0], at_least=1)
+    draws = whole_number("draws", shape[1], at_least=1)
+    trees, rng = read_predictors(form, table), stream(seed, "prior")
+
+    def drawn(*names: str) -> Array:
+        return np.stack([draw_prior(n, model.priors.get(n), rng, chains * draws) for n in names])
+
+    power: Array | float | None = model._fixed_power
+    if power is None:
+        power = draw_prior("variance_power", power_prior(model), rng, chains * draws)
+    curves = Curves(
+        form=form,
+        coefficients=drawn(*form.coefficients),
+        sigma=drawn("sigma")[0],
+        power=power,
+        reference_size=reference_size(model, trees),
+        directions=group_directions(model, trees) if model.group else None,
+        group_sds=drawn(*model._group_sd_names) if model.group else None,
+    )
+    return predict_trees(model, curves, table, trees, target, (chains, draws), seed)
+
+
+def warn_if_not_positive(model: "TreeEquation", location: Array, table: Table) -> None:
+    """Warn where a straight or square-root form has run through zero."""
+    if model._form.transform != "log" and (location <= 0).any():
+        warn(
+            f"The equation is not positive for rows {listing(table.index[location <= 0], 5)}, "
+            f"so its {model.response} there means nothing. A log form stays positive."
+        )
+
+
+def _simulate(
+    curves: Curves,
+    name: str,
+    trees: Trees,
+    labels: Array | None,
+    target: str,
+    seed: int,
+    rows: slice,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    block = {column: values[rows, None] for column, values in trees.items()}
+    if labels is not None:
+        curves = curves.for_groups(labels[rows], seed)
+    with np.errstate(over="ignore"):  # a log form on very few trees; the summary says so
+        if target == "new":
+            return {name: curves.new(block, rng)}
+        return {name: curves.mean(block) if target == "mean" else curves.median(block)}
