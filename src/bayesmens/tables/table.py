@@ -1,6 +1,7 @@
 """From a user's table to checked arrays."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesmens.errors import DataError, listing, suggestion
-from bayesmens.tables.reading import read_table
+from bayesmens.errors import DataError, listing, suggestion, warn
+from bayesmens.tables.cells import Column, plain_name
+from bayesmens.tables.reading import FileTable, read_file
 
-type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
+type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str] | FileTable
 type Array = NDArray[Any]
 
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "."}
+_WHOLE_WITH_POINT = re.compile(r"[0-9]+[.,]0")
 
 
 class Table:
@@ -23,7 +25,7 @@ class Table:
     Parameters
     ----------
     source
-        A DataFrame, a dict of columns, or a path.
+        A DataFrame, a dict of columns, or a path. Messages about a file name its lines.
     name
         What the table holds, for messages: "trees", "plots".
     columns
@@ -41,18 +43,21 @@ class Table:
         allow_empty: bool = False,
     ) -> None:
         self.name = name
+        if isinstance(source, str | os.PathLike):
+            source = read_file(source, name)
+        self._file = source if isinstance(source, FileTable) else None
         self._frame = _as_frame(source, name)
         self._renamed = dict(columns or {})
         self._used: dict[str, Array] = {}
         if not len(self._frame) and not allow_empty:
-            raise DataError(f"The {name} table has no rows.")
+            raise DataError(f"The {name} table{self._in_file()} has no rows.")
 
     def __len__(self) -> int:
         return len(self._frame)
 
     @property
     def index(self) -> pd.Index:
-        """The rows, as messages and predictions name them."""
+        """The rows, as predictions name them. Messages name them by `where`."""
         return self._frame.index
 
     def has(self, column: str) -> bool:
@@ -73,8 +78,10 @@ class Table:
             values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
         else:
             text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
-            values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, copy=True)
-            wrong = np.isnan(values) & ~text.str.casefold().isin(_MISSING).to_numpy()
+            decimal = self._file.decimals[self._required(column)] if self._file else "."
+            values, wrong = Column(text).numbers(decimal)
+            if not self._file:  # with no file to say what a comma means, 1,234 could be either
+                wrong |= text.str.contains(",").to_numpy(bool)
             self.refuse(wrong, column, "has text where a number is needed")
         self.refuse(np.isinf(values), column, "is infinite")
         if not allow_blank:
@@ -88,10 +95,17 @@ class Table:
 
     def labels(self, column: str) -> Array:
         """A column as text, in which 7, 7.0 and "7" are one label. Blanks are refused."""
-        codes, distinct = pd.factorize(self._cells(column))
+        cells = self._cells(column)
+        blank = cells.isna().to_numpy()
+        codes, distinct = pd.factorize(self._written(column))
+        names = [as_label(cell) for cell in distinct]
+        if all(_WHOLE_WITH_POINT.fullmatch(name) for name in names):
+            names = [name[:-2] for name in names]
         # A blank has code -1, which picks the empty label added last.
-        values = np.array([*map(as_label, distinct), ""], dtype=object)[codes]
-        self.refuse(values == "", column, "is blank")
+        values = np.array([*names, ""], dtype=object)[codes]
+        self.refuse((values == "") | (blank & ~blank.all()), column, "is blank")
+        if column not in self._used:
+            self._warn_of_letter_case(column, names)
         self._used[column] = values
         return values
 
@@ -104,13 +118,19 @@ class Table:
         """Raise a `DataError` that names the column and the rows, if any row is ``wrong``."""
         if not np.any(wrong):
             return
-        cells = self._cells(column)[np.asarray(wrong)]
-        rows = f"row{'s' * (len(cells) > 1)} {listing(cells.index)}"
+        cells, rows = self._written(column)[np.asarray(wrong)], self.where(wrong)
         found = list(dict.fromkeys(map(as_label, cells.dropna().iloc[:100])))
         example = f" (found {listing([repr(cell) for cell in found[:3]])})" if found else ""
         raise DataError(
             f"Column {self._title(column)} of the {self.name} table {problem} in {rows}{example}."
         )
+
+    def where(self, chosen: Array) -> str:
+        """Rows for a message, from a mask or positions: "rows 2, 7", "line 4 of trees.csv"."""
+        if self._file:
+            return self._file.origin.at(*self._file.written.index[np.asarray(chosen)])
+        rows = self.index[np.asarray(chosen)]
+        return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
 
     def checked(self) -> pd.DataFrame:
         """The columns read so far, under the user's names: enough to repeat the fit."""
@@ -124,23 +144,46 @@ class Table:
         wanted = self._renamed.get(column, column)
         names = [str(name) for name in self._frame.columns]
         matches = [i for i, name in enumerate(names) if name == wanted] or [
-            i for i, name in enumerate(names) if _plain(name) == _plain(wanted)
+            i for i, name in enumerate(names) if plain_name(name) == plain_name(wanted)
         ]
         if len(matches) > 1:
             raise DataError(f"The {self.name} table has {len(matches)} columns named {wanted!r}.")
         return matches[0] if matches else None
 
-    def _cells(self, column: str) -> pd.Series:
+    def _required(self, column: str) -> int:
         position = self._position(column)
         if position is None:
             names = [str(name) for name in self._frame.columns]
             raise DataError(
-                f"The {self.name} table has no column {self._title(column)}."
+                f"The {self.name} table{self._in_file()} has no column {self._title(column)}."
                 f"{suggestion(self._renamed.get(column, column), names)} "
                 f"Its columns are: {listing(names, 20)}. "
                 f"To use another name, pass columns={{{column!r}: 'its name'}}."
             )
-        return self._frame.iloc[:, position]
+        return position
+
+    def _cells(self, column: str) -> pd.Series:
+        return self._frame.iloc[:, self._required(column)]
+
+    def _written(self, column: str) -> pd.Series:
+        """A file's cells as they were typed, in which 1.1 and 1.10 differ."""
+        if self._file is None:
+            return self._cells(column)
+        cells = self._file.written.iloc[:, self._required(column)]
+        return cells.where(cells != "")
+
+    def _in_file(self) -> str:
+        return f" ({self._file.origin.name})" if self._file else ""
+
+    def _warn_of_letter_case(self, column: str, labels: list[str]) -> None:
+        first: dict[str, str] = {}
+        for label in labels:
+            if (other := first.setdefault(label.casefold(), label)) != label:
+                warn(
+                    f"Column {self._title(column)} of the {self.name} table has both {other!r} "
+                    f"and {label!r}, which differ only in letter case. They are kept apart."
+                )
+                return
 
 
 def as_label(cell: object) -> str:
@@ -150,15 +193,11 @@ def as_label(cell: object) -> str:
     return str(cell).strip()
 
 
-def _plain(name: str) -> str:
-    return name.strip().casefold().replace(" ", "_")
-
-
 def _as_frame(source: TableLike, name: str) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
-    if isinstance(source, str | os.PathLike):
-        return read_table(source)
+    if isinstance(source, FileTable):
+        return source.frame
     if isinstance(source, Mapping):
         one_row = all(np.ndim(value) == 0 for value in source.values())
         try:

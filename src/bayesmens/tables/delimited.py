@@ -1,0 +1,158 @@
+"""Split text into cells at commas, semicolons, tabs, bars or runs of spaces."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from bayesmens.errors import DataError
+from bayesmens.tables.cells import is_number
+from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, find_header
+
+SEPARATORS = ("\t", ";", "|", ",", " ")
+_ONE_COLUMN = "\x1f"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+def split_text(
+    text: str, origin: Origin, separator: str | None, header: int | None, width: int | None
+) -> tuple[Iterator[Row], str, int | None]:
+    """The rows from the header on, their separator, and the header's line.
+
+    ``width`` is the number of columns of a file that has no header; its line is then None.
+    """
+    lines = text.split("\n")
+    if declared := _DECLARED.fullmatch(lines[0].strip(" ")):
+        separator, lines[0] = separator or declared[1], ""
+    start = 0 if header is None else header - 1
+    if not any(line.strip() for line in lines[start:]):
+        below = f" from line {header} on" if start else ""
+        raise DataError(f"{origin.name} is empty{below}.")
+    given = header is not None or width is not None
+    separator = separator or _likeliest_separator(lines, start, given, width)
+    if width is not None:
+        return _checked_rows(lines, start, separator, origin, width), separator, None
+    sample = _sample(lines, start, separator)
+    position = 0 if given else find_header(sample) if sample else None
+    if position is None or not sample or not re.search(r"[^\W\d]", "".join(sample[position][1])):
+        raise no_header(origin)
+    header, names = sample[position]
+    return _checked_rows(lines, header - 1, separator, origin, len(names)), separator, header
+
+
+def no_header(origin: Origin) -> DataError:
+    """The refusal of a file whose columns have no names."""
+    return DataError(
+        f"{origin.name} has no header: no {origin.word} of column names stands above its data. "
+        "Add one, or give names=[...], or layout= for a file of SAMPLE, TREEVOL or TREEBIOM."
+    )
+
+
+def _rows(lines: Sequence[str], start: int, separator: str) -> Iterator[Row]:
+    if separator == " ":
+        for number, line in enumerate(islice(lines, start, None), start + 1):
+            text = line.removeprefix("# ")
+            yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(text)]
+        return
+    ended = (line + "\n" for line in islice(lines, start, None))
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    number = start + 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = start + reader.line_num + 1
+    except csv.Error:  # a cell beyond the reader's limit: the rest of the file, inside a quote
+        yield number, ["\n".join(lines[number - 1 :])]
+
+
+def _sample(lines: Sequence[str], start: int, separator: str) -> list[Row]:
+    rows = ((n, [cell.strip() for cell in cells]) for n, cells in _rows(lines, start, separator))
+    return list(islice((row for row in rows if any(row[1])), SAMPLE_ROWS))
+
+
+def _likeliest_separator(lines: Sequence[str], start: int, given: bool, width: int | None) -> str:
+    """The separator under which most rows line up with a header, and most cells are numbers."""
+    scores: dict[str, tuple[int, ...]] = {_ONE_COLUMN: (0,)}
+    for separator in SEPARATORS if width != 1 else ():
+        sample = _sample(lines, start, separator)
+        position = 0 if given or not sample else find_header(sample)
+        rows = [cells for _, cells in sample[position or 0 :]]
+        split = [cells for cells in rows if len(cells) > 1]
+        if not rows or len(rows[0]) < 2 or len(split) <= len(rows) / 2:
+            continue
+        if position is None and len(sample[0][1]) == 1:
+            continue  # one named column, with decimal commas
+        count = width or len(rows[0])
+        if separator == " ":
+            lined_up = sum(len(cells) == count for cells in split)
+        else:
+            lined_up = sum(not any(cells[count:]) for cells in split)
+        numbers = sum(is_number(cell) for cells in split for cell in cells)
+        scores[separator] = (lined_up, numbers)
+    return max(scores, key=lambda separator: scores[separator])
+
+
+def _checked_rows(
+    lines: Sequence[str], start: int, separator: str, origin: Origin, width: int
+) -> Iterator[Row]:
+    if separator == " ":
+        yield from _spaced_rows(lines, start, origin, width)
+        return
+    for number, cells in _rows(lines, start, separator):
+        if len(cells) != width and lines[number - 1].startswith("# "):
+            continue
+        if width == 1 and lines[number - 1] == '""':
+            cells = ["NA"]  # how a blank is told from an empty line
+        if lines[number - 1].count('"') % 2:
+            _refuse_open_quote(number, cells, separator, width, origin)
+        if len(cells) > width and "".join(cells[width:]).strip():
+            hint = " A decimal comma, or a comma in a label, needs quotes." * (separator == ",")
+            raise DataError(
+                f"There are {len(cells)} fields in {origin.at(number)}, but {width} columns.{hint}"
+            )
+        yield number, cells
+
+
+def _refuse_open_quote(
+    number: int, cells: Sequence[str], separator: str, width: int, origin: Origin
+) -> None:
+    """A cell may hold a line break, but one that holds rows has swallowed them."""
+    for cell in cells:
+        if "\n" in cell and (cell.count(separator) >= width - 1 or cell.endswith("\n\n")):
+            raise DataError(f"A quotation mark opens in {origin.at(number)} and does not close.")
+
+
+def _spaced_rows(lines: Sequence[str], start: int, origin: Origin, width: int) -> list[Row]:
+    rows = [
+        (number, cells)
+        for number, cells in _rows(lines, start, " ")
+        if cells and (number == start + 1 or not lines[number - 1].startswith(("# ", "```")))
+    ]
+    odd = [(number, cells) for number, cells in rows if len(cells) != width]
+    if not odd:
+        return rows
+    if all(len(c) == width + 1 and c[0] == str(i) for i, (_, c) in enumerate(rows[1:], 1)):
+        return [rows[0], *((number, cells[1:]) for number, cells in rows[1:])]  # R's row names
+    if aligned := _aligned_cells([lines[number - 1] for number, _ in rows], width):
+        return [(number, cells) for (number, _), cells in zip(rows, aligned, strict=True)]
+    number, cells = odd[0]
+    raise DataError(
+        f"There are {len(cells)} fields in {origin.at(number)}, but {width} columns. Where spaces "
+        "separate the columns, write NA for a blank and put quotes round a label with a space."
+    )
+
+
+def _aligned_cells(lines: Sequence[str], width: int) -> list[list[str]] | None:
+    """Cut at the gutters that run down the whole page, if they leave ``width`` columns."""
+    if any("\t" in line for line in lines):
+        return None
+    inked = np.zeros(max(map(len, lines)), dtype=bool)
+    for line in lines:
+        inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
+    spans = np.flatnonzero(np.diff(inked, prepend=False, append=False)).reshape(-1, 2)
+    if len(spans) != width:
+        return None
+    return [[line[left:right] for left, right in spans] for line in lines]
