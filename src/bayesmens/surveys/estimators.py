@@ -1,0 +1,166 @@
+"""The design-based estimators of Jayaraman (1996), composed from stage, phase and selection."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesmens.errors import DataError, listing
+from bayesmens.inference.linear import LeastSquares, least_squares
+from bayesmens.surveys.design import Design
+from bayesmens.surveys.sample import Sample
+from bayesmens.tables.table import Array
+
+
+@dataclass(frozen=True)
+class Mean:
+    """An estimated mean, with variance spread · (1/count − 1/limit) + other_spread · other_share.
+
+    ``count`` of ``limit`` units were drawn at the stage or phase that more fieldwork would enlarge.
+    The second term belongs to the other stage or phase. A spread is NaN if it has no df.
+    """
+
+    value: float
+    spread: float
+    df: float
+    count: int
+    limit: float
+    other_spread: float = 0.0
+    other_share: float = 0.0
+
+    @property
+    def other_variance(self) -> float:
+        return self.other_spread * self.other_share if self.other_share else 0.0
+
+    @property
+    def variance(self) -> float:
+        share = 1 / self.count - 1 / self.limit
+        return (self.spread * share if share else 0.0) + self.other_variance
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """One scheme's estimator. Unless ``strict``, a lonely unit with no remedy has NaN variance."""
+
+    design: Design
+    kind: str
+    strict: bool = True
+
+    def by_stratum(self, strata: Sequence[Sample]) -> list[Mean]:
+        """Each stratum's mean per final unit."""
+        draws = [stratum.as_draws() for stratum in strata]
+        means = [self._two_stage(s) if s.clusters else self._one_stage(s) for s in draws]
+        return self._mended(means, [stratum.name for stratum in strata])
+
+    def _one_stage(self, sample: Sample) -> Mean:
+        y, x = sample.y[sample.measured], sample.x[sample.measured]
+        x_mean = sample.x.mean(axis=0) if sample.x_mean is None else sample.x_mean
+        df = len(y) - 1
+        if self.kind == "regression":
+            line = regression_line(sample)
+            value, spread, df = line.coefficients[0], line.variance, line.df
+        elif self.kind == "ratio":
+            ratio = y.sum() / x.sum()
+            value, spread = ratio * x_mean[0], _variance(y - ratio * x[:, 0])
+        elif self.design.systematic and df:
+            value, spread = y.mean(), np.square(np.diff(y)).mean() / 2
+        else:
+            value, spread = y.mean(), _variance(y)
+        if not self.design.two_phase:
+            return Mean(value, spread, df, len(y), sample.size)
+        first_phase = len(sample.y)
+        share = 1 / first_phase - 1 / sample.size
+        return Mean(value, spread, df, len(y), first_phase, _variance(y), share)
+
+    def _two_stage(self, stratum: Sample) -> Mean:
+        sizes, clusters = stratum.relative_sizes(), stratum.clusters
+        if self.kind == "ratio" and stratum.x_mean is not None:
+            y, x = sizes @ np.array([(c.y.mean(), c.x.mean()) for c in clusters])
+            residuals = stratum.derived(lambda s: s.y - y / x * s.x[:, 0], slice(0))
+            mean = replace(self, kind="mean")._two_stage(residuals)
+            return replace(mean, value=y / x * stratum.x_mean[0])
+        within = [self._one_stage(cluster) for cluster in clusters]
+        share = 1 / stratum.cluster_count
+        if share:  # otherwise the scatter of the clusters' means already holds that within them
+            within = self._mended(within, [f"cluster {cluster.label}" for cluster in clusters])
+        values = sizes * [mean.value for mean in within]
+        inner = np.mean(sizes**2 * [mean.variance for mean in within])
+        count, limit = len(clusters), stratum.cluster_count
+        df = sum(mean.df for mean in within) if count == limit else count - 1
+        return Mean(values.mean(), _variance(values), df, count, limit, inner, share)
+
+    def _mended(self, means: list[Mean], names: Sequence[str]) -> list[Mean]:
+        """Apply the design's remedy to those among siblings whose variance has no df."""
+        lonely = [i for i, m in enumerate(means) if math.isnan(m.variance) and m.count == 1]
+        donors = [mean for mean in means if not math.isnan(mean.spread)]
+        remedy = self.design.lonely
+        usable = {"average": donors, "centre": means[1:], "ignore": means}.get(remedy or "")
+        if not lonely or not (usable or self.strict):
+            return means
+        if not usable:
+            alone = f" Nor are there others for lonely={remedy!r} to draw on." if remedy else ""
+            raise DataError(
+                f"There is only one observation in {listing([names[i] for i in lonely])}, so its "
+                f"variance cannot be estimated.{alone} Measure another; or give the Design "
+                "lonely='average' (borrow the others' variance), 'centre' (take its distance from "
+                "their mean, which is cautious) or 'ignore' (count no variance). None of these "
+                "moves the estimate. A Bayesian fit borrows the variance by itself."
+            )
+        centre = np.mean([mean.value for mean in means])
+        spreads, df = np.zeros(2), 1.0
+        if remedy == "average":
+            dfs = [mean.df for mean in donors]
+            pairs = [(mean.spread, mean.other_spread) for mean in donors]
+            spreads, df = np.average(pairs, axis=0, weights=np.maximum(dfs, 1)), sum(dfs)
+        mended = list(means)
+        for i in lonely:
+            if remedy == "centre":
+                spreads = np.full(2, (means[i].value - centre) ** 2)
+            other = spreads[1] if math.isnan(means[i].other_spread) else means[i].other_spread
+            mended[i] = replace(means[i], spread=spreads[0], other_spread=other, df=df)
+        return mended
+
+
+def regression_line(sample: Sample) -> LeastSquares:
+    """The line of y on x, whose first coefficient is its height at the population's mean x."""
+    centre = sample.x.mean(axis=0) if sample.x_mean is None else sample.x_mean
+    x = sample.x[sample.measured] - centre
+    terms = ["the mean", *(f"auxiliary {j + 1}" for j in range(x.shape[1]))]
+    design = np.column_stack([np.ones(len(x)), x])
+    return least_squares(design, sample.y[sample.measured], terms, what=f"units in {sample.name}")
+
+
+def combined(means: Sequence[Mean], weights: Array) -> tuple[float, float, float]:
+    """The weighted sum of independent means, its standard error, and Satterthwaite's df."""
+    parts = weights**2 * [mean.variance for mean in means]
+    dfs = np.maximum([mean.df for mean in means], 1)
+    variance = parts.sum()
+    df = 1 / ((parts / variance) ** 2 / dfs).sum() if variance > 0 else math.inf
+    return float(weights @ [mean.value for mean in means]), math.sqrt(variance), df
+
+
+def random_sampling_variance(strata: Sequence[Sample]) -> float:
+    """The variance that a simple random sample of as many measured units would give the mean."""
+    y = np.concatenate([s.y[s.measured] for h in strata for s in h.clusters or [h]])
+    weights = np.concatenate([stratum.weight * _unit_weights(stratum) for stratum in strata])
+    if len(y) < 2:
+        return math.nan
+    spread = np.cov(y, aweights=weights, ddof=0) * len(y) / (len(y) - 1)
+    with_replacement = strata[0].probability is not None
+    return spread * (1 / len(y) - (0 if with_replacement else 1 / sum(s.size for s in strata)))
+
+
+def _unit_weights(stratum: Sample) -> Array:
+    """The share of its stratum that each measured unit stands for."""
+    counts = np.array([s.measured.sum() for s in stratum.clusters or [stratum]])
+    sizes = [c.size if math.isfinite(c.size) else 1 for c in stratum.clusters] or [1]
+    weights = np.repeat(sizes / counts, counts)
+    if stratum.probability is not None:
+        rows = np.concatenate([s.rows for s in stratum.clusters or [stratum]])
+        weights /= stratum.probability[np.searchsorted(stratum.rows, rows)]
+    return weights / weights.sum()
+
+
+def _variance(values: Array) -> float:
+    return float(values.var(ddof=1)) if len(values) > 1 else math.nan

@@ -1,0 +1,78 @@
+"""How many units a target error needs, and their allocation to strata."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.surveys.design import by_stratum
+from bayesmens.tables.options import number, probability
+from bayesmens.tables.table import Array
+
+_MOST_UNITS = 1e12
+
+
+def plots_needed(
+    strata: pd.DataFrame,
+    error_percent: float,
+    prob: float,
+    allocation: str,
+    costs: Mapping[str, float] | None,
+) -> pd.DataFrame:
+    """The least whole numbers in the allocation's proportions that reach the target.
+
+    No stratum gets more units than it has, nor fewer than its variance needs.
+    """
+    from scipy import special
+
+    target = number("error_percent", error_percent, above=0)
+    level = (1 + probability("prob", prob)) / 2
+    weight, mean, taken, limit, spread, df, other = strata.to_numpy(float).T
+    spread = np.where(np.isnan(spread) & (limit == 1), 0, spread)
+    if (unknown := np.isnan(spread + other)).any():
+        raise DataError(
+            f"The variance of stratum {listing(strata.index[unknown])} is unknown. "
+            "Choose a remedy with Design(lonely=...)."
+        )
+    if weight @ mean == 0:
+        raise DataError("The mean is zero, so no error can be a percentage of it.")
+    shares = weight * _relative_rates(strata.index, spread, allocation, costs)
+    coefficients = np.maximum(taken - df, 1)
+    most = np.minimum(np.floor(limit), _MOST_UNITS)
+
+    def counts(log_scale: float) -> Array:
+        return np.minimum(np.maximum(np.ceil(np.exp(log_scale) * shares), coefficients + 1), most)
+
+    def error(units: Array) -> float:
+        parts = weight**2 * (spread * (1 / units - 1 / limit) + other)
+        if not parts.any():
+            return 0.0
+        pooled_df = parts.sum() ** 2 / (parts**2 / np.maximum(units - coefficients, 1)).sum()
+        return 100 * special.stdtrit(pooled_df, level) * np.sqrt(parts.sum()) / abs(weight @ mean)
+
+    low, high = -60.0, 60.0
+    if (least := error(counts(high))) > target:
+        raise DataError(
+            f"An error of {target:g}% is out of reach: the design's other stage or phase leaves "
+            f"{least:.3g}% by itself. Enlarge that one."
+        )
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if error(counts(middle)) <= target else (middle, high)
+    return pd.DataFrame({"taken": taken, "needed": counts(high)}, index=strata.index).astype(int)
+
+
+def _relative_rates(
+    labels: pd.Index, spread: Array, allocation: str, costs: Mapping[str, float] | None
+) -> Array:
+    check_choice("allocation", allocation, ("proportional", "optimal"))
+    if allocation == "proportional":
+        if costs is not None:
+            raise DataError("costs apply to allocation='optimal' only.")
+        return np.ones(len(labels))
+    prices = dict.fromkeys(labels, 1.0) if costs is None else by_stratum("costs", costs, above=0)
+    if not isinstance(prices, Mapping) or set(prices) != set(labels):
+        raise DataError(f"costs must be a dict with each stratum: {listing(labels)}.")
+    rates = np.sqrt(spread / [prices[label] for label in labels])
+    return rates / (rates.max() or 1)
