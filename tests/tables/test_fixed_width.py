@@ -21,16 +21,16 @@ def read(tmp_path):
             {
                 "tree": 1,
                 "billet": 2,
-                "basal_girth": 129,
-                "mid_girth": 99,
-                "tip_girth": 89,
-                "length": 570,
+                "base": 129,
+                "middle": 99,
+                "top": 89,
+                "length": 5.7,
             },
         ),
         (
             "treevol_billets",
             "     1     2    99.00   570.00",
-            {"tree": 1, "billet": 2, "mid_girth": 99, "length": 570},
+            {"tree": 1, "billet": 2, "middle": 99, "length": 5.7},
         ),
         (
             "treevol_trees",
@@ -41,17 +41,23 @@ def read(tmp_path):
         (
             "treebiom_discs",
             "    12     3  2000.00123456.78",
-            {"tree": 12, "disc": 3, "fresh_weight": 2000, "dry_weight": 123456.78},
+            {"tree": 12, "disc": 3, "disc_fresh": 2000, "disc_dry": 123456.78},
         ),
         (
             "treebiom_trees",
             "     0.380    26.500     0.480",
-            {"dbh": 0.38, "height": 26.5, "biomass": 0.48},
+            {"dbh": 0.38, "height": 26.5, "dry_weight": 0.48},
         ),
     ],
 )
 def test_each_layout(read, layout, line, expected):
     assert read(f"{line}\n", layout).to_dict("records") == [expected]
+
+
+def test_a_billet_file_gives_the_volume_worked_by_hand(read):
+    billets = read("     1     1   129.00    99.00    89.00   570.00\n", "treevol_billets")
+    trees = bm.equations.billet_volumes(billets, measured="girth")
+    assert trees["volume"].item() == pytest.approx(0.482062, abs=1e-6)
 
 
 def test_a_two_phase_sample_file_marks_the_unmeasured_by_zero(read):

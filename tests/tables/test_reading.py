@@ -32,7 +32,7 @@ ALIGNED = """\
 plot  species         dbh  height  volume
 007   Épicéa          8.3      70    10.3
 9-5   NA              8.6      65  1010.3
-1.10  Pin sylvestre   8.8            10.2
+1.10  Pin sylvestre   8.8      NA    10.2
 007   NA             10.5      72    16.4
 """
 

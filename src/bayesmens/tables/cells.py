@@ -43,7 +43,8 @@ def is_label_name(name: str) -> bool:
 
 def is_known_name(name: str) -> bool:
     """Whether this is a usual name of a column."""
-    return is_label_name(name) or bool(_MEASURE_NAME.fullmatch(plain_name(name)))
+    measure = len(name.split()) <= 2 and _MEASURE_NAME.fullmatch(plain_name(name))
+    return is_label_name(name) or bool(measure)
 
 
 def is_number(cell: str) -> bool:

@@ -9,7 +9,15 @@ import numpy as np
 
 from bayesmens.errors import DataError
 from bayesmens.tables.cells import is_number
-from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, find_header
+from bayesmens.tables.grid import (
+    BLOCK_ROWS,
+    SAMPLE_ROWS,
+    Block,
+    Origin,
+    Row,
+    find_header,
+    in_blocks,
+)
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
@@ -19,7 +27,7 @@ _SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 def split_text(
     text: str, origin: Origin, separator: str | None, header: int | None, width: int | None
-) -> tuple[Iterator[Row], str, int | None]:
+) -> tuple[Iterator[Block], str, int | None]:
     """The rows from the header on, their separator, and the header's line.
 
     ``width`` is the number of columns of a file that has no header; its line is then None.
@@ -34,13 +42,13 @@ def split_text(
     given = header is not None or width is not None
     separator = separator or _likeliest_separator(lines, start, given, width)
     if width is not None:
-        return _checked_rows(lines, start, separator, origin, width), separator, None
+        return _blocks(lines, start, separator, origin, width), separator, None
     sample = _sample(lines, start, separator)
     position = 0 if given else find_header(sample) if sample else None
     if position is None or not sample or not re.search(r"[^\W\d]", "".join(sample[position][1])):
         raise no_header(origin)
     header, names = sample[position]
-    return _checked_rows(lines, header - 1, separator, origin, len(names)), separator, header
+    return _blocks(lines, header - 1, separator, origin, len(names)), separator, header
 
 
 def no_header(origin: Origin) -> DataError:
@@ -95,12 +103,27 @@ def _likeliest_separator(lines: Sequence[str], start: int, given: bool, width: i
     return max(scores, key=lambda separator: scores[separator])
 
 
+def _blocks(
+    lines: Sequence[str], start: int, separator: str, origin: Origin, width: int
+) -> Iterator[Block]:
+    if separator == " ":
+        yield from in_blocks(_spaced_rows(lines, start, origin, width))
+        return
+    # Blocks with no quotes and no ragged rows are split in one go, which is several times faster.
+    while start + BLOCK_ROWS <= len(lines):
+        block = lines[start : start + BLOCK_ROWS]
+        joined = separator.join(block)
+        if '"' in joined or {line.count(separator) for line in block} != {width - 1}:
+            break
+        cells = joined.split(separator)
+        yield range(start + 1, start + BLOCK_ROWS + 1), [cells[i::width] for i in range(width)]
+        start += BLOCK_ROWS
+    yield from in_blocks(_checked_rows(lines, start, separator, origin, width))
+
+
 def _checked_rows(
     lines: Sequence[str], start: int, separator: str, origin: Origin, width: int
 ) -> Iterator[Row]:
-    if separator == " ":
-        yield from _spaced_rows(lines, start, origin, width)
-        return
     for number, cells in _rows(lines, start, separator):
         if len(cells) != width and lines[number - 1].startswith("# "):
             continue
@@ -155,4 +178,6 @@ def _aligned_cells(lines: Sequence[str], width: int) -> list[list[str]] | None:
     spans = np.flatnonzero(np.diff(inked, prepend=False, append=False)).reshape(-1, 2)
     if len(spans) != width:
         return None
-    return [[line[left:right] for left, right in spans] for line in lines]
+    rows = [[line[left:right].strip() for left, right in spans] for line in lines]
+    # Short rows under a long header leave gutters by chance, and a column with nothing in it.
+    return rows if all(map(any, zip(*rows[1:], strict=True))) else None

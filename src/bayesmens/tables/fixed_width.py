@@ -14,18 +14,18 @@ _LAYOUTS: dict[str, tuple[dict[str, int], ...]] = {
     "sample": (),
     "treevol_billets": tuple(
         {"tree": _COUNT, "billet": _COUNT} | dict.fromkeys((*girths, "length"), _MEASURE)
-        for girths in (("basal_girth", "mid_girth", "tip_girth"), ("mid_girth",))
+        for girths in (("base", "middle", "top"), ("middle",))
     ),
     "treevol_trees": (
         dict.fromkeys(("dbh", "height", "volume"), _TREE),
         dict.fromkeys(("dbh", "volume"), _TREE),
     ),
     "treebiom_discs": (
-        {"tree": _COUNT, "disc": _COUNT, "fresh_weight": _MEASURE, "dry_weight": _MEASURE},
+        {"tree": _COUNT, "disc": _COUNT, "disc_fresh": _MEASURE, "disc_dry": _MEASURE},
     ),
     "treebiom_trees": (
-        dict.fromkeys(("dbh", "height", "biomass"), _TREE),
-        dict.fromkeys(("dbh", "biomass"), _TREE),
+        dict.fromkeys(("dbh", "height", "dry_weight"), _TREE),
+        dict.fromkeys(("dbh", "dry_weight"), _TREE),
     ),
 }
 
@@ -52,7 +52,14 @@ def split_fixed(
         raise DataError(f"The layout {layout} has {expected} characters; {where} has {longest}.")
     if names and len(names) != len(fields):
         raise DataError(f"{origin.name} has {len(fields)} fields, but {len(names)} names.")
-    return list(names or fields), _rows(lines, list(fields.values()), origin)
+    rows = _rows(lines, list(fields.values()), origin)
+    return list(names or fields), map(_length_in_metres, rows) if "length" in fields else rows
+
+
+def _length_in_metres(row: Row) -> Row:
+    """TREEVOL has a billet's length in cm, where `billet_volumes` takes the unit of height."""
+    number, (*others, length) = row
+    return number, [*others, length and f"{length}e-2"]
 
 
 def _rows(lines: list[str], widths: list[int], origin: Origin) -> Iterator[Row]:

@@ -1,7 +1,7 @@
 """From a grid of cells to the table in it: past titles and units, and short of totals and notes."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import batched, zip_longest
 from statistics import median_high
@@ -15,9 +15,11 @@ from bayesmens.tables.decoding import MOST_CELLS
 
 # A row of a file: its line number, and its cells.
 type Row = tuple[int, Sequence[str]]
+# Many rows: their line numbers, and their columns.
+type Block = tuple[Sequence[int], Sequence[Sequence[str]]]
 
 SAMPLE_ROWS = 200
-_ROWS_AT_ONCE = 20_000
+BLOCK_ROWS = 10_000
 _MOST_SUMMARY_ROWS = 4
 _UNIT = r"([mcd]?m|in|inch|inches|ft|feet|k?g|mg|t|lbs?|ha|ac|acres?|yrs?|years?|n|%|stems|trees)"
 _UNITS = re.compile(rf"[(\[].*[)\]]|(cu\.? ?|sq\.? ?)?{_UNIT}\^?[23²³]?( ?/ ?{_UNIT}[23²³]?)?")
@@ -38,17 +40,23 @@ class Origin:
         return f"{self.word}{'s' * (len(numbers) > 1)} {listing(numbers)} of {self.name}"
 
 
-def as_grid(rows: Iterable[Row], origin: Origin) -> pd.DataFrame:
+def in_blocks(rows: Iterable[Row]) -> Iterator[Block]:
+    """Rows turned into columns, a few thousand at a time."""
+    for batch in batched(rows, BLOCK_ROWS):
+        yield [row[0] for row in batch], list(zip_longest(*(row[1] for row in batch), fillvalue=""))
+
+
+def as_grid(blocks: Iterable[Block], origin: Origin) -> pd.DataFrame:
     """The rows that are not empty as trimmed text, indexed by line, with numbered columns."""
     parts, count, width = [], 0, 0
-    for batch in batched(rows, _ROWS_AT_ONCE):
-        lines, cells = [row[0] for row in batch], [row[1] for row in batch]
-        count, width = count + len(lines), max(width, *map(len, cells))
+    for lines, columns in blocks:
+        count, width = count + len(lines), max(width, len(columns))
         if count * width > MOST_CELLS:
             raise DataError(f"{origin.name} is too large: the limit is {MOST_CELLS:,} cells.")
-        columns = enumerate(zip_longest(*cells, fillvalue=""))
         filled = {
-            i: pd.Series(column, dtype="str").str.strip() for i, column in columns if any(column)
+            i: pd.Series(column, dtype="str").str.strip()
+            for i, column in enumerate(columns)
+            if any(column)
         }
         if filled:
             parts.append(pd.DataFrame(filled).set_axis(lines))
@@ -113,7 +121,7 @@ def without_notes(body: pd.DataFrame) -> pd.DataFrame:
         return body
     first, alone = body.iloc[:, 0], (body.iloc[:, 1:] == "").all(axis=1)
     keep = ~(alone & first.str.match("# |```")).to_numpy()
-    if body.shape[1] > 1:
+    if body.shape[1] > 1 and alone.iloc[-1]:
         prose = (alone & first.str.contains(r"\S \S+ \S|: ")).to_numpy() | ~keep
         end = len(body) - int(np.argmin(prose[::-1]))
         gaps = np.flatnonzero(np.diff(body.index[end - 1 :]) > 1)

@@ -17,6 +17,7 @@ from bayesmens.tables.grid import (
     as_grid,
     find_header,
     first_rows,
+    in_blocks,
     under_header,
     without_notes,
     without_totals,
@@ -81,7 +82,7 @@ def read_table(
         Further codes for a missing value, such as -999; or a dict of them by column.
     layout
         A fixed-width format of Jayaraman (1996): "sample" (with ``names``), "treevol_billets",
-        "treevol_trees", "treebiom_discs" or "treebiom_trees".
+        "treevol_trees", "treebiom_discs" or "treebiom_trees". Billet lengths are given in metres.
 
     Raises
     ------
@@ -139,12 +140,12 @@ def read_file(
     elif layout is not None:
         text = decode_text(content, origin.name, encoding)
         names, rows = split_fixed(text, origin, layout, names)
-        grid, separator, decimal = as_grid(rows, origin), "", "."
+        grid, separator, decimal = as_grid(in_blocks(rows), origin), "", "."
     else:
         text = decode_text(content, origin.name, encoding)
         width = len(names) if names else None
-        rows, separator, header = split_text(text, origin, separator, header, width)
-        grid = as_grid(rows, origin)
+        blocks, separator, header = split_text(text, origin, separator, header, width)
+        grid = as_grid(blocks, origin)
     if header is not None:
         names, body = under_header(grid, header)
     elif names and grid.columns[-1] < len(names):

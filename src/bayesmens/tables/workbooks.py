@@ -16,7 +16,7 @@ import pandas as pd
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.tables.cells import is_number, plain_name
 from bayesmens.tables.decoding import check_size
-from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, as_grid
+from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, as_grid, in_blocks
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DIGITS_FORMAT = re.compile(r"(0+)(?:\.(0+))?")
@@ -39,7 +39,7 @@ def read_sheet(
             sheets = _xlsx_sheets(content, name) if content[:4] == _ZIP else _xls_sheets(content)
             chosen = _chosen_sheet(sheets, name, sheet, likely)
             origin = Origin(name if len(sheets) == 1 else f"{name} (sheet {chosen})", "row")
-            return as_grid(sheets[chosen](), origin), origin
+            return as_grid(in_blocks(sheets[chosen]()), origin), origin
     except (DataError, MemoryError):
         raise
     except Exception as error:  # the two readers report damage through many kinds of exception
