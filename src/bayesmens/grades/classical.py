@@ -55,7 +55,7 @@ class GradeRegressions(Classical):
         return self.regression_products + self.residual_products
 
     def value(self, prices: PricesLike, base: str | None = None) -> ClassicalValue:
-        """The regression of value, or of quality index, under these prices. See `GradeFit.value`."""
+        """The regression of value or of quality index under these prices. See `GradeFit.value`."""
         return ClassicalValue(self, read_prices(prices, self._grades, base))
 
     def predict(self, new: TableLike, target: str = "new") -> Classical:

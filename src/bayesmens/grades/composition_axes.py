@@ -37,9 +37,10 @@ def find_axes(composition: Composition, grades: Sequence[str]) -> Axes:
         length = np.abs(step * reach).max(axis=1, keepdims=True)
         mode += 0.7 * step / np.maximum(length, 1)
         if mode[:, -1].max() > _MOST_LOG_PRECISION:
+            grade = grades[int(mode[:, -1].argmax())]
             raise DataError(
-                f"The share of {grades[mode[:, -1].argmax()]} has no scatter, so its precision "
-                "cannot be estimated. Are the tallies copies, or computed from an equation?"
+                f"The share of {grade} has no scatter, so its precision cannot be estimated. "
+                "Are the tallies copies, or computed from an equation?"
             )
         if (score * step).sum() < 1e-3:
             break

@@ -18,7 +18,8 @@ from bayesmens.tables.table import Array
 
 def composition_target(composition: Composition, axes: Axes) -> Target:
     """The posterior of all the grades' parameters, as one flat vector."""
-    terms, places = composition.design.shape[1], np.arange(axes.mode.size).reshape(axes.mode.shape)
+    terms = composition.design.shape[1]
+    places: Array = np.arange(axes.mode.size).reshape(axes.mode.shape)
     follows_precision = axes.from_data * (np.arange(places.shape[1]) < terms)
     data = {
         "design": composition.design,

@@ -94,11 +94,11 @@ class GradeYield(Model[GradeFit, GradeRegressions]):
         if isinstance(self.priors.get("sigma"), HalfStudentT):
             raise DataError("The prior on sigma must be an InverseGamma: the grades share it.")
 
-    def classical(self, logs: TableLike) -> GradeRegressions:  # type: ignore[override]
+    def classical(self, logs: TableLike) -> GradeRegressions:
         """The least-squares line of each grade's share, whatever the family."""
         return regress(self, *self._read(logs)[1:])
 
-    def to_pymc(self, logs: TableLike) -> "pm.Model":  # type: ignore[override]
+    def to_pymc(self, logs: TableLike) -> "pm.Model":
         """The model with observed variables for every log."""
         _, design, shares = self._read(logs)
         regressions = regress(self, design, shares)
@@ -112,7 +112,7 @@ class GradeYield(Model[GradeFit, GradeRegressions]):
         priors = self._composition_priors(design)
         return composition_model(self.grades, priors, design - _centre(design), shares)
 
-    def _fit(self, run: Run, logs: TableLike) -> GradeFit:  # type: ignore[override]
+    def _fit(self, run: Run, logs: TableLike) -> GradeFit:
         table, design, shares = self._read(logs)
         regressions = regress(self, design, shares)
         if self.family == "normal":

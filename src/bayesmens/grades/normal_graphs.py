@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -25,7 +26,7 @@ def normal_target(posterior: Whitened) -> Target:
     cells = np.diag(1 + np.arange(size))
     cells[rows, columns] = 1 + size + np.arange(len(rows))
     precision, pull = _normal_stand_in(posterior)
-    data = {
+    data: dict[str, Any] = {
         "cells": np.kron(np.eye(terms, dtype=int), cells),
         "df": posterior.df - np.arange(size, dtype=float),
         "terms": float(terms),
@@ -43,7 +44,7 @@ def normal_target(posterior: Whitened) -> Target:
 
 
 def normal_graph(data: SimpleNamespace) -> None:
-    """Z is standardised by its posterior given W, so neither few logs nor a prior makes a funnel."""
+    """Z is standardised by its posterior given W, so few logs or a prior make no funnel."""
     standard = pm.Flat("standard", shape=data.pull.shape)
     raw_diagonal = pm.Flat("raw_diagonal", shape=data.df.shape)
     triangle = pm.Flat("triangle", shape=(data.df.shape[0] * (data.df.shape[0] - 1) // 2,))

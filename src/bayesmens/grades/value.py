@@ -152,7 +152,7 @@ class PosteriorValue(_Value):
     def predict(self, new: TableLike, target: str = "new", seed: int | None = None) -> Prediction:
         """The ``value`` or ``quality_index`` of each log: a "new" one, or the "mean" of its kind.
 
-        With prices per thousand board feet, ``total`` with each log's thousands as weights is money.
+        With prices per thousand board feet, ``total`` weighted by each log's thousands is money.
         """
         rows, design = self._regressions._new_logs(new, target)
         shares, names = self._fit._predict(rows, design, target, seed), self._prices.quantities

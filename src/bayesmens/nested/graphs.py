@@ -95,10 +95,10 @@ def generative_model(
     mean_prior: LocationPrior | None,
     sd_priors: Sequence[ScalePrior | None],
 ) -> pm.Model:
-    """The model with a standard normal effect for every unit and an observed value for every row."""
+    """The model with a standard normal effect for each unit and an observed value for each row."""
     parents = [level.parents for level in levels.values()]
     labels = [level.labels for level in levels.values()]
-    coords = {"observation": np.arange(len(response)), "component": [*levels, RESIDUAL]}
+    coords: dict[str, Any] = {"observation": range(len(response)), "component": [*levels, RESIDUAL]}
     for depth, level_name in enumerate(levels, start=1):
         coords[f"{level_name}_unit"] = unit_paths(parents[:depth], labels[:depth])
     with pm.Model(coords=coords) as model:

@@ -81,13 +81,13 @@ class NestedSurvey(Model[NestedFit, NestedAnova]):
             raise DataError(f"response must name a column that is no level, not {self.response!r}.")
         check_priors(self.priors, locations=["mean"], scales=component_rows(self._components))
 
-    def classical(self, observations: TableLike) -> NestedAnova:  # type: ignore[override]
+    def classical(self, observations: TableLike) -> NestedAnova:
         """The nested ANOVA and its variance components. It warns if one is negative."""
         result = analyse(self, self._nesting(self._read(observations)))
         warn_if_negative(result)
         return result
 
-    def to_pymc(self, observations: TableLike) -> "pm.Model":  # type: ignore[override]
+    def to_pymc(self, observations: TableLike) -> "pm.Model":
         """The model with an effect for every unit: ``sd[<level>]`` times ``z[<level>]``."""
         table = self._read(observations)
         sd_priors = self._sd_priors(self._nesting(table))
@@ -101,7 +101,7 @@ class NestedSurvey(Model[NestedFit, NestedAnova]):
             sd_priors,
         )
 
-    def _fit(self, run: Run, observations: TableLike) -> NestedFit:  # type: ignore[override]
+    def _fit(self, run: Run, observations: TableLike) -> NestedFit:
         refuse_sampler(run.sampler, "a nested survey", ("nuts", "gibbs"))
         table = self._read(observations)
         nesting = self._nesting(table)

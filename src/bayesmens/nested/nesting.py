@@ -61,7 +61,7 @@ class Nesting:
         for parents in reversed(self.parents):
             parent_counts = np.bincount(parents, counts)
             parent_means = np.bincount(parents, counts * means) / parent_counts
-            squares.append(counts @ (means - parent_means[parents]) ** 2)
+            squares.append(float(counts @ (means - parent_means[parents]) ** 2))
             counts, means = parent_counts, parent_means
         return np.array(squares[::-1])
 
