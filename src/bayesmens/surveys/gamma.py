@@ -1,10 +1,10 @@
 """The gamma family, for skewed plots with zeros.
 
-A plot of relative size w is zero with probability π, and is otherwise gamma, with a scale common to
-its stratum and the shape that makes E[y] = level · w. The size is 1, x / X̄, or a line in x that
-is 1 at X̄ and positive over the sample. As in the normal ratio model the variance grows with w, so
-the estimate stays near Σy / Σw even where the line is wrong. With an auxiliary, logit π is a line
-in x too.
+A plot of relative size w is zero with probability π, and is otherwise gamma with shape w / cv² and
+mean w · level / q. The size is 1, x / X̄, or a line in x that is 1 at X̄ and positive over the
+sample. With an auxiliary, logit π is a line in x too. q is the share of the sample's size that is
+expected in non-zero plots, which makes the level the mean of all plots. As in the normal ratio
+model the variance grows with w, so the level stays near Σy / Σw even where the lines are wrong.
 """
 
 import math
@@ -34,13 +34,18 @@ _MARGIN = 0.05  # the line stays positive this far beyond the range of x
 
 
 class GammaParameters(NamedTuple):
-    """One stratum's parameters. ``rise``, in (0, 1), blends a falling line with a rising one."""
+    """One stratum's parameters.
+
+    ``rise``, in (0, 1), blends a falling line with a rising one. ``stocked`` is q, which follows
+    from the others.
+    """
 
     level: Any
     cv: Any
     zero_logit: Any
     tilt: Any
     rise: Any
+    stocked: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +102,10 @@ class GammaStratum:
         sums = [np.bincount(codes, values) for values in (y == 0, y > 0, y / self.unit, logs)]
         return np.column_stack([*sums, *self.lines(distinct)])
 
-    def at(self, x: Any, given: GammaParameters, expit: Any) -> tuple[Any, Any, Any]:
-        """At x: the chance that a plot is not zero, and its gamma's shape and scale."""
-        falling, rising, standard = self.lines(x)
-        size = population.positive_part((1 - given.rise) * falling + given.rise * rising)
-        typical = expit(-given.zero_logit)
-        chance = expit(-given.zero_logit - given.tilt * standard)
-        return chance, size * typical / chance / given.cv**2, given.level * given.cv**2 / typical
+    def size(self, x: Any, given: GammaParameters) -> Any:
+        """The relative size at x."""
+        falling, rising, _ = self.lines(x)
+        return (1 - given.rise) * falling + given.rise * rising
 
     def unmeasured_x(self, x_means: list[Any]) -> Any:
         """The mean x of the units to predict, at which they are all taken to stand."""
@@ -112,18 +114,17 @@ class GammaStratum:
 
     def mean(self, given: GammaParameters, x_means: list[Any], rng: np.random.Generator) -> Array:
         """Draws of the population's mean."""
-        from scipy.special import expit
-
         sample = self.sample
         rest, known = sample.size - sample.measured.sum(), population.observed_part(sample)
         if not rest:
             return np.full(given.level.shape, known)
-        chance, shape, scale = self.at(self.unmeasured_x(x_means), given, expit)
+        size = population.positive_part(self.size(self.unmeasured_x(x_means), given))
         if math.isinf(rest):
-            return chance * shape * scale
+            return given.level * size
         whole = math.ceil(rest)  # a size found from areas need not be whole
-        others = rng.binomial(whole, chance) * (rest / whole)
-        return known + rng.gamma(others * shape) * scale / sample.size
+        others = rng.binomial(whole, given.stocked.clip(max=1)) * (rest / whole)
+        scale = given.level * given.cv**2 / given.stocked
+        return known + rng.gamma(others * size / given.cv**2) * scale / sample.size
 
 
 @dataclass(frozen=True)
@@ -190,8 +191,7 @@ class GammaModel:
             if stratum.kind == "ratio":
                 x_means += x
             elif stratum.kind == "regression":
-                falling, rising, _ = stratum.lines(stratum.x_centre + 1)
-                slopes.append(given.level * ((1 - given.rise) * falling + given.rise * rising - 1))
+                slopes.append(given.level * (stratum.size(stratum.x_centre + 1, given) - 1))
         parameters = {"slope": np.stack(slopes, axis=-1)[..., None]} if slopes else {}
         parameters["cv"] = np.stack([given.cv for given in draws], axis=-1)
         parameters["zero_share"] = expit(np.stack([given.zero_logit for given in draws], axis=-1))

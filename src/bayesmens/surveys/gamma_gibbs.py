@@ -18,14 +18,8 @@ from bayesmens.inference.run import Run
 from bayesmens.surveys.gamma import TILT_SD, GammaParameters, GammaStratum
 from bayesmens.tables.table import Array
 
-# The state. The last move changes the zero share too, but holds the mean of the non-zero plots
-# where the third holds the level: the data fix the one, and a narrow prior the other.
-_LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _TILT, _RISE_LOGIT, _SHEAR = range(6)
-_MOVES = {
-    "mean": (_LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _SHEAR),
-    "ratio": (_LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _SHEAR, _TILT),
-    "regression": (_LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _SHEAR, _TILT, _RISE_LOGIT),
-}
+_LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _TILT, _RISE_LOGIT = range(5)
+_MOVES = {"mean": 3, "ratio": 4, "regression": 5}  # how many of those each estimator has
 
 
 def sample_gamma(
@@ -41,12 +35,18 @@ def sample_gamma(
                 [stratum.zero_weight, stratum.is_borrowing, TILT_SD],
             ]
         )
-        moves = np.array(_MOVES[stratum.kind])
-        chain = partial(_chain, stratum.cells(), priors, moves, run.tune, run.draws)
+        moves = [(index, False) for index in range(_MOVES[stratum.kind])]
+        # The data fix the mean of the non-zero plots, and a narrow prior fixes the level. So the
+        # zeros' parameters are drawn holding the one, and under a prior holding the other too.
+        sheared = [(index, True) for index, _ in moves if index in (_ZERO_LOGIT, _TILT)]
+        if stratum.level_prior is None:
+            moves = [move for move in moves if move[0] not in (_ZERO_LOGIT, _TILT)]
+        schedule = np.array(moves + sheared, dtype=np.int64)
+        chain = partial(_chain, stratum.cells(), priors, schedule, run.tune, run.draws)
         (states,), stats = run_chains(chain, run.part("gamma", h))
-        log_level, log_cv, zero_logit, tilt, rise_logit = np.moveaxis(states, -1, 0)
-        level = stratum.unit * np.exp(log_level)
-        draws.append(GammaParameters(level, np.exp(log_cv), zero_logit, tilt, expit(rise_logit)))
+        log_level, log_cv, zero_logit, tilt, rise_logit, stocked = np.moveaxis(states, -1, 0)
+        level, cv = stratum.unit * np.exp(log_level), np.exp(log_cv)
+        draws.append(GammaParameters(level, cv, zero_logit, tilt, expit(rise_logit), stocked))
         statistics.append(stats)
     return draws, statistics
 
@@ -55,55 +55,59 @@ def sample_gamma(
 def _chain(
     cells: Array, priors: Array, moves: Array, tune: int, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    states, misses = np.empty((draws, 5)), np.zeros(draws, np.int64)
-    state, trial = np.empty(5), np.empty(5)
+    states, misses = np.empty((draws, 6)), np.zeros(draws, np.int64)
+    state = np.empty(5)
     for i in range(5):
         state[i] = rng.random() - 0.5
     for step in range(-tune, draws):
-        for move in moves:
-            start = state[_ZERO_LOGIT if move == _SHEAR else move]
-            args = (state, trial, move, cells, priors)
-            value, missed = ratio_of_uniforms.draw(_conditional, args, start, 0.4, rng, 1.0)
-            _apply(state, move, value)
+        for move in range(len(moves)):
+            index, shear = moves[move, 0], moves[move, 1]
+            state[_LOG_LEVEL] -= shear * math.log(_stocked(state, cells))
+            args = (state, index, shear, cells, priors)
+            value, missed = ratio_of_uniforms.draw(_conditional, args, state[index], 0.4, rng, 1.0)
+            state[index] = value
+            state[_LOG_LEVEL] += shear * math.log(_stocked(state, cells))
             misses[max(step, 0)] += missed * (step >= 0)
         for i in range(5):
             states[max(step, 0), i] = state[i]
+        states[max(step, 0), 5] = _stocked(state, cells)
     return states, misses
 
 
 @register_jitable
-def _apply(state: Array, move: int, value: float) -> None:
-    if move == _SHEAR:
-        state[_LOG_LEVEL] += _softplus(state[_ZERO_LOGIT]) - _softplus(value)
-        state[_ZERO_LOGIT] = value
-    else:
-        state[move] = value
+def _stocked(state: Array, cells: Array) -> float:
+    rise, stocked, whole = math.exp(-_softplus(-state[_RISE_LOGIT])), 0.0, 0.0
+    for i in range(len(cells)):
+        size = (cells[i, 0] + cells[i, 1]) * ((1 - rise) * cells[i, 4] + rise * cells[i, 5])
+        stocked += size * math.exp(-_softplus(state[_ZERO_LOGIT] + state[_TILT] * cells[i, 6]))
+        whole += size
+    return stocked / whole
 
 
 @register_jitable
 def _conditional(value: float, args: Any) -> float:
-    state, trial, move, cells, priors = args
-    for i in range(5):
-        trial[i] = state[i]
-    _apply(trial, move, value)
-    log_level, log_cv, logit, tilt = trial[0], trial[1], trial[2], trial[3]
-    if max(abs(log_level), abs(10 * log_cv), abs(10 * tilt)) > 300:
+    """The log posterior with one entry of the state set to ``value``, in place."""
+    state, index, shear, cells, priors = args
+    state[index] = value
+    log_level, log_cv, logit, tilt = state[0], state[1], state[2], state[3]
+    if max(abs(log_level), abs(10 * log_cv), abs(10 * tilt), logit) > 300:
         return -math.inf
-    log_typical, log_rise = -_softplus(logit), -_softplus(-trial[_RISE_LOGIT])
+    log_typical, log_rise = -_softplus(logit), -_softplus(-state[_RISE_LOGIT])
+    log_stocked = math.log(_stocked(state, cells))
+    log_level += shear * log_stocked
     density = log_scale_prior(log_cv, priors[3:7])
     density += priors[7] * (logit + log_typical) + log_typical - 0.5 * (tilt / priors[9]) ** 2
-    density += 2 * log_rise - trial[_RISE_LOGIT] - 0.5 * priors[8] * (log_level - log_typical) ** 2
+    density += 2 * log_rise - state[_RISE_LOGIT] - 0.5 * priors[8] * (log_level - log_stocked) ** 2
     if priors[1] > 0:
         density += log_location_prior(math.exp(log_level), priors[:3]) + log_level
-    log_rate = log_typical - log_level - 2 * log_cv
-    rate, rise = math.exp(log_rate), math.exp(log_rise)
+    log_rate = log_stocked - log_level - 2 * log_cv
+    rate, rise, typical_shape = math.exp(log_rate), math.exp(log_rise), math.exp(-2 * log_cv)
     for i in range(len(cells)):
         zeros, others, own_logit = cells[i, 0], cells[i, 1], logit + tilt * cells[i, 6]
         log_chance = -_softplus(own_logit)
         density += zeros * (own_logit + log_chance) + others * log_chance
         if others:
-            size = (1 - rise) * cells[i, 4] + rise * cells[i, 5]
-            shape = size * math.exp(log_typical - log_chance - 2 * log_cv)
+            shape = typical_shape * ((1 - rise) * cells[i, 4] + rise * cells[i, 5])
             density += others * (shape * log_rate - math.lgamma(shape))
             density += shape * cells[i, 3] - rate * cells[i, 2]
     return density

@@ -68,8 +68,7 @@ def gamma_graph(data: SimpleNamespace) -> None:
     )
     # A Beta(a, 1) share is a uniform to the power 1/a, which spares NUTS its logit's long tail.
     log_zero = -pt.softplus(-raw_zero) / data.zero_weight
-    log_typical = pt.log1mexp(log_zero)
-    zero_logit = pm.Deterministic("zero_logit", log_zero - log_typical)
+    zero_logit = pm.Deterministic("zero_logit", log_zero - pt.log1mexp(log_zero))
     tilt = pm.Deterministic("tilt", TILT_SD * raw_tilt)
     rise = pm.Deterministic("rise", pt.sigmoid(rise_logit))
     cv = pm.Deterministic("cv", pt.exp(log_cv))
@@ -77,17 +76,24 @@ def gamma_graph(data: SimpleNamespace) -> None:
     own_logit = zero_logit[data.owner] + tilt[data.owner] * data.standard_x
     log_chance = -pt.softplus(own_logit)
     size = data.falling + rise[data.owner] * (data.rising - data.falling)
-    shape = size * pt.exp((log_typical - 2 * log_cv)[data.owner] - log_chance)
-    shapes = pt.zeros_like(log_cv)[data.owner].inc(data.others * shape)
+    shape = size / (cv**2)[data.owner]
+
+    def by_stratum(values: Tensor) -> Tensor:
+        return pt.zeros_like(log_cv)[data.owner].inc(values)
+
+    sizes = (data.zeros + data.others) * size
+    stocked = by_stratum(sizes * pt.exp(log_chance)) / by_stratum(sizes)
+    log_stocked = pt.log(pm.Deterministic("stocked", stocked))
+    shapes = by_stratum(data.others * shape)
 
     # The level is centred and scaled by its rough conditional, so that it has no funnel.
-    from_data = log_typical + data.log_sum - pt.log(shapes * cv**2 + data.is_empty)
+    from_data = log_stocked + data.log_sum - pt.log(shapes * cv**2 + data.is_empty)
     data_precision = shapes**2 / (1 + shapes) + data.is_empty
     precision = data_precision + data.prior_precision
     centre = (data_precision * from_data + data.prior_precision * data.log_prior_mean) / precision
     log_level = centre + standard / pt.sqrt(precision)
     level = pm.Deterministic("level", pt.exp(log_level))
-    log_rate = (log_typical - log_level - 2 * log_cv)[data.owner]
+    log_rate = (log_stocked - log_level - 2 * log_cv)[data.owner]
 
     hurdle = data.zeros * (own_logit + log_chance) + data.others * log_chance
     gamma = data.others * (shape * log_rate - pt.gammaln(shape)) + shape * data.sum_of_logs
@@ -96,7 +102,7 @@ def gamma_graph(data: SimpleNamespace) -> None:
         _uniform(raw_zero)
         + _uniform(rise_logit)
         - 0.5 * raw_tilt**2
-        - 0.5 * data.is_borrowing * (log_level - log_typical) ** 2
+        - 0.5 * data.is_borrowing * (log_level - log_stocked) ** 2
     )
     pm.Potential(
         "prior",

@@ -1,7 +1,7 @@
 """A survey written out unit by unit, for `to_pymc`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
@@ -97,18 +97,13 @@ def _add_gamma(
 ) -> tuple[list[Any], list[Any]]:
     means, x_means = [], []
     for h, stratum in enumerate(model.strata):
-        sample, given = stratum.sample, _gamma_parameters(stratum, prefix)
-        y, x = stratum.observed()
-        chance, shape, scale = stratum.at(x, given, pt.sigmoid)
-        rows = _dim(row_name(f"{prefix}unit", sample.label), len(y))
-        name = row_name(response, sample.label)
-        pm.HurdleGamma(name, psi=chance, alpha=shape, beta=1 / scale, observed=y, dims=rows)
+        sample, given = stratum.sample, _add_gamma_stratum(stratum, response, prefix)
         known_x = model.first_phase.x_means(h, sample, x_given, noise)
         x_means += known_x if stratum.kind == "ratio" else []
         mean, rest = population.observed_part(sample), population.unmeasured_share(sample)
         if rest:
-            chance, shape, scale = stratum.at(stratum.unmeasured_x(known_x), given, pt.sigmoid)
-            expected = rest * chance * shape * scale
+            size = population.positive_part(stratum.size(stratum.unmeasured_x(known_x), given))
+            expected, chance, shape = rest * size * given.level, given.stocked, size / given.cv**2
             if math.isfinite(sample.size):
                 # NUTS cannot count the non-zero plots, so their sum is the gamma with its moments.
                 own = rest * sample.size * chance * shape / (1 + (1 - chance) * shape)
@@ -118,25 +113,37 @@ def _add_gamma(
     return means, x_means
 
 
-def _gamma_parameters(stratum: GammaStratum, prefix: str) -> GammaParameters:
+def _add_gamma_stratum(stratum: GammaStratum, response: str, prefix: str) -> GammaParameters:
     def name(stem: str) -> str:
         return row_name(prefix + stem, stratum.sample.label)
 
-    share, prior = pm.Beta(name("zero_share"), stratum.zero_weight, 1), stratum.level_prior
-    if isinstance(prior, Normal):
-        level = pm.TruncatedNormal(name("level"), prior.mean, prior.sd, lower=0)
-    elif prior is not None:
-        student = pm.StudentT.dist(prior.df, mu=prior.mean, sigma=prior.scale)
-        level = pm.Truncated(name("level"), student, lower=0)
-    elif stratum.is_borrowing:
-        level = pm.LogNormal(name("level"), pt.log(stratum.unit * (1 - share)), 1)
-    else:
-        log_level = pm.Flat(name("log_level"), initval=math.log(stratum.unit))
-        level = pm.Deterministic(name("level"), pt.exp(log_level))
-    return GammaParameters(
-        level,
-        scale_variable(name("cv"), stratum.cv_prior),
-        pm.math.logit(share),
-        0.0 if stratum.kind == "mean" else pm.Normal(name("zero_tilt"), 0, TILT_SD),
-        pm.Uniform(name("rise")) if stratum.kind == "regression" else 0.5,
+    y, x = stratum.observed()
+    zero_logit = pm.math.logit(pm.Beta(name("zero_share"), stratum.zero_weight, 1))
+    tilt = 0.0 if stratum.kind == "mean" else pm.Normal(name("zero_tilt"), 0, TILT_SD)
+    rise = pm.Uniform(name("rise")) if stratum.kind == "regression" else 0.5
+    falling, rising, standard_x = stratum.lines(x)
+    size, chance = falling + rise * (rising - falling), pt.sigmoid(-zero_logit - tilt * standard_x)
+    stocked = (chance * size).sum() / size.sum()
+    level, cv = _gamma_level(stratum, name, stocked), scale_variable(name("cv"), stratum.cv_prior)
+    pm.HurdleGamma(
+        row_name(response, stratum.sample.label),
+        psi=chance,
+        alpha=size / cv**2,
+        beta=stocked / (level * cv**2),
+        observed=y,
+        dims=_dim(name("unit"), len(y)),
     )
+    return GammaParameters(level, cv, zero_logit, tilt, rise, stocked)
+
+
+def _gamma_level(stratum: GammaStratum, name: Callable[[str], str], stocked: Tensor) -> Tensor:
+    prior = stratum.level_prior
+    if isinstance(prior, Normal):
+        return pm.TruncatedNormal(name("level"), prior.mean, prior.sd, lower=0)
+    if prior is not None:
+        student = pm.StudentT.dist(prior.df, mu=prior.mean, sigma=prior.scale)
+        return pm.Truncated(name("level"), student, lower=0)
+    if stratum.is_borrowing:
+        return pm.LogNormal(name("level"), pt.log(stratum.unit * stocked), 1)
+    log_level = pm.Flat(name("log_level"), initval=math.log(stratum.unit))
+    return pm.Deterministic(name("level"), pt.exp(log_level))

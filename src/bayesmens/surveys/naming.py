@@ -31,7 +31,7 @@ def slope_labels(auxiliaries: Sequence[str]) -> Sequence[str]:
 
 @dataclass(frozen=True)
 class ResponsePriors:
-    """One response's priors. A name with no stratum serves each stratum that has none of its own."""
+    """One response's priors. A name with no stratum serves each that has none of its own."""
 
     priors: Mapping[str, Prior]
     prefix: str = ""

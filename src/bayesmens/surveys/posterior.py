@@ -16,7 +16,7 @@ class Outcome(NamedTuple):
     """One response's draws.
 
     ``means`` and ``heavy`` have an entry for each stratum; so has ``x_means``, for a ratio only.
-    Parameters have the axes (chain, draw, stratum), and slopes one more. Pooled strata count as one.
+    Parameters have the axes (chain, draw, stratum), and slopes one more. Pooled strata are one.
     """
 
     means: list[Any]

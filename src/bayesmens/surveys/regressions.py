@@ -188,7 +188,7 @@ def _with_borrowed_variances(parts: list[Part]) -> list[Part]:
         if not variance:
             raise DataError(
                 f"The {regression.what} are too few, or too alike, to show a variance, and no "
-                "other stratum has one to lend. Measure more, or put an InverseGamma prior on sigma."
+                "other stratum has one to lend. Measure more, or give sigma an InverseGamma prior."
             )
         result.append(replace(part, regression=_with(regression, borrowed_prior(variance))))
         if stratum.as_draws().measured.sum() < stratum.as_draws().size or len(part.strata) > 1:

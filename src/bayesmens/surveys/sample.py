@@ -201,7 +201,7 @@ def _with_clusters(
 
 def _check_counts(table: Table, response: str, stratum: Sample) -> None:
     def refuse(sample: Sample, problem: str) -> None:
-        raise DataError(f"{problem} (rows {listing(table.index[sample.rows])}).")
+        raise DataError(f"{problem} ({table.where(sample.rows)}).")
 
     clusters, where = stratum.clusters, stratum.name
     for sample, name in [(stratum, where), *((c, f"cluster {c.label}") for c in clusters)]:

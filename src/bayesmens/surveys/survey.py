@@ -38,7 +38,7 @@ class Survey(Model[SurveyFit, SurveyClassical]):
     """The mean, total and ratio of a finite population, from a table of sampled units.
 
     The classical estimators are the twenty schemes of Jayaraman (1996). The Bayesian total is the
-    observed sum plus a posterior prediction of the other units. Results are in the response's units.
+    observed sum plus a posterior prediction of the other units. Results are in the table's units.
 
     Parameters
     ----------
@@ -118,7 +118,8 @@ class Survey(Model[SurveyFit, SurveyClassical]):
             self._warn_of_conflicts(classical)
         except DataError:  # a stratum too small for a line of its own, which the model can serve
             classical = None
-        variables, statistics = {}, []
+        variables: dict[str, xr.DataArray] = {}
+        statistics = []
         for response, model in models.items():
             outcome, stats = model.sample(run.part(response))
             prefix = self._prefixes[response]

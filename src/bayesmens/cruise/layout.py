@@ -1,0 +1,67 @@
+"""How a cruise's results are broken down and named."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.codec import stored
+from bayesmens.tables.table import Array
+
+
+class Row(NamedTuple):
+    """A reported quantity: ``factor`` times one of the amounts, per unit area or in total."""
+
+    name: str
+    amount: int
+    factor: float
+    is_total: bool
+
+
+@stored("cruise_layout")
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The three amounts are stems, basal area and the equation's ``response``.
+
+    ``labels`` has those of "dbh_class" and, where there are any, "species" and "stratum".
+    ``weights`` and ``areas`` are by stratum; areas are infinite if they are not known.
+    """
+
+    response: str
+    carbon_fraction: float | None
+    labels: Mapping[str, tuple[str, ...]]
+    weights: Array
+    areas: Array
+
+    def rows(self) -> Iterator[Row]:
+        amounts = [("stems", 0, 1.0), ("basal_area", 1, 1.0), (self.response, 2, 1.0)]
+        if self.carbon_fraction is not None:
+            amounts.append(("carbon", 2, self.carbon_fraction))
+        for name, amount, factor in amounts:
+            yield Row(f"{name}_per_area", amount, factor, False)
+            if math.isfinite(self.areas.sum()):
+                yield Row(f"{name}_total", amount, factor, True)
+
+    def coords(self, factors: Sequence[str]) -> dict[str, tuple[str, ...]]:
+        """The labels of a breakdown, once it is known to exist."""
+        for factor in factors:
+            check_choice("breakdown", factor, self.labels)
+        if len(set(factors)) < len(factors):
+            raise DataError(f"Name each breakdown once, not {factors!r}.")
+        return {factor: self.labels[factor] for factor in factors}
+
+    def summary_breakdowns(self) -> list[dict[str, tuple[str, ...]]]:
+        """Those in the summary, with a species kept apart from a stratum of the same name."""
+        shown = {name: self.labels[name] for name in ("stratum", "species") if name in self.labels}
+        if set(shown.get("stratum", ())) & set(shown.get("species", ())):
+            shown["species"] = tuple(f"species {label}" for label in shown["species"])
+        return [{}, *({name: labels} for name, labels in shown.items() if labels)]
+
+    def scale(self, row: Row, factors: Sequence[str]) -> Array:
+        """What takes amounts per unit area to the row; it has an axis for each factor."""
+        area = self.areas if "stratum" in factors else self.areas.sum()
+        shape = [len(self.areas) if factor == "stratum" else 1 for factor in factors]
+        return row.factor * np.reshape(area if row.is_total else np.ones_like(area), shape)

@@ -1,0 +1,115 @@
+"""From the plot table to strata with their areas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import DataError, listing, warn
+from bayesmens.surveys.design import ByStratum, Design
+from bayesmens.surveys.sample import Sample, members, stratum_codes, stratum_values
+from bayesmens.tables.table import Array, Table
+
+_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+_EQUAL_WITHIN = 0.05  # areas that differ by less are taken to agree
+
+
+@dataclass(frozen=True, eq=False)
+class Plots:
+    """The plot table's rows. ``area`` is NaN where it is not needed."""
+
+    table: Table
+    labels: pd.Index
+    measured: Array
+    area: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Tract:
+    """The strata, whose ``rows`` are their measured plots; ``areas`` is infinite if not known."""
+
+    strata: list[Sample]
+    areas: Array
+    stratum_of_plot: Array
+
+    @property
+    def weights(self) -> Array:
+        return np.array([stratum.weight for stratum in self.strata])
+
+    def plot_weights(self) -> Array:
+        """Each plot's weight in its stratum's mean."""
+        weights = np.zeros(len(self.stratum_of_plot))
+        for stratum in self.strata:
+            weights[stratum.rows] = 1 / len(stratum.rows)
+        return weights
+
+
+def read_plots(table: Table, *, with_area: bool) -> Plots:
+    """The plots' labels, areas, and which were measured."""
+    labels = pd.Index(table.labels("plot"))
+    table.refuse(labels.duplicated(keep=False), "plot", "names a plot twice (a duplicate)")
+    measured = np.ones(len(table), dtype=bool)
+    if table.has("measured"):
+        words = pd.Series(table.labels("measured")).str.casefold()
+        table.refuse(~words.isin(_YES + _NO).to_numpy(), "measured", "must be yes or no")
+        measured = words.isin(_YES).to_numpy()
+    area = np.full(len(table), np.nan)
+    if with_area:
+        area = table.numbers("area", allow_blank=True)
+        table.refuse(measured & ~(area > 0), "area", "is blank, zero or negative")
+    return Plots(table, labels, measured, area)
+
+
+def read_tract(
+    plots: Plots, design: Design, tract_area: ByStratum | None, *, fixed_area: bool
+) -> Tract:
+    """Weigh the strata, and count the plots that each could hold.
+
+    Only plots of one fixed area tile a stratum, so only they imply a finite correction.
+    """
+    table = plots.table
+    codes, labels = stratum_codes(table, design)
+    rows = [own[plots.measured[own]] for own in members(codes)]
+    names = [f"stratum {label}" if label else "the tract" for label in labels]
+    if empty := [name for name, own in zip(names, rows, strict=True) if not len(own)]:
+        raise DataError(f"No plot was measured in {listing(empty)}.")
+
+    def setting(option: str, given: ByStratum | None) -> Array:
+        return stratum_values(table, option, given, codes, labels)
+
+    sizes = setting("population_size", design.population_size)
+    areas = setting("tract_area", tract_area)
+    plot_area = np.array([plots.area[own].mean() if fixed_area else np.nan for own in rows])
+    tiled = sizes * plot_area if fixed_area else np.full(len(labels), np.inf)
+    if isinstance(tract_area, float) and len(labels) > 1:
+        areas[:] = np.inf  # one number is the whole tract, to be shared out by the design's weights
+    known = areas, tiled, sizes, setting("stratum_weight", design.stratum_weight)
+    weights = next((values for values in known if np.isfinite(values).all()), np.ones(1))
+    if len(weights) != len(labels):
+        raise DataError(
+            "The strata need areas. Give tract_area as a column or a dict by stratum, or give the "
+            "design a stratum_weight or a population_size."
+        )
+    weights = weights / weights.sum()
+    if isinstance(tract_area, float):
+        areas = tract_area * weights
+    elif tract_area is None:
+        areas = tiled
+    if np.isfinite(tiled).all() and not np.allclose(tiled, areas, rtol=_EQUAL_WITHIN):
+        warn(
+            f"population_size times the plots' area is {tiled.sum():.4g}, but tract_area is "
+            f"{areas.sum():.4g}. The totals follow tract_area."
+        )
+    strata = []
+    for h, (own, size, area) in enumerate(zip(rows, sizes, areas, strict=True)):
+        covered = plots.area[own].sum()
+        if len(own) > size or covered > area * (1 + 1e-9):
+            raise DataError(
+                f"The {len(own)} plots of {names[h]} are more than it holds ({table.where(own)}). "
+                "Check population_size, and that area and tract_area are in one unit."
+            )
+        if np.isinf(size) and np.ptp(plots.area[own]) <= _EQUAL_WITHIN * plot_area[h]:
+            size = max(np.round(area / plot_area[h], 6), len(own))
+        y, x = np.zeros(len(own)), np.empty((len(own), 0))
+        strata.append(Sample(label=labels[h], rows=own, y=y, x=x, size=size, weight=weights[h]))
+    return Tract(strata, areas, codes)

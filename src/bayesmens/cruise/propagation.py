@@ -1,0 +1,140 @@
+"""Carry every error from the trees to the strata, a few draws and a few trees at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesmens.cruise.heights import HeightModel
+from bayesmens.cruise.sampling import SamplingError
+from bayesmens.cruise.stems import TreeCurves
+from bayesmens.cruise.tally import Tally
+from bayesmens.inference.progress import working
+from bayesmens.inference.run import Run
+from bayesmens.tables.table import Array
+
+SOURCES = ("sampling", "equation", "heights", "residual")
+
+# Both are part of what a seed means. Their product fits a processor's cache.
+_DRAWS_AT_ONCE = 250
+_TREES_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some trees, and for each set of weights the cells they add to and the matrix that adds."""
+
+    trees: Array
+    lack_height: bool
+    adders: list[tuple[Array, sparse.csr_array]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Propagation:
+    """Draws of each cell's amounts per unit area of its stratum.
+
+    A cell is a stratum, species and diameter class that has trees. ``usual_heights`` has the
+    conventional prediction where there is no measurement; the heights' error is measured from it.
+    """
+
+    tally: Tally
+    sampling: SamplingError
+    curves: TreeCurves
+    heights: HeightModel | None
+    usual_heights: Array | None
+
+    @cached_property
+    def _layout(self) -> tuple[pd.DataFrame, Array]:
+        """The cells, and the one that each tree adds to under each set of weights."""
+        factors = self.tally.factors
+        codes = {name: factor.codes for name, factor in factors.items()}
+        own = pd.DataFrame({"stratum": 0 * self.tally.plot} | codes)
+        stacked = pd.concat([own, *(own.assign(stratum=h) for h in self.sampling.borrowers)])
+        cells, targets = np.unique(stacked.to_numpy(), axis=0, return_inverse=True)
+        sets = 1 + len(self.sampling.borrowers)
+        return pd.DataFrame(cells, columns=own.columns), targets.reshape(sets, len(own))
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Each cell's number among the strata, species and classes."""
+        return self._layout[0]
+
+    def run(self, height_draws: Mapping[str, Array], run: Run) -> tuple[Array, Array]:
+        """Stems, basal area and response (amount, cell, sample), and errors (source, sample)."""
+        count, tally = run.chains * run.draws, self.tally
+        amounts = np.zeros((3, len(self.cells), count))
+        errors, blocks = np.zeros((len(SOURCES), count)), self._blocks()
+        shape = len(self.cells), len(tally.tract.stratum_of_plot)
+        tallied = [
+            [sparse.csr_array((values, (cells, tally.plot)), shape) for cells in self._layout[1]]
+            for values in (tally.expansion, tally.expansion * tally.basal_area)
+        ]
+        with working("Carrying the errors to the tract", total=count) as report:
+            for first in range(0, count, _DRAWS_AT_ONCE):
+                at, rng = slice(first, min(first + _DRAWS_AT_ONCE, count)), run.rng("tract", first)
+                weights = self.sampling.draw(at.stop - first, rng)
+                weights[0] += tally.tract.plot_weights()[:, None]
+                for amount, matrices in zip(amounts, tallied, strict=False):
+                    amount[:, at] = sum(m @ w for m, w in zip(matrices, weights, strict=True))
+                own = {name: draws.ravel()[at] for name, draws in height_draws.items()}
+                heights = self.heights.simulator(own, rng) if self.heights else None
+                with np.errstate(over="ignore", invalid="ignore"):  # flagged as heavy tails
+                    amounts[2, :, at], errors[:, at] = self._response(
+                        blocks, self.curves.take(at), heights, weights, rng
+                    )
+                report(at.stop)
+        return amounts, errors
+
+    def _blocks(self) -> list[Block]:
+        blocks = []
+        for lack_height in (False, True):
+            chosen = np.flatnonzero(self.tally.lacks_height == lack_height)
+            for first in range(0, len(chosen), _TREES_AT_ONCE):
+                trees, adders = chosen[first : first + _TREES_AT_ONCE], []
+                for targets in self._layout[1]:
+                    cells, rows = np.unique(targets[trees], return_inverse=True)
+                    entries = self.tally.expansion[trees], (rows, np.arange(len(trees)))
+                    adders.append((cells, sparse.csr_array(entries)))
+                blocks.append(Block(trees, lack_height, adders))
+        return blocks
+
+    def _response(
+        self,
+        blocks: list[Block],
+        curves: TreeCurves,
+        heights: Callable[[Array], Array] | None,
+        weights: list[Array],
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        tally, tract, samples = self.tally, self.tally.tract, weights[0].shape[1]
+        amount, scatter = np.zeros((2, len(self.cells), samples))
+        with_usual_heights, with_drawn_heights = np.zeros((2, samples))
+        in_stratum = tract.plot_weights()
+        in_tract = in_stratum * tract.weights[tract.stratum_of_plot]
+        for block in blocks:
+            trees, plot = block.trees, tally.plot[block.trees]
+            drawn = heights(trees) if heights and block.lack_height else None
+            own, columns = curves.at(trees, drawn)
+            mean, variance = own.moments(columns)
+            for (cells, adder), weight in zip(block.adders, weights, strict=True):
+                amount[cells] += adder @ (weight[plot] * mean)
+            cells, adder = block.adders[0]
+            scatter[cells] += adder @ (in_stratum[plot, None] * variance)
+            stems = in_tract[plot] * tally.expansion[trees]
+            with_drawn_heights += stems @ mean
+            if drawn is not None and self.usual_heights is not None:
+                mean = own.mean(columns | {"height": self.usual_heights[trees, None]})
+            with_usual_heights += stems @ mean
+        # The trees' scatter about the equation is summed over the whole tract, not just the plots.
+        strata = self.cells["stratum"].to_numpy()
+        residual = np.sqrt(scatter / tract.areas[strata, None]) * rng.standard_normal(scatter.shape)
+        errors = [
+            tract.weights[strata] @ amount - with_drawn_heights,
+            with_usual_heights,
+            with_drawn_heights - with_usual_heights,
+            tract.weights[strata] @ residual,
+        ]
+        return amount + residual, np.array(errors)
