@@ -1,1 +1,26 @@
-"""."""
+"""Plots, the HTML report, and tables for spreadsheets.
+
+Each ``plot_`` function returns a matplotlib figure, which shows itself in a notebook and has
+``savefig``. None opens a window or changes matplotlib's settings.
+"""
+
+from bayesmens.report.check_plots import plot_predictive_check, plot_residuals
+from bayesmens.report.cruise_plots import plot_error_budget
+from bayesmens.report.equation_plots import plot_equation
+from bayesmens.report.export import write_csv
+from bayesmens.report.page import write_report
+from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
+from bayesmens.report.sections import Section
+
+__all__ = [
+    "Section",
+    "plot_comparison",
+    "plot_equation",
+    "plot_error_budget",
+    "plot_predictive_check",
+    "plot_priors",
+    "plot_residuals",
+    "plot_traces",
+    "write_csv",
+    "write_report",
+]

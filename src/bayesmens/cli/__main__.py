@@ -1,0 +1,5 @@
+"""``python -m bayesmens.cli``."""
+
+from bayesmens.cli import main
+
+main()

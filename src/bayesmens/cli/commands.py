@@ -1,0 +1,145 @@
+"""What the commands do."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import bayesmens as bm
+from bayesmens.cli import extras
+from bayesmens.cli.model_file import read_study
+from bayesmens.cli.sources import Sources
+from bayesmens.cli.terminal import print_json, print_section, print_text, reporting
+from bayesmens.errors import DataError
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.progress import working
+from bayesmens.inference.run import chosen_seed
+from bayesmens.report import Section, results, write_csv, write_report
+from bayesmens.report.accounts import account_of
+
+_FIT, _REPORT = "fit.nc", "report.html"
+
+
+def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool) -> None:
+    """Fit a model file."""
+    with reporting() as warnings:
+        study = read_study(file, sampling)
+        _make_folder(out)
+        fit, prob = study.recipe.fit(study.run), study.prob
+        if out is not None:  # first, so that a mistake in a later section does not cost the fit
+            fit.save(_target(out, _FIT, study.sources))
+        account = account_of(fit, prob)
+        context = extras.Context(fit, study.recipe.tables, prob, fit.run.seed, out is not None)
+        asked = [s for item in study.extras.items() for s in extras.sections_of(context, *item)]
+        comparison, convergence = results.comparison(fit, prob), results.convergence(fit)
+        summary = Section("summary", "Summary", fit.summary(prob))
+        every = [summary, comparison, convergence, *account.sections(), *asked]
+        if out is not None:
+            with working("Writing the report"):
+                _write_tables(every, out, study.sources)
+                report = _target(out, _REPORT, study.sources)
+                texts: dict[str, Any] = {"title": study.title, "note": study.note}
+                # The page gives the fit's own verdict on convergence a place of its own.
+                others = [w for w in warnings if not _is_verdict_of(fit, w)]
+                write_report(fit, report, **texts, sections=asked, warnings=others, prob=prob)
+    if as_json:
+        facts = {"title": study.title, "note": study.note, "prob": prob, **_facts(fit)}
+        print_json(facts | {"warnings": warnings}, every)
+    else:
+        print_text(study.title, study.note)
+        print(*fit.model._heading(), _settings(fit), sep="\n", end="\n\n")
+        for section in (comparison, *asked):
+            print_section(section)
+        print_text(*account.findings(), *convergence.text)
+    if out is not None:
+        print(f"Wrote {out / _REPORT}, {_FIT} and {len(every)} CSV tables.", file=sys.stderr)
+
+
+def predict(
+    saved: Path,
+    table: Mapping[str, Any],
+    options: Mapping[str, Any],
+    prob: float,
+    seed: int | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Predict from a saved fit."""
+    with reporting() as warnings:
+        fit, sources, seed = _load(saved), Sources(Path()), chosen_seed(seed)
+        if not hasattr(fit, "predict"):
+            raise DataError(f"A {type(fit.model).__name__} fit has no rows to predict.")
+        rows = sources.table("table", table)
+        _make_folder(out)
+        sections = extras.predict(extras.Context(fit, {}, prob, seed), table=rows, **options)
+        if out is not None:
+            _write_tables(sections, out, sources)
+    if as_json:
+        facts = {"target": options["target"], "seed": seed, "prob": prob, "warnings": warnings}
+        print_json(facts, sections)
+        return
+    for section in sections:
+        print_section(section)
+    print(f"Seed {seed}")
+
+
+def diagnose(saved: Path, as_json: bool) -> None:
+    """Judge a saved fit's convergence."""
+    with reporting():
+        fit = _load(saved)
+        section = results.convergence(fit)
+    if as_json:
+        print_json(_facts(fit), [section])
+        return
+    print(*fit.model._heading(), _settings(fit), sep="\n", end="\n\n")
+    print_section(section)
+
+
+def _load(saved: Path) -> Fit:
+    if saved.suffix.lower() == ".toml":
+        raise DataError(
+            f"{saved} is a model file, and this command needs a saved fit. "
+            f"Make one with: bayesmens run {saved} --out DIR"
+        )
+    return bm.load(saved / _FIT if saved.is_dir() else saved)
+
+
+def _settings(fit: Fit) -> str:
+    run = fit.run
+    return f"Sampler {run.sampler}, {run.chains} chains of {run.draws} draws, seed {run.seed}"
+
+
+def _facts(fit: Fit) -> dict[str, Any]:
+    problems = fit._problems()
+    return {
+        "model": type(fit.model).__name__,
+        **vars(fit.run),
+        "versions": dict(fit.versions),
+        "converged": not problems,
+        "problems": problems,
+    }
+
+
+def _is_verdict_of(fit: Fit, warning: str) -> bool:
+    problems = fit._problems()
+    return bool(problems) and all(problem in warning for problem in problems)
+
+
+def _make_folder(out: Path | None) -> None:
+    if out is not None:
+        if out.exists() and not out.is_dir():
+            raise DataError(f"--out takes a folder, and {out} is a file.")
+        out.mkdir(parents=True, exist_ok=True)
+
+
+def _write_tables(sections: Sequence[Section], out: Path, sources: Sources) -> None:
+    targets = [_target(out, f"{section.name}.csv", sources) for section in sections]
+    for section, target in zip(sections, targets, strict=True):
+        write_csv(section.table, target)
+
+
+def _target(out: Path, name: str, sources: Sources) -> Path:
+    target = out / name
+    if target.exists() and any(target.samefile(file) for file in sources.files):
+        raise DataError(f"Writing {target} would replace an input. Choose another --out.")
+    return target

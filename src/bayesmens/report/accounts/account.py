@@ -1,0 +1,94 @@
+"""What a report needs to know about a fit, beyond what every fit says of itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.inference.display import format_number
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.quantities import flat_draws
+from bayesmens.report.canvas import percent, spread_evenly, without_repeated_warnings
+from bayesmens.report.sections import Section
+from bayesmens.tables.table import Array
+
+_MOST_FINDINGS = 5
+
+
+@dataclass(frozen=True)
+class Replicated:
+    """Observed values, and the fit's draws of them with axes (sample, row)."""
+
+    label: str
+    observed: Array
+    draws: Array
+
+
+class Account[F: Fit]:
+    """A fit in words. Each family of models has a subclass that says more."""
+
+    title: ClassVar[str] = "Model fit"
+    classical_name: ClassVar[str] = "Least squares"
+
+    def __init__(self, fit: F, prob: float = 0.95) -> None:
+        self.fit, self.prob = fit, prob
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The fit's summary."""
+        with without_repeated_warnings():
+            return self.fit.summary(self.prob)
+
+    @property
+    def main_rows(self) -> list[str]:
+        """The rows of the summary that matter most."""
+        return list(self.summary.index)
+
+    def unit(self, row: str) -> str:
+        """The unit of a row of the summary, or of a predicted quantity; empty if it has none."""
+        return ""
+
+    def findings(self) -> list[str]:
+        """The result, in a few plain sentences."""
+        return [f"{row} is {self.stated(row)}." for row in self.main_rows[:_MOST_FINDINGS]]
+
+    def included(self) -> list[str]:
+        """The errors that the intervals allow for."""
+        return ["Uncertainty in the model's parameters."]
+
+    def left_out(self) -> list[str]:
+        """The errors that they do not."""
+        return ["Errors of measurement, and the choice of the model."]
+
+    def default_priors(self) -> str:
+        """The priors of the parameters that the user gave none."""
+        return "Coefficients are flat, and a residual variance has p(σ²) ∝ 1/σ²."
+
+    def sections(self) -> list[Section]:
+        """Further tables that every fit of the family has."""
+        return []
+
+    def replicated(self, quantity: str | None) -> Replicated | None:
+        """The data beside their predictive draws, where the fit predicts single rows."""
+        return None
+
+    def stated(self, row: str | pd.Series, unit: str | None = None) -> str:
+        """Such as "12.3 m³ (95% interval 10.1 to 14.6)"."""
+        if isinstance(row, str):
+            row, unit = self.summary.loc[row], self.unit(row) if unit is None else unit
+        estimate, lower, upper = (format_number(row[c]) for c in ("estimate", "lower", "upper"))
+        return f"{estimate} {unit or ''}".strip() + (
+            f" ({percent(self.prob)} interval {lower} to {upper})"
+        )
+
+    def as_table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """Columns under the library's names as a table under the user's."""
+        return pd.DataFrame(columns).rename(columns=self.fit.model.columns)
+
+    def _replicate(self, rows: pd.DataFrame, observed: Array, name: str, label: str) -> Replicated:
+        kept = spread_evenly(len(rows))
+        prediction = self.fit.predict(rows.iloc[kept], seed=self.fit.run.seed)  # type: ignore[attr-defined]
+        return Replicated(label, np.asarray(observed)[kept], flat_draws(prediction.draws[name]))

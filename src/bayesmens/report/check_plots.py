@@ -1,0 +1,88 @@
+"""Does the model reproduce the data that it was fitted to?"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesmens.errors import DataError
+from bayesmens.inference.fit import Fit
+from bayesmens.report import canvas
+from bayesmens.report.accounts import account_of
+from bayesmens.report.accounts.account import Replicated
+from bayesmens.report.canvas import BAYESIAN, CLASSICAL, DATA, plot
+from bayesmens.tables.options import probability
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVES = 50
+_ONE_SD = (0.1587, 0.5, 0.8413)
+
+
+@plot
+def plot_residuals(fit: Fit, quantity: str | None = None) -> "Figure":
+    """Standardised residuals against the fitted values, and against normal quantiles.
+
+    A residual is the distance from the predictive median, over the predictive spread on that side,
+    so a sound model gives a level, even band whatever its scale and weights. ``quantity`` chooses
+    among several responses. At most 2,000 evenly spaced rows are drawn.
+    """
+    from scipy.special import ndtri
+
+    data = _replicated(fit, quantity)
+    low, middle, high = np.quantile(data.draws, _ONE_SD, axis=0)
+    spread = np.where(data.observed > middle, high - middle, middle - low)
+    residuals = (data.observed - middle) / np.where(spread > 0, spread, data.draws.std(axis=0))
+    figure, (against_fitted, against_normal) = canvas.panels(2, height=3.1)
+    against_fitted.axhspan(-2, 2, color=BAYESIAN, alpha=0.1, lw=0)
+    against_fitted.axhline(0, color=BAYESIAN)
+    against_fitted.plot(middle, residuals, **canvas.dots(len(middle)))
+    against_fitted.set(xlabel=f"Fitted {data.label}", ylabel="Residual (predictive SDs)")
+    expected = ndtri((np.arange(len(middle)) + 0.5) / len(middle))
+    against_normal.plot(expected[[0, -1]], expected[[0, -1]], color=BAYESIAN)
+    against_normal.plot(expected, np.sort(residuals), **canvas.dots(len(middle)))
+    against_normal.set(xlabel="Normal quantile (SDs)", ylabel="Residual (predictive SDs)")
+    return figure
+
+
+@plot
+def plot_predictive_check(fit: Fit, quantity: str | None = None, *, prob: float = 0.95) -> "Figure":
+    """The data's distribution among data sets simulated from the fit, and each row's interval.
+
+    These rows were used in fitting, so new ones will do a little worse.
+    """
+    data, tail = _replicated(fit, quantity), (1 - probability("prob", prob)) / 2
+    count = len(data.observed)
+    figure, (overall, by_row) = canvas.panels(2, height=3.1)
+    shares = np.arange(1, count + 1) / count
+    simulated = np.sort(data.draws[canvas.spread_evenly(len(data.draws), _CURVES)], axis=1)
+    lines = overall.step(simulated.T, shares, where="post", color=BAYESIAN, alpha=0.2, lw=0.8)
+    for line in lines:
+        line.set_rasterized(True)
+    overall.plot([], color=BAYESIAN, label="Simulated from the fit")
+    overall.step(np.sort(data.observed), shares, where="post", color=DATA, label="Observed")
+    overall.set(xlabel=data.label, ylabel="Share at or below")
+    shown = np.concatenate([np.quantile(simulated, [0.001, 0.999]), data.observed])
+    overall.set_xlim(shown.min() - 0.03 * np.ptp(shown), shown.max() + 0.03 * np.ptp(shown))
+    overall.legend(loc="lower right")
+    low, middle, high = np.quantile(data.draws, [tail, 0.5, 1 - tail], axis=0)
+    inside = (low <= data.observed) & (data.observed <= high)
+    by_row.vlines(middle, low, high, color=BAYESIAN, alpha=0.3, rasterized=count > 200)
+    by_row.plot(middle[inside], data.observed[inside], **canvas.dots(count))
+    by_row.plot(middle[~inside], data.observed[~inside], "x", color=CLASSICAL, ms=5)
+    by_row.set(
+        title=f"{inside.sum():,} of {count:,} inside their {canvas.percent(prob)} interval",
+        xlabel=f"Fitted {data.label}",
+        ylabel=f"Observed {data.label}",
+    )
+    return figure
+
+
+def _replicated(fit: Fit, quantity: str | None) -> Replicated:
+    data = account_of(fit).replicated(quantity)
+    if data is None:
+        raise DataError(
+            f"This {type(fit.model).__name__} fit does not predict single rows, so it has no "
+            "residuals or predictive check."
+        )
+    return data

@@ -1,0 +1,157 @@
+"""Plots of any fit's draws: beside the classical result, beside the priors, and chain by chain."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.priors import HalfStudentT, InverseGamma, Normal, Prior, StudentT
+from bayesmens.inference.quantities import as_rows
+from bayesmens.report import canvas
+from bayesmens.report.accounts import account_of
+from bayesmens.report.canvas import BAYESIAN, CLASSICAL, PRIOR, plot, require
+from bayesmens.tables.table import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 12
+_MOST_TRACES = 6
+
+
+@plot
+def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
+    """Each quantity's credible interval above its classical confidence interval.
+
+    ``rows`` names rows of the summary; by default up to 12, the main results first.
+    """
+    account, table = account_of(fit), fit.compare(prob)
+    names = _chosen(rows, list(fit.summary().index), account.main_rows, _MOST_PANELS)
+    figure, axes = canvas.panels(len(names), across=3, height=1.25)
+    kinds = (("bayesian", "Bayesian", BAYESIAN), ("classical", account.classical_name, CLASSICAL))
+    for one, name in zip(axes, names, strict=True):
+        for level, (kind, words, colour) in zip((1, 0), kinds, strict=True):
+            row = table.loc[name, kind]
+            if np.isfinite(row["estimate"]):
+                label = f"{words}, with its {canvas.percent(prob)} interval"
+                one.plot(row[["lower", "upper"]], [level, level], color=colour, lw=2)
+                one.plot(row["estimate"], level, "os"[level - 1], color=colour, label=label)
+        one.set(title=name, xlabel=account.unit(name), yticks=[], ylim=(-0.8, 1.8))
+        one.spines["left"].set_visible(False)
+    canvas.legend_above(figure)
+    return figure
+
+
+@plot
+def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
+    """Prior, likelihood and posterior, each scaled to unit area.
+
+    The likelihood is the t distribution of the estimate from the data alone, and is drawn for
+    coefficients and means. ``rows`` defaults to the quantities that were given a prior.
+    """
+    from scipy import stats
+
+    account, draws = account_of(fit), _varying_draws(fit)
+    with_priors = [name for name in fit.model.priors if name in draws]
+    if rows is None and not with_priors:
+        raise DataError("No row of the summary was given a prior. Name the rows to plot.")
+    names = _chosen(rows or with_priors[:_MOST_PANELS], list(draws), (), _MOST_PANELS)
+    figure, axes = canvas.panels(len(names), height=3.0)
+    for one, name in zip(axes, names, strict=True):
+        values, prior, likelihood = draws[name].ravel(), fit.model.priors.get(name), None
+        ends = list(np.quantile(values, [0.001, 0.995]))
+        if found := _data_alone(fit, name):
+            likelihood = stats.t(*found)
+            ends += list(likelihood.ppf([0.005, 0.995]))
+        if isinstance(prior, Normal | StudentT):
+            # A vague prior would squeeze the rest into a spike.
+            scale, reach = prior.sd if isinstance(prior, Normal) else prior.scale, np.ptp(ends)
+            ends += [prior.mean + side * 3 * scale for side in (-1, 1) if scale < reach]
+        grid = np.linspace(min(ends), max(ends), 600)
+        inside = values[(values >= grid[0]) & (values <= grid[-1])]
+        density = stats.gaussian_kde(inside)(grid) * len(inside) / len(values)
+        if prior is not None:
+            height = _prior_density(prior, grid, "variance[" in name)
+            one.plot(grid, height, ":", color=PRIOR, lw=2, label="Prior")
+        if likelihood is not None:
+            one.plot(grid, likelihood.pdf(grid), "--", color=CLASSICAL, label="Likelihood")
+        one.fill_between(grid, density, color=BAYESIAN, alpha=0.3, lw=0, label="Posterior")
+        one.set(xlabel=canvas.with_unit(name, account.unit(name)), ylabel="Density", yticks=[])
+        one.set_ylim(bottom=0)
+    canvas.legend_above(figure)
+    return figure
+
+
+@plot
+def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
+    """Each chain's draws in order, with divergences marked. Good chains overlap like noise.
+
+    By default up to six rows: the one with the lowest effective sample size, and the main results.
+    """
+    account, draws, diagnostics = account_of(fit), _varying_draws(fit), fit.diagnostics()
+    worst = diagnostics["ess_bulk"].dropna().nsmallest(1).index
+    main = account.main_rows[: _MOST_TRACES - 1]
+    names = _chosen(rows, list(draws), [*main, *worst], _MOST_TRACES)
+    figure, axes = canvas.panels(len(names), height=1.8)
+    statistics: Any = {} if fit.sample_stats is None else fit.sample_stats
+    diverging = np.asarray(statistics.get("diverging", False))
+    for one, name in zip(axes, names, strict=True):
+        kept = canvas.spread_evenly(fit.run.draws)
+        for i, chain in enumerate(draws[name]):
+            colour = canvas.SERIES[i % len(canvas.SERIES)]
+            one.plot(kept, chain[kept], color=colour, lw=0.4, alpha=0.7, rasterized=True)
+        if diverging.any():
+            one.plot(np.nonzero(diverging)[1], draws[name][diverging], "kx")
+        r_hat, ess = diagnostics.loc[name, ["r_hat", "ess_bulk"]]
+        scores = f": R-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
+        one.set(title=name + scores, xlabel="Draw", ylabel=account.unit(name))
+    return figure
+
+
+def _varying_draws(fit: Fit) -> dict[str, Array]:
+    names, values, _ = as_rows(require(fit, Fit, "a fit").posterior)
+    return {name: v for name, v in zip(names, values, strict=True) if np.ptp(v) > 0}
+
+
+def _chosen(
+    rows: Sequence[str] | None, known: list[str], first: Sequence[str], most: int
+) -> list[str]:
+    if rows is None:
+        rows = list(dict.fromkeys([*(name for name in first if name in known), *known]))[:most]
+    names = [rows] if isinstance(rows, str) else list(rows)
+    if not names:
+        raise DataError("There are no draws that vary, so there is nothing to plot.")
+    for name in names:
+        check_choice("row", name, known)
+    return names
+
+
+def _data_alone(fit: Fit, name: str) -> tuple[float, float, float] | None:
+    """The degrees of freedom, estimate and standard error that the data give without priors."""
+    if fit.classical is None or name not in fit.classical.estimates.index:
+        return None
+    estimate, sd, df, interval = fit.classical.estimates.loc[name]
+    influence = getattr(fit, "prior_influence", pd.DataFrame())
+    if name in influence.index:  # this one allows for groups
+        estimate, sd = influence.loc[name, ["data_estimate", "data_sd"]]
+    return (df, estimate, sd) if interval == "t" and sd > 0 else None
+
+
+def _prior_density(prior: Prior, grid: Array, is_variance: bool) -> Array:
+    from scipy import stats
+
+    if isinstance(prior, Normal):
+        return stats.norm.pdf(grid, prior.mean, prior.sd)
+    if isinstance(prior, StudentT):
+        return stats.t.pdf(grid, prior.df, prior.mean, prior.scale)
+    positive = np.where(grid > 0, grid, np.nan)
+    sd = np.sqrt(positive) if is_variance else positive
+    if isinstance(prior, HalfStudentT):
+        of_sd = 2 * stats.t.pdf(sd, prior.df, scale=prior.scale)
+    else:
+        assert isinstance(prior, InverseGamma)
+        of_sd = 2 * sd * stats.invgamma.pdf(sd**2, prior.shape, scale=prior.scale)
+    return of_sd / (2 * sd) if is_variance else of_sd
