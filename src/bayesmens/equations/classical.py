@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmens.equations import forms
+from bayesmens.equations.conversion import response_factor, size_factors
+from bayesmens.equations.curves import Curves
 from bayesmens.equations.lookup import LookupTable, lookup_table, with_slenderness
 from bayesmens.equations.prediction import warn_if_not_positive
 from bayesmens.equations.trees import FelledTrees, as_regression, read_predictors, reference_size
@@ -22,6 +24,7 @@ from bayesmens.inference.prediction import TARGETS, prediction_rows, row_index
 from bayesmens.inference.priors import Normal
 from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
 from bayesmens.tables.table import Table, TableLike
+from bayesmens.tables.units import UnitsLike
 
 if TYPE_CHECKING:
     from bayesmens.equations.model import TreeEquation
@@ -102,6 +105,18 @@ class EquationClassical(Classical):
             return self._predict(table, trees, target).summary(prob)
 
         return lookup_table(self, summary, dbh, height, at, target, prob)
+
+    def _curve(self, units: UnitsLike, *, with_scatter: bool = False) -> Curves:
+        """The point estimates as one curve in ``units``. With no scatter its mean is its median."""
+        return Curves(
+            form=self.model._form,
+            coefficients=self.least_squares.coefficients[:, None],
+            sigma=np.array([self.least_squares.sigma * with_scatter]),
+            power=self.variance_power,
+            reference_size=self.reference_size,
+            input_factors=size_factors(units, self.model.units),
+            output_factor=response_factor(self.model, units),
+        )
 
     def _location(self, trees: forms.Trees) -> np.ndarray:
         form = self.model._form

@@ -46,7 +46,10 @@ class Curves:
     output_factor: float = 1.0
 
     def normal(self, trees: Trees) -> tuple[Array, Array]:
-        """The mean and variance on the scale of the regression, in the equation's own units."""
+        """The mean and variance on the regression's scale, in the equation's own units.
+
+        A variance that is the same for all trees is not repeated for each.
+        """
         own = {
             name: values * self.input_factors[name] if name in self.input_factors else values
             for name, values in trees.items()
@@ -62,7 +65,7 @@ class Curves:
                 variance * (forms.tree_size(self.form, own) / self.reference_size) ** self.power
             )
         shape = np.broadcast_shapes(location.shape, variance.shape, np.shape(own["dbh"]))
-        return np.broadcast_to(location, shape), np.broadcast_to(variance, shape)
+        return np.broadcast_to(location, shape), variance
 
     def median(self, trees: Trees) -> Array:
         """The plain back-transform."""
@@ -74,11 +77,10 @@ class Curves:
 
     def moments(self, trees: Trees) -> tuple[Array, Array]:
         """The mean and variance of trees of this size."""
-        normal = self.normal(trees)
-        return (
-            self.output_factor * forms.response_mean(self.form, *normal),
-            self.output_factor**2 * forms.response_variance(self.form, *normal),
-        )
+        mean, variance = forms.response_moments(self.form, *self.normal(trees))
+        if self.output_factor != 1:
+            mean, variance = self.output_factor * mean, self.output_factor**2 * variance
+        return mean, np.broadcast_to(variance, mean.shape)
 
     def new(self, trees: Trees, rng: np.random.Generator) -> Array:
         """One new tree of this size, for each draw."""

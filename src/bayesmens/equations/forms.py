@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import reduce
 from types import MappingProxyType
 from typing import Any
 
@@ -49,9 +50,8 @@ class Term:
         return f"ln({product})" if self.log else product
 
     def _values(self, trees: Trees) -> Array:
-        product: Any = 1.0
-        for name, power in self.powers.items():
-            product = product * trees[name] ** power
+        factors = [trees[name] ** p if p != 1 else trees[name] for name, p in self.powers.items()]
+        product = reduce(np.multiply, factors)
         return np.log(product) if self.log else product
 
 
@@ -172,11 +172,12 @@ def response_mean(form: Form, location: Array, variance: Array) -> Array:
     return location**2 + variance if form.transform == "sqrt" else location
 
 
-def response_variance(form: Form, location: Array, variance: Array) -> Array:
-    """The response's variance, given the normal's on the regression's scale."""
+def response_moments(form: Form, location: Array, variance: Array) -> tuple[Array, Array]:
+    """The response's mean and variance, given the normal's on the regression's scale."""
+    mean = response_mean(form, location, variance)
     if form.transform == "log":
-        return np.expm1(variance) * np.exp(2 * location + variance)
-    return 2 * variance * (2 * location**2 + variance) if form.transform == "sqrt" else variance
+        return mean, np.expm1(variance) * mean**2
+    return mean, 2 * variance * (2 * mean - variance) if form.transform == "sqrt" else variance
 
 
 def log_jacobian(form: Form, response: Array) -> Array:

@@ -30,54 +30,68 @@ def stored[T: type](tag: str) -> Callable[[T], T]:
     return register
 
 
-def encode(value: Any, groups: dict[str, xr.Dataset], path: str = "") -> Any:
-    """A JSON-ready description of ``value``; its arrays and tables are put in ``groups``."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"type": "float", "value": repr(value)}
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, list | tuple):
-        return [encode(item, groups, f"{path}/{i}") for i, item in enumerate(value)]
-    if isinstance(value, Mapping):
-        items = [
-            [encode(key, groups), encode(item, groups, f"{path}/{i}")]
-            for i, (key, item) in enumerate(value.items())
-        ]
-        return {"type": "mapping", "items": items}
-    if isinstance(value, xr.Dataset):
-        return _encode_dataset(value, groups, path)
-    if isinstance(value, np.ndarray):
-        groups[path] = xr.Dataset({"values": _variable(value)})
-        return {"type": "array", "group": path}
-    if isinstance(value, pd.DataFrame):
-        return _encode_table(value, groups, path)
-    fields = {
-        field.name: encode(getattr(value, field.name), groups, f"{path}/{field.name}")
-        for field in dataclasses.fields(value)
-    }
-    return {"type": _TAGS[type(value)], "fields": fields}
+def encode(root: Any) -> tuple[Any, dict[str, xr.Dataset]]:
+    """A JSON-ready description of ``root``, and its arrays and tables by path."""
+    groups: dict[str, xr.Dataset] = {}
+    paths: dict[int, str] = {}  # an object that is held twice is written once
+
+    def describe(value: Any, path: str) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"type": "float", "value": repr(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, list | tuple):
+            return [describe(item, f"{path}/{i}") for i, item in enumerate(value)]
+        if isinstance(value, xr.Dataset):
+            return _encode_dataset(value, groups, path)
+        if isinstance(value, Mapping):
+            items = [
+                [describe(key, ""), describe(item, f"{path}/{i}")]
+                for i, (key, item) in enumerate(value.items())
+            ]
+            return {"type": "mapping", "items": items}
+        if isinstance(value, np.ndarray):
+            groups[path] = xr.Dataset({"values": _variable(value)})
+            return {"type": "array", "group": path}
+        if isinstance(value, pd.DataFrame):
+            return _encode_table(value, groups, path)
+        if paths.setdefault(id(value), path) != path:
+            return {"type": "same", "path": paths[id(value)]}
+        names = [field.name for field in dataclasses.fields(value)]
+        fields = {name: describe(getattr(value, name), f"{path}/{name}") for name in names}
+        return {"type": _TAGS[type(value)], "path": path, "fields": fields}
+
+    return describe(root, ""), groups
 
 
-def decode(node: Any, groups: Mapping[str, xr.Dataset]) -> Any:
+def decode(description: Any, groups: Mapping[str, xr.Dataset]) -> Any:
     """The value that `encode` described. Lists come back as tuples."""
-    match node:
-        case list():
-            return tuple(decode(item, groups) for item in node)
-        case {"type": "float", "value": text}:
-            return float(text)
-        case {"type": "mapping", "items": items}:
-            return {decode(key, groups): decode(item, groups) for key, item in items}
-        case {"type": "dataset", "group": path, "names": names}:
-            return groups[path].rename(names)
-        case {"type": "array", "group": path}:
-            return _values(groups[path]["values"])
-        case {"type": "table"}:
-            return _decode_table(node, groups[node["group"]])
-        case {"type": tag, "fields": fields}:
-            return _CLASSES[tag](**{name: decode(item, groups) for name, item in fields.items()})
-    return node
+    built: dict[str, Any] = {}
+
+    def build(node: Any) -> Any:
+        match node:
+            case list():
+                return tuple(map(build, node))
+            case {"type": "float", "value": text}:
+                return float(text)
+            case {"type": "mapping", "items": items}:
+                return {build(key): build(item) for key, item in items}
+            case {"type": "dataset", "group": path, "names": names}:
+                return groups[path].rename(names)
+            case {"type": "array", "group": path}:
+                return _values(groups[path]["values"])
+            case {"type": "table"}:
+                return _decode_table(node, groups[node["group"]])
+            case {"type": "same", "path": path}:
+                return built[path]
+            case {"type": tag, "path": path, "fields": fields}:
+                built[path] = _CLASSES[tag](**{name: build(item) for name, item in fields.items()})
+                return built[path]
+        return node
+
+    return build(description)
 
 
 def _encode_dataset(dataset: xr.Dataset, groups: dict[str, xr.Dataset], path: str) -> Any:

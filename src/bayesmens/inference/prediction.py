@@ -1,7 +1,7 @@
 """Predictions for the rows of a table, made in blocks so that memory does not grow with them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
@@ -86,7 +86,7 @@ class Prediction(Displayed):
     def draws(self) -> xr.Dataset:
         """Every draw, with dims ``chain``, ``draw`` and ``row``."""
         whole: dict[str, Array] = {}
-        for rows, block in self._reduced(_unchanged):
+        for rows, block in self._blocks():
             for name, values in block.items():
                 if name not in whole:
                     whole[name] = np.empty((len(self.rows), values.shape[1]), values.dtype)
@@ -124,11 +124,7 @@ class Prediction(Displayed):
             One for each row, or one for all: an expansion factor for trees, an area for stands.
             Stands default to their ``area`` column, and otherwise each row counts once.
         """
-        if self.target == "median":
-            raise DataError("Medians do not add up. Predict with target='mean' or 'new' to total.")
-        if not self._additive:
-            raise DataError(f"{', '.join(self._quantities)} cannot be added over rows.")
-        reduce = partial(_weighted_sums, self._additive, self._checked_weights(weights))
+        reduce = partial(_weighted_sums, self._additive, self._total_weights(weights))
         sums: Any = sum(part for _, part in self._reduced(reduce))
         totals = {
             name: quantity(
@@ -138,7 +134,12 @@ class Prediction(Displayed):
         }
         return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows")
 
-    def _checked_weights(self, weights: ArrayLike | None) -> Array:
+    def _total_weights(self, weights: ArrayLike | None) -> Array:
+        """The weight of each row in a total, or a refusal if there can be none."""
+        if self.target == "median":
+            raise DataError("Medians do not add up. Predict with target='mean' or 'new' to total.")
+        if not self._additive:
+            raise DataError(f"{', '.join(self._quantities)} cannot be added over rows.")
         if weights is None:
             return np.ones(len(self.rows)) if self._weights is None else self._weights
         if isinstance(weights, pd.Series) and not weights.index.equals(self.rows):
@@ -154,6 +155,9 @@ class Prediction(Displayed):
         if not (np.isfinite(values) & (values >= 0)).all():
             raise DataError("weights must be finite and not negative.")
         return values
+
+    def _blocks(self) -> Iterator[tuple[slice, Mapping[str, Array]]]:
+        return self._reduced(_unchanged)
 
     def _reduced[R](
         self, reduce: Callable[[slice, Mapping[str, Array]], R]
@@ -171,7 +175,26 @@ class Prediction(Displayed):
         return [f"Prediction for {len(self.rows)} rows, target {self.target!r}, seed {self.seed}"]
 
     def _table(self) -> pd.DataFrame | None:
-        return self.summary() if len(self.rows) <= _MOST_ROWS_PRINTED else None
+        return self.summary() if self._is_printed else None
+
+    @property
+    def _is_printed(self) -> bool:
+        return len(self.rows) <= _MOST_ROWS_PRINTED
+
+
+def derived_prediction(
+    source: Prediction, simulate: Simulate, quantities: tuple[str, ...]
+) -> Prediction:
+    """Other quantities of the same rows. ``simulate`` is given the same random streams."""
+    kept = {field.name: getattr(source, field.name) for field in fields(Prediction)}
+    additive = tuple(name for name in source._additive if name in quantities)
+    changed = {
+        "_simulate": simulate,
+        "_quantities": quantities,
+        "_additive": additive,
+        "_classical": None,
+    }
+    return Prediction(**kept | changed)
 
 
 def row_index(rows: pd.Index, quantities: Sequence[str]) -> pd.MultiIndex:

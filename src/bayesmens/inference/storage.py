@@ -27,8 +27,8 @@ def write_fit(fit: Any, path: str | os.PathLike[str]) -> None:
     if target.is_dir() or not target.parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise DataError(f"Cannot save to {path}: {cause}.")
-    groups: dict[str, xr.Dataset] = {}
-    description = json.dumps(encode(fit, groups), allow_nan=False)
+    described, groups = encode(fit)
+    description = json.dumps(described, allow_nan=False)
     # Flat names keep one group from inheriting another's dimensions.
     flat = {_flat_name(name): group for name, group in groups.items()}
     attrs = {

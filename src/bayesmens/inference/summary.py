@@ -24,10 +24,13 @@ def summarize(draws: xr.Dataset, prob: float = 0.95) -> pd.DataFrame:
     return summary_table(statistics, pd.Index(names, name="quantity"))
 
 
-def summary_statistics(samples: Array, prob: float, heavy: Array | bool = False) -> Array:
+def summary_statistics(
+    samples: Array, prob: float, heavy: Array | bool = False, *, bounded: bool = False
+) -> Array:
     """The five columns for each row of ``samples``, which has axes (row, sample).
 
-    Rows flagged ``heavy``, or found to be, get their median as the estimate and no SD.
+    Rows flagged ``heavy``, or found to be, get their median as the estimate and no SD. The
+    search is skipped for quantities that are known to be ``bounded``.
     """
     tail = (1 - probability("prob", prob)) / 2
     ordered = np.sort(samples, axis=1)
@@ -37,7 +40,8 @@ def summary_statistics(samples: Array, prob: float, heavy: Array | bool = False)
         mean = ordered.mean(axis=1)
         squares = (ordered - mean[:, None]) ** 2
         sd = np.sqrt(squares.sum(axis=1) / max(ordered.shape[1] - 1, 1))
-        heavy = (heavy | ~np.isfinite(sd) | _looks_heavy(ordered, median, squares)) & ~constant
+        found = False if bounded else _looks_heavy(ordered, median, squares)
+        heavy = (heavy | found | ~np.isfinite(sd)) & ~constant
     estimate = np.where(heavy | constant, median, mean)
     sd = np.where(heavy, np.nan, np.where(constant, 0.0, sd))
     return np.column_stack([estimate, sd, lower, median, upper])

@@ -1,0 +1,68 @@
+"""Warnings about a stand prediction, from a cheap trial run before its draws are made."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import listing, warn
+from bayesmens.stands.chain import Chain
+from bayesmens.stands.simulation import Simulation
+from bayesmens.stands.system import Variables
+from bayesmens.tables.ranges import is_outside
+
+if TYPE_CHECKING:
+    from bayesmens.stands.classical import YieldClassical
+
+_TRIAL_DRAWS = 200
+_TRIAL_STANDS = 500
+_NOTABLE_SHARE = 0.1
+_HAZARDS = -np.log1p(-np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.93, 0.99]))[:, None, None]
+
+
+def warn_of_volume_equation(
+    typical: Chain, classical: "YieldClassical", inputs: Variables, rows: pd.Index
+) -> None:
+    """Warn where the equation is not positive and rising, or is stretched, over a stand's trees.
+
+    ``typical`` is a chain of one draw.
+    """
+    if typical.volume is None or classical.volume is None or not typical.has_volume:
+        return
+    (stand,) = Simulation(typical, inputs, "median").stands(slice(None), np.random.default_rng(0))
+    trees = {"dbh": typical.weibull(stand).at_hazard(_HAZARDS)}
+    if "height" in typical.volume.form.predictors:
+        trees["height"] = typical.median_height(stand, trees["dbh"])
+    location = typical.volume.normal(trees)[0][..., 0]
+    wrong = (np.diff(location, axis=0) <= 0).any(axis=0)
+    if typical.volume.form.transform != "log":
+        wrong |= (location <= 0).any(axis=0)
+    if wrong.any():
+        warn(
+            "The volume equation is not positive and increasing over the trees of stands "
+            f"{listing(rows[wrong], 5)}. A log form such as schumacher_hall would be."
+        )
+    dq = stand["dq"][:, 0] * typical.volume.input_factors.get("dbh", 1)
+    if (beyond := is_outside(classical.volume.ranges["dbh"], dq)).any():
+        warn(
+            f"The mean tree of stands {listing(rows[beyond], 5)} is outside the fitted range of "
+            "the volume equation."
+        )
+
+
+def warn_of_fallback(chain: Chain, inputs: Variables, rows: pd.Index) -> None:
+    """Warn where many of a new stand's draws have no Weibull with their D93."""
+    if not chain.has_weibull:
+        return
+    trial = chain.take(
+        np.linspace(0, chain.samples - 1, min(_TRIAL_DRAWS, chain.samples)).astype(int)
+    )
+    some = slice(None, None, max(1, len(rows) // _TRIAL_STANDS))
+    (stand,) = Simulation(trial, inputs, "new").stands(some, np.random.default_rng(0))
+    share = (stand["fallback"] | stand["reordered"]).mean(axis=1)
+    if share.max() > _NOTABLE_SHARE:
+        warn(
+            f"For stands {listing(rows[some][share > _NOTABLE_SHARE], 5)}, up to about "
+            f"{share.max():.0%} of the draws were reordered or took the fallback Weibull. "
+            "See the prediction's adjustments."
+        )

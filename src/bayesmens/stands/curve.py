@@ -1,0 +1,109 @@
+"""One stand through time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesmens.errors import DataError, check_choice, warn
+from bayesmens.inference.prediction import TARGETS, Draws
+from bayesmens.inference.quantities import quantity
+from bayesmens.stands.chain import Chain
+from bayesmens.stands.inputs import read_stands
+from bayesmens.stands.plots import optional_numbers
+from bayesmens.stands.prediction import StandPrediction
+from bayesmens.stands.simulation import Simulation
+from bayesmens.tables.table import Array, Table
+
+if TYPE_CHECKING:
+    from bayesmens.stands.classical import YieldClassical
+
+_NOTABLE_SHARE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class YieldCurve(StandPrediction):
+    """A prediction whose rows are ages. Each draw is one stand: it keeps its residuals for life.
+
+    Where there is a volume there is also ``mai``, the mean annual increment: volume / age.
+    """
+
+    def peak(self) -> Draws:
+        """The ``age`` at which mean annual increment peaks, among these, and that ``mai``."""
+        if "mai" not in self._quantities:
+            raise DataError("This fit has no volume, so it has no mean annual increment.")
+        increment = self.draws["mai"].to_numpy()
+        best = increment.argmax(axis=-1)
+        for end, name in ((0, "first"), (len(self.rows) - 1, "last")):
+            if (share := np.mean(best == end)) > _NOTABLE_SHARE:
+                warn(
+                    f"In {share:.0%} of the draws the increment is greatest at the {name} age, "
+                    f"{self.rows[end]:g}, so its peak may lie beyond these ages."
+                )
+        draws = {
+            "age": quantity(self.rows.to_numpy()[best]),
+            "mai": quantity(increment.max(axis=-1)),
+        }
+        return Draws(xr.Dataset(draws), "The peak of mean annual increment")
+
+    def _total_weights(self, weights: ArrayLike | None) -> Array:
+        raise DataError("The ages of one stand do not add up.")
+
+    def _heading(self) -> list[str]:
+        return [
+            f"Yield curve by age, target {self.target!r}, seed {self.seed}",
+            *super()._heading()[1:],
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _WithIncrement:
+    simulation: Simulation
+
+    def __call__(self, rows: slice, rng: np.random.Generator) -> Mapping[str, Array]:
+        block = self.simulation(rows, rng)
+        return block | {"mai": block["volume"] / self.simulation.inputs["age"][rows, None]}
+
+
+def yield_curve(
+    chain: Chain,
+    classical: "YieldClassical",
+    stand: Table,
+    ages: ArrayLike,
+    target: str,
+    shape: tuple[int, int],
+    seed: int,
+) -> YieldCurve:
+    """The curve of the one stand in a table."""
+    check_choice("target", target, TARGETS)
+    if len(stand) != 1:
+        raise DataError(f"A curve is of one stand, and the table has {len(stand)} rows.")
+    grid = np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
+    given = {
+        name: optional_numbers(stand, name)[0]
+        for name in ("site_index", "dominant_height", "planted", "stems", "area")
+    }
+    index_age, height = classical.model.base_age, given.pop("dominant_height")
+    if np.isnan(given["site_index"]) and np.isfinite(height):
+        # A height at a known age is a site index with that age as its base.
+        given["site_index"], index_age = height, stand.numbers("age", positive=True)[0]
+    if np.isfinite(given["planted"]) and "survival" in chain.equations:
+        given["stems"] = np.nan
+    columns = {"age": grid} | {name: value for name, value in given.items() if np.isfinite(value)}
+    table = Table(pd.DataFrame(columns, index=grid), "stand")
+    inputs = read_stands(classical, table, index_age=index_age)
+    simulation = Simulation(chain, inputs, target, shared_seed=seed)
+    return YieldCurve(
+        rows=pd.Index(grid, name="age"),
+        target=target,
+        seed=seed,
+        _simulate=_WithIncrement(simulation) if chain.has_volume else simulation,
+        _source=simulation,
+        _shape=shape,
+        _quantities=simulation.quantities + ("mai",) * chain.has_volume,
+        _additive=(),
+    )

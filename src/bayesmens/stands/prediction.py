@@ -1,0 +1,188 @@
+"""Predictions for stands: totals, stand and stock tables, and chances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.display import Displayed
+from bayesmens.inference.prediction import Draws, Prediction, derived_prediction
+from bayesmens.inference.quantities import quantity
+from bayesmens.inference.summary import summary_statistics, summary_table
+from bayesmens.stands.chain import ADJUSTMENTS
+from bayesmens.stands.simulation import ADDITIVE, StandSource, by_class
+from bayesmens.tables.options import number
+from bayesmens.tables.table import Array
+from bayesmens.tables.units import METRIC, conversion
+
+_MOST_TABLE_CELLS = 50_000_000  # of each quantity: 400 MB
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StandPrediction(Prediction):
+    """Draws of each stand's variables, per unit area."""
+
+    _source: StandSource
+
+    @cached_property
+    def adjustments(self) -> pd.DataFrame:
+        """For each stand, the share of draws that the chain had to adjust.
+
+        ``fallback``: no Weibull had both the basal area and D93, so it keeps basal area and stems.
+        ``reordered``: basal area, D93 or Dmin was moved to keep Dmin < quadratic mean < D93.
+        ``dmin_at_limit``: Dmin fell below ``min_dbh`` and was set to it.
+        """
+        parts = [part for _, part in self._reduced(_shares_adjusted)]
+        return pd.DataFrame(np.concatenate(parts), self.rows.rename("row"), ADJUSTMENTS)
+
+    def probability(self, **least: float) -> pd.Series:
+        """For each row, the chance of reaching all the values: ``probability(volume=200)``."""
+        if not least:
+            raise DataError("Give a threshold, such as probability(volume=200).")
+        for name, value in least.items():
+            check_choice("quantity", name, self._quantities)
+            number(name, value)
+        parts = [part for _, part in self._reduced(partial(_chance, least))]
+        return pd.Series(np.concatenate(parts), self.rows, name="probability")
+
+    def stand_table(
+        self, edges: ArrayLike | None = None, *, width: float | None = None
+    ) -> "StandTable":
+        """Stems, basal area, mean height and volume by diameter class, from these same draws.
+
+        Parameters
+        ----------
+        edges
+            The limits between classes. A class below the first and one above the last are added,
+            so the classes always add up to the stand.
+        width
+            Classes of this width instead: by default 5 cm, or 2 in.
+        """
+        self._need_weibull()
+        limits = self._class_limits(edges, width)
+        if (len(limits) - 1) * len(self.rows) * np.prod(self._shape) > _MOST_TABLE_CELLS:
+            raise DataError(
+                "This stand table is too large to hold. Predict fewer stands, or use "
+                "between(), which works in chunks."
+            )
+        start = self._source.chain.min_dbh
+        labels = [
+            f"{max(low, start):g}–{high:g}" if high < np.inf else f"{low:g}+"
+            for low, high in pairwise(limits)
+        ]
+        classes = derived_prediction(self, partial(by_class, self._source, limits), ())
+        blocks = [block for _, block in classes._blocks()]
+        variables = {}
+        for name in blocks[0]:
+            values = np.concatenate([block[name] for block in blocks], axis=1).T
+            variables[name] = quantity(
+                values.reshape(*self._shape, *values.shape[1:]),
+                {"row": self.rows, "dbh_class": labels},
+            )
+        return StandTable(xr.Dataset(variables), self)
+
+    def between(self, lower: float = 0, upper: float | None = None) -> Prediction:
+        """The stems, basal area and volume of the trees between two diameters."""
+        self._need_weibull()
+        lower = number("lower", lower, at_least=0)
+        top = np.inf if upper is None else number("upper", upper, above=lower)
+        limits = np.unique([0, lower, top, np.inf])
+        simulate = partial(_one_class, self._source, limits, int(lower > 0))
+        return derived_prediction(
+            self, simulate, tuple(q for q in ADDITIVE if q in self._quantities)
+        )
+
+    def _need_weibull(self) -> None:
+        if not self._source.chain.has_weibull:
+            raise DataError(
+                "Diameter classes need the basal_area, d93 and dmin equations, and this "
+                "fit lacks some. Fit it to trees, or to plots with those columns."
+            )
+
+    def _class_limits(self, edges: ArrayLike | None, width: float | None) -> Array:
+        chain = self._source.chain
+        if edges is None:
+            in_inches = chain.units.dbh in ("in", "ft")
+            usual = (5.08 if in_inches else 5) * conversion("dbh", METRIC, chain.units)
+            step = usual if width is None else number("width", width, above=0)
+            largest = max(part for _, part in self._reduced(_large_diameter))
+            edges = step * np.arange(1, largest // step + 2)
+        elif width is not None:
+            raise DataError("Give edges or width, not both.")
+        inner = class_edges(edges)
+        return np.concatenate([[0], inner[(inner > chain.min_dbh) & (inner < np.inf)], [np.inf]])
+
+    def _heading(self) -> list[str]:
+        lines = super()._heading()
+        if self._source.chain.has_weibull and self._is_printed:
+            shares = ", ".join(
+                f"{name} {share:.1%}" for name, share in self.adjustments.mean().items()
+            )
+            lines.append(f"Draws adjusted: {shares}")
+        return lines
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StandTable(Displayed):
+    """A stand and stock table. ``draws`` has dims ``chain``, ``draw``, ``row``, ``dbh_class``."""
+
+    draws: xr.Dataset
+    _stands: StandPrediction
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Mean, SD, median and interval, by row, class and quantity."""
+        values = self.draws.to_dataarray("quantity").transpose("row", "dbh_class", "quantity", ...)
+        levels = values.dims[:3]
+        index = pd.MultiIndex.from_product([values[dim].to_numpy() for dim in levels], names=levels)
+        samples = values.to_numpy().reshape(len(index), -1)
+        # A class that is nearly always empty is skewed, but the stand's total bounds its tail.
+        return summary_table(summary_statistics(samples, prob, bounded=True), index)
+
+    def total(self, weights: ArrayLike | None = None) -> Draws:
+        """The table of all the stands together, weighted by their areas or by ``weights``."""
+        areas = xr.DataArray(self._stands._total_weights(weights), dims="row")
+        totals = (self.draws[list(self._stands._additive)] * areas).sum("row")
+        return Draws(totals, f"Total over {len(areas)} stands, by diameter class")
+
+    def _heading(self) -> list[str]:
+        return ["Stand and stock table, per unit area"]
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary()
+
+
+def class_edges(edges: ArrayLike) -> Array:
+    """Limits between diameter classes, checked."""
+    try:
+        values = np.asarray(edges, dtype=float).ravel()
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if not len(values) or not (values >= 0).all() or not (np.diff(values) > 0).all():
+        raise DataError(f"edges must be diameters in increasing order, not {edges!r}.")
+    return values
+
+
+def _shares_adjusted(rows: slice, block: Mapping[str, Array]) -> Array:
+    none = np.zeros((rows.stop - rows.start, 1))
+    return np.column_stack([block.get(name, none).mean(axis=1) for name in ADJUSTMENTS])
+
+
+def _chance(least: Mapping[str, float], rows: slice, block: Mapping[str, Array]) -> Array:
+    return np.all([block[name] >= value for name, value in least.items()], axis=0).mean(axis=1)
+
+
+def _large_diameter(rows: slice, block: Mapping[str, Array]) -> float:
+    return 1.15 * float(np.median(block["d93"], axis=1).max())
+
+
+def _one_class(
+    source: StandSource, limits: Array, index: int, rows: slice, rng: np.random.Generator
+) -> dict[str, Array]:
+    table = by_class(source, limits, rows, rng)
+    return {name: table[name][index] for name in ADDITIVE if name in table}

@@ -1,0 +1,59 @@
+"""Where the variance of a predicted volume comes from."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import DataError
+from bayesmens.inference.prediction import Prediction
+from bayesmens.stands.chain import Chain, Equation
+from bayesmens.stands.simulation import Simulation
+from bayesmens.stands.system import SIZES, Variables
+from bayesmens.tables.table import Array
+
+_RESIDUALS_OF = {"stand": ("survival", *SIZES), "heights": ("plot",), "volume_equation": ()}
+
+
+def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Chain:
+    """``chain`` with all but the ``varying`` sources' parameters at their means in ``whole``."""
+
+    def still(values: Array) -> Array:
+        return np.repeat(values.mean(axis=-1, keepdims=True), chain.samples, axis=-1)
+
+    def equation(name: str) -> Equation:
+        source = "heights" if name == "height" else "stand"
+        return chain.equations[name] if source in varying else whole.equations[name].mapped(still)
+
+    volume = chain.volume
+    if whole.volume is not None and "volume_equation" not in varying:
+        volume = replace(
+            whole.volume,
+            coefficients=still(whole.volume.coefficients),
+            sigma=still(whole.volume.sigma),
+            power=float(np.mean(whole.volume.power)),
+        )
+    return replace(
+        chain,
+        equations={name: equation(name) for name in chain.equations},
+        volume=volume,
+        plot_sd=chain.plot_sd if "heights" in varying else still(whole.plot_sd),
+    )
+
+
+def variance_shares(
+    chain: Chain, inputs: Variables, predict: Callable[[Simulation], Prediction], target: str
+) -> pd.DataFrame:
+    """The variance of the total volume when each source varies alone."""
+    if not chain.has_volume:
+        raise DataError("This fit has no volume. Give it volume=, and trees with heights.")
+    variances = {}
+    for source, residuals in _RESIDUALS_OF.items():
+        alone = replace(held_still(chain, chain, [source]), scatter=(source,))
+        simulation = Simulation(alone, inputs, target, active=(*residuals, "trees"))
+        variances[source] = float(predict(simulation).total().draws["volume"].var())
+    variance = pd.Series(variances).rename_axis("source")
+    return pd.DataFrame(
+        {"sd": np.sqrt(variance), "variance": variance, "share": variance / variance.sum()}
+    )
