@@ -54,7 +54,7 @@ class Forest:
     def cruise(
         self, rng: np.random.Generator, count: int, height_share: float
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Plots drawn at random within strata, in proportion; and their trees, some with heights."""
+        """Plots drawn in proportion within strata; and their trees, some with heights."""
         plots = self.plots.groupby("stratum").sample(frac=count / len(self.plots), random_state=rng)
         trees = self.trees[self.trees["plot"].isin(plots["plot"])].drop(columns="volume")
         height = trees["height"].where(rng.random(len(trees)) < height_share)

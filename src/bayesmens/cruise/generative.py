@@ -82,13 +82,11 @@ def _add_equation(worked: Worked, trees: dict[str, Tensor]) -> tuple[Tensor, Ten
     values = centre + pt.dot(pm.Normal("equation_z", dims="equation_parameter"), root)
     coefficients = values[:-2].reshape(curves.coefficients.shape[:2])
     groups = 0 if drawn.groups is None else drawn.groups
-    own = {name: v * curves.input_factors.get(name, 1) for name, v in trees.items()}
+    own = {name: pt.as_tensor(v) * curves.input_factors.get(name, 1) for name, v in trees.items()}
     location = forms.offset_values(form, own)
     for k, term in enumerate(forms.term_values(form, own)):
         location = location + coefficients[k, groups] * term
     size = forms.tree_size(form, own) / curves.reference_size
     variance = pt.exp(2 * values[-2] + values[-1] * pt.log(size))
-    return (
-        curves.output_factor * forms.response_mean(form, location, variance),
-        curves.output_factor**2 * forms.response_variance(form, location, variance),
-    )
+    mean, variance = forms.response_moments(form, location, variance)
+    return curves.output_factor * mean, curves.output_factor**2 * variance
