@@ -7,10 +7,11 @@ from typing import Any
 
 import bayesmens as bm
 from bayesmens.cli import extras
+from bayesmens.cli.context import Context
 from bayesmens.cli.model_file import read_study
 from bayesmens.cli.sources import Sources
 from bayesmens.cli.terminal import print_json, print_section, print_text, reporting
-from bayesmens.errors import DataError
+from bayesmens.errors import ConvergenceWarning, DataError
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import chosen_seed
@@ -29,28 +30,32 @@ def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool
         if out is not None:  # first, so that a mistake in a later section does not cost the fit
             fit.save(_target(out, _FIT, study.sources))
         account = account_of(fit, prob)
-        context = extras.Context(fit, study.recipe.tables, prob, fit.run.seed, out is not None)
+        simulated = any("simulated" in name for name in study.sources.datasets)
+        context = Context(fit, study.recipe.tables, prob, fit.run.seed, out is not None, simulated)
         asked = [s for item in study.extras.items() for s in extras.sections_of(context, *item)]
         comparison, convergence = results.comparison(fit, prob), results.convergence(fit)
         summary = Section("summary", "Summary", fit.summary(prob))
         every = [summary, comparison, convergence, *account.sections(), *asked]
+        # The fit's own verdict on convergence has a place of its own.
+        others = [message for message in warnings if not _is_verdict_of(fit, message)]
         if out is not None:
             with working("Writing the report"):
                 _write_tables(every, out, study.sources)
                 report = _target(out, _REPORT, study.sources)
                 texts: dict[str, Any] = {"title": study.title, "note": study.note}
-                # The page gives the fit's own verdict on convergence a place of its own.
-                others = [w for w in warnings if not _is_verdict_of(fit, w)]
                 write_report(fit, report, **texts, sections=asked, warnings=others, prob=prob)
+    # A volume equation, or the stands of the method of moments, have samplers of their own.
+    elsewhere = [message for message in others if warnings[message] is ConvergenceWarning]
     if as_json:
-        facts = {"title": study.title, "note": study.note, "prob": prob, **_facts(fit)}
-        print_json(facts | {"warnings": warnings}, every)
+        facts = {"title": study.title, "note": study.note, "prob": prob, **_facts(fit, elsewhere)}
+        print_json(facts | {"warnings": list(warnings)}, every)
     else:
         print_text(study.title, study.note)
         print(*fit.model._heading(), _settings(fit), sep="\n", end="\n\n")
-        for section in (comparison, *asked):
+        print_section(comparison)
+        print_text(*account.findings(), *convergence.text, *elsewhere)
+        for section in asked:
             print_section(section)
-        print_text(*account.findings(), *convergence.text)
     if out is not None:
         print(f"Wrote {out / _REPORT}, {_FIT} and {len(every)} CSV tables.", file=sys.stderr)
 
@@ -67,15 +72,21 @@ def predict(
     """Predict from a saved fit."""
     with reporting() as warnings:
         fit, sources, seed = _load(saved), Sources(Path()), chosen_seed(seed)
-        if not hasattr(fit, "predict"):
+        predictor = extras.EXTRAS[type(fit.model).__name__].get("predict")
+        if predictor is None:
             raise DataError(f"A {type(fit.model).__name__} fit has no rows to predict.")
         rows = sources.table("table", table)
         _make_folder(out)
-        sections = extras.predict(extras.Context(fit, {}, prob, seed), table=rows, **options)
+        sections = predictor(Context(fit, {}, prob, seed), table=rows, **options)
         if out is not None:
             _write_tables(sections, out, sources)
     if as_json:
-        facts = {"target": options["target"], "seed": seed, "prob": prob, "warnings": warnings}
+        facts = {
+            "target": options["target"],
+            "seed": seed,
+            "prob": prob,
+            "warnings": list(warnings),
+        }
         print_json(facts, sections)
         return
     for section in sections:
@@ -109,8 +120,8 @@ def _settings(fit: Fit) -> str:
     return f"Sampler {run.sampler}, {run.chains} chains of {run.draws} draws, seed {run.seed}"
 
 
-def _facts(fit: Fit) -> dict[str, Any]:
-    problems = fit._problems()
+def _facts(fit: Fit, other_problems: Sequence[str] = ()) -> dict[str, Any]:
+    problems = [*fit._problems(), *other_problems]
     return {
         "model": type(fit.model).__name__,
         **vars(fit.run),

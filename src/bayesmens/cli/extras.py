@@ -1,30 +1,19 @@
 """A model file's further sections. Each is a function, whose options are the section's keys."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 import bayesmens as bm
+from bayesmens.cli import stand_extras
+from bayesmens.cli.context import Context
 from bayesmens.cli.keys import check_arguments, section, values_of
 from bayesmens.cli.sources import Source, Sources, as_frame
 from bayesmens.errors import DataError, check_choice, listing
-from bayesmens.inference.prediction import TARGETS, Draws
+from bayesmens.inference.prediction import TARGETS
 from bayesmens.report import Section, results
 from bayesmens.report.canvas import percent
-from bayesmens.tables.table import Table
-
-
-@dataclass(frozen=True)
-class Context:
-    """What every section starts from. Figures are made only for a report."""
-
-    fit: Any
-    tables: Mapping[str, Source]
-    prob: float
-    seed: int
-    with_figures: bool = False
 
 
 def check_extra(kind: str, name: str, given: object, sources: Sources) -> dict[str, Any]:
@@ -58,15 +47,11 @@ def predict(
     weights: str | None = None,
 ) -> list[Section]:
     """Predictions for a table's rows, and their total, with ``weights`` from a column."""
-    by_row = None
-    if weights is not None:
-        by_row = Table(table, "new").numbers(weights, non_negative=True)
+    by_row = context.weights(table, weights)
     prediction = context.fit.predict(table, target=target, seed=context.seed)
     sections = [results.predictions(context.fit, prediction, as_frame(table), context.prob)]
-    if total or weights is not None:
-        totals: Draws = prediction.total(by_row)
-        title = totals.title + f", weighted by {weights}" * (weights is not None)
-        sections.append(Section("total", title, totals.summary(context.prob)))
+    if total or by_row is not None:
+        sections.append(results.total(prediction.total(by_row), context.prob))
     return sections
 
 
@@ -174,7 +159,8 @@ EXTRAS: dict[str, dict[str, Callable[..., list[Section]]]] = {
         "estimators": estimators,
         "ranking": ranking,
     },
-    "YieldModel": {"predict": predict},
+    "YieldModel": {"predict": stand_extras.predict, "curves": stand_extras.curves},
+    "DiameterDistribution": {},
     "Survey": {"plots_needed": plots_needed},
     "Cruise": {"subtotals": subtotals},
     "NestedSurvey": {"predict": predict, "allocate": allocate},

@@ -83,7 +83,8 @@ def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
     settings = section("sampling", content.get("sampling", {}))
     check_keys("sampling", settings, _SAMPLING)
     settings = _SAMPLING | settings | dict(sampling)
-    run = Run(**settings | {"seed": chosen_seed(settings["seed"])})
+    settings["seed"] = chosen_seed(settings["seed"])
+    run = Run(**settings)
     recipe = _recipe("", content, sources, tuple(EXTRAS))
     extras = {
         name: check_extra(recipe.kind.__name__, name, given, sources)
@@ -96,7 +97,7 @@ def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    text = decode_text(read_bytes(path), path.name).replace("\xa0", " ")
+    text = decode_text(read_bytes(path), path.name, remedy="").replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -117,7 +118,8 @@ def _recipe(
             f"[{name}] needs a type, as in type = {kinds[0]!r}.{_nearest_type(options)}"
         )
     check_choice(f"type in [{name}]:", options["type"], kinds)
-    kind = getattr(bm if options["type"] in bm.__all__ else bm.nested, options.pop("type"))
+    home = next(home for home in (bm, bm.nested, bm.stands) if options["type"] in home.__all__)
+    kind = getattr(home, options.pop("type"))
     check_arguments(name, options, kind, skip=("volume", "priors", "columns"))
     for key, make in _parts().items():
         if isinstance(options.get(key), Mapping):

@@ -20,14 +20,14 @@ _MOST_ROWS = 60
 
 
 @contextmanager
-def reporting() -> Iterator[list[str]]:
-    """Print each step and warning once, as a plain line. Yields the library's warnings so far."""
-    messages: list[str] = []
+def reporting() -> Iterator[dict[str, type[Warning]]]:
+    """Print each step and warning once, as a plain line. Yields the warnings and their kinds."""
+    messages: dict[str, type[Warning]] = {}
     steps: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
         if str(message) not in messages:
-            messages.append(str(message))
+            messages[str(message)] = category
             print(f"warning: {message}", file=sys.stderr)
 
     def is_new(record: logging.LogRecord) -> bool:

@@ -11,16 +11,20 @@ from bayesmens.report.export import write_csv
 from bayesmens.report.page import write_report
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
 from bayesmens.report.sections import Section
+from bayesmens.report.stand_plots import plot_histograms, plot_stand_table, plot_yield_curves
 
 __all__ = [
     "Section",
     "plot_comparison",
     "plot_equation",
     "plot_error_budget",
+    "plot_histograms",
     "plot_predictive_check",
     "plot_priors",
     "plot_residuals",
+    "plot_stand_table",
     "plot_traces",
+    "plot_yield_curves",
     "write_csv",
     "write_report",
 ]

@@ -68,20 +68,20 @@ def panels(count: int, across: int = 2, height: float = 2.7) -> tuple["Figure", 
     figure.get_layout_engine().set(hspace=0.09, wspace=0.06)  # type: ignore[union-attr, call-arg]
     axes = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for one in axes:
-        one.xaxis.set_major_locator(MaxNLocator(8 if across == 1 else 4, steps=[1, 2, 5, 10]))
+        one.xaxis.set_major_locator(MaxNLocator({1: 8, 2: 5}.get(across, 4), steps=[1, 2, 5, 10]))
         for axis in (one.xaxis, one.yaxis):
             axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     return figure, axes
 
 
-def legend_above(figure: "Figure") -> None:
+def legend_above(figure: "Figure", across: int = 4) -> None:
     """One legend for all the panels."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside upper left", ncols=min(len(entries), 4))
+    figure.legend(entries.values(), entries, loc="outside upper left", ncols=across)
 
 
 def band(axes: "Axes", x: ArrayLike, summary: pd.DataFrame, label: str, alpha: float) -> None:

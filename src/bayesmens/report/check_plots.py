@@ -27,9 +27,14 @@ def plot_residuals(fit: Fit, quantity: str | None = None) -> "Figure":
     so a sound model gives a level, even band whatever its scale and weights. ``quantity`` chooses
     among several responses. At most 2,000 evenly spaced rows are drawn.
     """
+    return draw_residuals(_replicated(fit, quantity))
+
+
+@plot
+def draw_residuals(data: Replicated) -> "Figure":
+    """`plot_residuals` from draws that are at hand."""
     from scipy.special import ndtri
 
-    data = _replicated(fit, quantity)
     low, middle, high = np.quantile(data.draws, _ONE_SD, axis=0)
     spread = np.where(data.observed > middle, high - middle, middle - low)
     residuals = (data.observed - middle) / np.where(spread > 0, spread, data.draws.std(axis=0))
@@ -51,8 +56,13 @@ def plot_predictive_check(fit: Fit, quantity: str | None = None, *, prob: float 
 
     These rows were used in fitting, so new ones will do a little worse.
     """
-    data, tail = _replicated(fit, quantity), (1 - probability("prob", prob)) / 2
-    count = len(data.observed)
+    return draw_predictive_check(_replicated(fit, quantity), prob)
+
+
+@plot
+def draw_predictive_check(data: Replicated, prob: float) -> "Figure":
+    """`plot_predictive_check` from draws that are at hand."""
+    count, tail = len(data.observed), (1 - probability("prob", prob)) / 2
     figure, (overall, by_row) = canvas.panels(2, height=3.1)
     shares = np.arange(1, count + 1) / count
     simulated = np.sort(data.draws[canvas.spread_evenly(len(data.draws), _CURVES)], axis=1)
@@ -79,10 +89,10 @@ def plot_predictive_check(fit: Fit, quantity: str | None = None, *, prob: float 
 
 
 def _replicated(fit: Fit, quantity: str | None) -> Replicated:
-    data = account_of(fit).replicated(quantity)
-    if data is None:
+    account = account_of(fit)
+    if not account.has_checks:
         raise DataError(
             f"This {type(fit.model).__name__} fit does not predict single rows, so it has no "
             "residuals or predictive check."
         )
-    return data
+    return account.replicated(quantity)

@@ -95,7 +95,7 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
     worst = diagnostics["ess_bulk"].dropna().nsmallest(1).index
     main = account.main_rows[: _MOST_TRACES - 1]
     names = _chosen(rows, list(draws), [*main, *worst], _MOST_TRACES)
-    figure, axes = canvas.panels(len(names), height=1.8)
+    figure, axes = canvas.panels(len(names), height=2.0)
     statistics: Any = {} if fit.sample_stats is None else fit.sample_stats
     diverging = np.asarray(statistics.get("diverging", False))
     for one, name in zip(axes, names, strict=True):
@@ -106,7 +106,7 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
         if diverging.any():
             one.plot(np.nonzero(diverging)[1], draws[name][diverging], "kx")
         r_hat, ess = diagnostics.loc[name, ["r_hat", "ess_bulk"]]
-        scores = f": R-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
+        scores = f"\nR-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
         one.set(title=name + scores, xlabel="Draw", ylabel=account.unit(name))
     return figure
 

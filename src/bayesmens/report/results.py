@@ -4,8 +4,9 @@ import pandas as pd
 
 from bayesmens.inference.display import format_number
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Prediction
+from bayesmens.inference.prediction import Draws, Prediction
 from bayesmens.report.accounts import account_of
+from bayesmens.report.accounts.account import described
 from bayesmens.report.canvas import percent, with_unit
 from bayesmens.report.sections import Section
 
@@ -31,7 +32,8 @@ def beside(table: pd.DataFrame, classical_name: str) -> pd.DataFrame:
 def convergence(fit: Fit) -> Section:
     """The diagnostics, under a verdict."""
     table = fit.diagnostics()
-    return Section("diagnostics", "Convergence", table, [verdict(table, fit._problems())])
+    text = account_of(fit).sampling_note or verdict(table, fit._problems())
+    return Section("diagnostics", "Convergence", table, [text])
 
 
 def verdict(diagnostics: pd.DataFrame, problems: list[str]) -> str:
@@ -75,30 +77,34 @@ def predictions(fit: Fit, prediction: Prediction, inputs: pd.DataFrame, prob: fl
             parts[account.classical_name] = limits.rename(columns=lambda c: c.partition("_")[2])
         shown = pd.concat({k: v.reset_index(drop=True) for k, v in parts.items()}, axis=1)
         return Section("predictions", title, table, shown=shown)
-    names = [f"Row {i + 1}" for i in range(len(inputs))]
-    text = [f"{name}: {described(row)}." for name, row in zip(names, _records(inputs), strict=True)]
-    across = {
-        name: _down_the_page(summary.loc[row], account.classical_name).rename(units)
-        for name, row in zip(names, prediction.rows, strict=True)
-    }
-    return Section("predictions", title, table, text, pd.concat(across, axis=1))
+    text, across = [], {}
+    for i, (row, cells) in enumerate(zip(prediction.rows, _records(inputs), strict=True), 1):
+        name, own = f"{account.row_word} {i}", summary.loc[row]
+        text.append(f"{name}: {described(cells)}.")
+        if "volume" in own.index:
+            text[-1] += (
+                f" Its volume is {account.stated(own.loc['volume'], account.unit('volume'))}."
+            )
+        # The layout of Green and Strawderman's (1996) Table 1.
+        if both is not None:
+            across[name, account.classical_name] = own["classical_estimate"]
+        across[name, "Bayesian"] = with_intervals(own)
+    return Section("predictions", title, table, text, pd.DataFrame(across).rename(units))
 
 
-def described(row: dict[str, object]) -> str:
-    """Such as "age 20, site_index 18"."""
-    cells = {k: format_number(v) if isinstance(v, float) else v for k, v in row.items()}
-    return ", ".join(f"{name} {cells[name]}" for name in row if not pd.isna(row[name]))
+def total(draws: Draws, prob: float) -> Section:
+    """A prediction's total."""
+    return Section("total", f"{draws.title}, with {percent(prob)} intervals", draws.summary(prob))
+
+
+def with_intervals(summary: pd.DataFrame, decimals: int | None = None) -> pd.Series:
+    """Each row as "estimate (lower, upper)", or as its value alone if that is certain."""
+    rounded = format_number if decimals is None else f"{{:.{decimals}f}}".format
+    text = summary[["estimate", "lower", "upper"]].map(rounded)
+    cells = text["estimate"] + " (" + text["lower"] + ", " + text["upper"] + ")"
+    certain = summary["lower"] == summary["upper"]
+    return cells.mask(certain, text["estimate"]).mask(summary["estimate"].isna(), "")
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, object]]:
     return [dict(zip(table, row, strict=True)) for row in table.astype(object).to_numpy()]
-
-
-def _down_the_page(summary: pd.DataFrame, classical_name: str) -> pd.DataFrame:
-    """One row's quantities, in the layout of Green and Strawderman's (1996) Table 1."""
-    text = summary.map(format_number)
-    bayesian = text["estimate"] + " (" + text["lower"] + ", " + text["upper"] + ")"
-    columns = {"Bayesian": bayesian.where(summary["lower"] != summary["upper"], text["estimate"])}
-    if "classical_estimate" in summary:
-        columns = {classical_name: summary["classical_estimate"], **columns}
-    return pd.DataFrame(columns)

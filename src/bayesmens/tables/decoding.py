@@ -28,6 +28,7 @@ _NOT_WESTERN = re.compile(
     r"|[ÂÃ][^\x00-\x7fÀ-ÿ]"
     rf"|[{_LETTERS}][²³½¼¾±£][{_LETTERS}]"
 )
+_NAME_THE_PAGE = ", or name its code page, such as encoding='cp1251'"
 _INVISIBLE = re.compile("[\x00\x1a\ufeff\u200b]")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
@@ -60,7 +61,9 @@ def check_size(name: object, size: int, state: str = "") -> None:
         )
 
 
-def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
+def decode_text(
+    content: bytes, name: str, encoding: str | None = None, remedy: str = _NAME_THE_PAGE
+) -> str:
     """Text with plain line ends and composed accents.
 
     A byte-order mark decides the encoding; then ``encoding``; then UTF-8; then Windows-1252, if
@@ -76,7 +79,7 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
         if codec:
             line = content.count(b"\n", 0, error.start) + 1
             raise DataError(f"Line {line} of {name} is not in the encoding {codec}.") from None
-        text = _western(content, name)
+        text = _western(content, name, remedy)
     _refuse_binary(text, name)
     text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))
@@ -88,14 +91,14 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None if even == odd else "utf-16-be" if even else "utf-16-le"
 
 
-def _western(content: bytes, name: str) -> str:
+def _western(content: bytes, name: str, remedy: str) -> str:
     text = content.decode("cp1252", errors="replace")
     _refuse_binary(text, name)
     if odd := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, odd.start()) + 1
         raise DataError(
             f"The encoding of {name} is unclear: line {line} is neither UTF-8 nor Western European "
-            "text. Save it as UTF-8, or name its code page, such as encoding='cp1251'."
+            f"text. Save it as UTF-8{remedy}."
         )
     return text
 

@@ -9,11 +9,14 @@ from bayesmens.report.accounts.cruise import CruiseAccount
 from bayesmens.report.accounts.equations import EquationAccount
 from bayesmens.report.accounts.grades import GradeAccount
 from bayesmens.report.accounts.nested import DoubleSamplingAccount, NestedAccount, UndercountAccount
+from bayesmens.report.accounts.stands import DiameterAccount, YieldAccount
 from bayesmens.report.accounts.surveys import SurveyAccount
 from bayesmens.tables.options import probability
 
 _ACCOUNTS: dict[str, type[Account[Any]]] = {
     "TreeEquation": EquationAccount,
+    "YieldModel": YieldAccount,
+    "DiameterDistribution": DiameterAccount,
     "Survey": SurveyAccount,
     "Cruise": CruiseAccount,
     "NestedSurvey": NestedAccount,

@@ -27,11 +27,18 @@ class Replicated:
     draws: Array
 
 
+def described(row: Mapping[str, Any]) -> str:
+    """Such as "age 20, site index 18"."""
+    cells = {k: format_number(v) if isinstance(v, float) else v for k, v in row.items()}
+    return ", ".join(f"{k.replace('_', ' ')} {cells[k]}" for k in row if not pd.isna(row[k]))
+
+
 class Account[F: Fit]:
     """A fit in words. Each family of models has a subclass that says more."""
 
     title: ClassVar[str] = "Model fit"
     classical_name: ClassVar[str] = "Least squares"
+    row_word: ClassVar[str] = "Row"
 
     def __init__(self, fit: F, prob: float = 0.95) -> None:
         self.fit, self.prob = fit, prob
@@ -46,6 +53,16 @@ class Account[F: Fit]:
     def main_rows(self) -> list[str]:
         """The rows of the summary that matter most."""
         return list(self.summary.index)
+
+    @property
+    def has_checks(self) -> bool:
+        """Whether the fit predicts single rows of its data, and so has `replicated`."""
+        return type(self).replicated is not Account.replicated
+
+    @property
+    def sampling_note(self) -> str:
+        """What to say in place of a verdict, where the fit's own draws come from no chain."""
+        return ""
 
     def unit(self, row: str) -> str:
         """The unit of a row of the summary, or of a predicted quantity; empty if it has none."""
@@ -71,9 +88,9 @@ class Account[F: Fit]:
         """Further tables that every fit of the family has."""
         return []
 
-    def replicated(self, quantity: str | None) -> Replicated | None:
-        """The data beside their predictive draws, where the fit predicts single rows."""
-        return None
+    def replicated(self, quantity: str | None) -> Replicated:
+        """The data beside their predictive draws."""
+        raise NotImplementedError
 
     def stated(self, row: str | pd.Series, unit: str | None = None) -> str:
         """Such as "12.3 m³ (95% interval 10.1 to 14.6)"."""
@@ -86,7 +103,10 @@ class Account[F: Fit]:
 
     def as_table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """Columns under the library's names as a table under the user's."""
-        return pd.DataFrame(columns).rename(columns=self.fit.model.columns)
+        one_row = all(np.ndim(columns[name]) == 0 for name in columns)
+        return pd.DataFrame([columns] if one_row else columns).rename(
+            columns=self.fit.model.columns
+        )
 
     def _replicate(self, rows: pd.DataFrame, observed: Array, name: str, label: str) -> Replicated:
         kept = spread_evenly(len(rows))
