@@ -146,6 +146,16 @@ def test_a_lonely_cluster_is_named_and_has_the_same_remedies(name):
     assert ignored["sd"] < averaged["sd"]
 
 
+def test_a_stratum_with_one_unit_in_one_cluster_draws_on_the_other_strata():
+    survey, table = case("scheme_49_mean")
+    table = table[(table["stratum"] != "B") | ~table["stratum"].duplicated()]
+    result = summary(replace(survey, design=replace(survey.design, lonely="average")), table)
+    unit = table[table["stratum"] == "B"].iloc[0]
+    expanded = unit["y"] * unit["cluster_size"] * unit["cluster_count"]
+    assert result.loc["total[B]", "estimate"] == pytest.approx(expanded)
+    assert result.loc["mean[B]", "sd"] > result.loc["mean[A]", "sd"]
+
+
 def test_precision_and_design_effect():
     survey, table = case("scheme_01_mean")
     row, expected = survey.classical(table).precision().loc["mean"], CASES["scheme_01_mean"]

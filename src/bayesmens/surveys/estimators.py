@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -50,19 +51,18 @@ class Estimator:
     def by_stratum(self, strata: Sequence[Sample]) -> list[Mean]:
         """Each stratum's mean per final unit."""
         draws = [stratum.as_draws() for stratum in strata]
-        means = [self._two_stage(s) if s.clusters else self._one_stage(s) for s in draws]
+        means = self._two_stage(draws) if draws[0].clusters else list(map(self._one_stage, draws))
         return self._mended(means, [stratum.name for stratum in strata])
 
     def _one_stage(self, sample: Sample) -> Mean:
         y, x = sample.y[sample.measured], sample.x[sample.measured]
-        x_mean = sample.x.mean(axis=0) if sample.x_mean is None else sample.x_mean
         df = len(y) - 1
         if self.kind == "regression":
             line = regression_line(sample)
             value, spread, df = line.coefficients[0], line.variance, line.df
         elif self.kind == "ratio":
             ratio = y.sum() / x.sum()
-            value, spread = ratio * x_mean[0], _variance(y - ratio * x[:, 0])
+            value, spread = ratio * sample.x_centre[0], _variance(y - ratio * x[:, 0])
         elif self.design.systematic and df:
             value, spread = y.mean(), np.square(np.diff(y)).mean() / 2
         else:
@@ -73,22 +73,28 @@ class Estimator:
         share = 1 / first_phase - 1 / sample.size
         return Mean(value, spread, df, len(y), first_phase, _variance(y), share)
 
-    def _two_stage(self, stratum: Sample) -> Mean:
-        sizes, clusters = stratum.relative_sizes(), stratum.clusters
-        if self.kind == "ratio" and stratum.x_mean is not None:
-            y, x = sizes @ np.array([(c.y.mean(), c.x.mean()) for c in clusters])
-            residuals = stratum.derived(lambda s: s.y - y / x * s.x[:, 0], slice(0))
-            mean = replace(self, kind="mean")._two_stage(residuals)
-            return replace(mean, value=y / x * stratum.x_mean[0])
+    def _two_stage(self, strata: Sequence[Sample]) -> list[Mean]:
+        if self.kind == "ratio" and not self.design.two_phase:
+            return self._two_stage_ratio(strata)
+        clusters = [cluster for stratum in strata for cluster in stratum.clusters]
         within = [self._one_stage(cluster) for cluster in clusters]
-        share = 1 / stratum.cluster_count
-        if share:  # otherwise the scatter of the clusters' means already holds that within them
+        # Among countless clusters, the scatter of their means already holds that within them.
+        if math.isfinite(strata[0].cluster_count):
             within = self._mended(within, [f"cluster {cluster.label}" for cluster in clusters])
-        values = sizes * [mean.value for mean in within]
-        inner = np.mean(sizes**2 * [mean.variance for mean in within])
-        count, limit = len(clusters), stratum.cluster_count
-        df = sum(mean.df for mean in within) if count == limit else count - 1
-        return Mean(values.mean(), _variance(values), df, count, limit, inner, share)
+        remaining = iter(within)
+        return [_over_clusters(s, list(islice(remaining, len(s.clusters)))) for s in strata]
+
+    def _two_stage_ratio(self, strata: Sequence[Sample]) -> list[Mean]:
+        """R X̄, with the variance of the two-stage mean of y − Rx."""
+
+        def about_the_ratio(stratum: Sample) -> tuple[float, Sample]:
+            y, x = stratum.relative_sizes() @ [(c.y.mean(), c.x.mean()) for c in stratum.clusters]
+            residuals = stratum.derived(lambda s: s.y - y / x * s.x[:, 0], slice(0))
+            return y / x * stratum.x_centre[0], residuals
+
+        values, residuals = zip(*map(about_the_ratio, strata), strict=True)
+        means = replace(self, kind="mean")._two_stage(residuals)
+        return [replace(mean, value=value) for mean, value in zip(means, values, strict=True)]
 
     def _mended(self, means: list[Mean], names: Sequence[str]) -> list[Mean]:
         """Apply the design's remedy to those among siblings whose variance has no df."""
@@ -98,6 +104,8 @@ class Estimator:
         usable = {"average": donors, "centre": means[1:], "ignore": means}.get(remedy or "")
         if not lonely or not (usable or self.strict):
             return means
+        if not usable and len(means) == 1:
+            raise DataError(f"There is only one observation in {names[0]}: a variance needs two.")
         if not usable:
             alone = f" Nor are there others for lonely={remedy!r} to draw on." if remedy else ""
             raise DataError(
@@ -122,10 +130,17 @@ class Estimator:
         return mended
 
 
+def _over_clusters(stratum: Sample, within: Sequence[Mean]) -> Mean:
+    sizes, count, limit = stratum.relative_sizes(), len(within), stratum.cluster_count
+    values = sizes * [mean.value for mean in within]
+    inner = np.mean(sizes**2 * [mean.variance for mean in within])
+    df = sum(mean.df for mean in within) if count == limit else count - 1
+    return Mean(values.mean(), _variance(values), df, count, limit, inner, 1 / limit)
+
+
 def regression_line(sample: Sample) -> LeastSquares:
     """The line of y on x, whose first coefficient is its height at the population's mean x."""
-    centre = sample.x.mean(axis=0) if sample.x_mean is None else sample.x_mean
-    x = sample.x[sample.measured] - centre
+    x = sample.x[sample.measured] - sample.x_centre
     terms = ["the mean", *(f"auxiliary {j + 1}" for j in range(x.shape[1]))]
     design = np.column_stack([np.ones(len(x)), x])
     return least_squares(design, sample.y[sample.measured], terms, what=f"units in {sample.name}")

@@ -202,6 +202,4 @@ class GammaModel:
 
 
 def _x_centre(sample: Sample) -> float:
-    if sample.x_mean is not None:
-        return sample.x_mean[0]
-    return sample.x.mean() if sample.x.size else math.nan
+    return sample.x_centre[0] if sample.x.size else math.nan

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
-from bayesmens.inference.priors import HalfStudentT, InverseGamma, ScalePrior
+from bayesmens.inference.priors import HalfStudentT, InverseGamma
 from bayesmens.surveys.naming import ResponsePriors, row_name, slope_labels
+from bayesmens.surveys.population import unmeasured_share
 from bayesmens.surveys.sample import Sample
 from bayesmens.surveys.trend import trend_terms, without_trend
 from bayesmens.tables.table import Array
@@ -101,7 +102,7 @@ def build_parts(
     parts = []
     for whole, served, grouped in together:
         runs = grouped or [whole.as_draws()]
-        centre = whole.x.mean(axis=0) if whole.x_mean is None else whole.x_mean
+        centre = whole.x_centre
         design, y, weights, codes = _rows(runs, kind, centre)
         slopes = slope_labels(auxiliaries) if kind == "regression" else ()
         x_mean = centre[0] if kind == "ratio" else math.nan
@@ -151,8 +152,7 @@ def borrowed_prior(variance: float) -> InverseGamma:
 
 def _whole(strata: Sequence[Sample]) -> Sample:
     """The strata as one population, for the priors and the centre that they share."""
-    means = [s.x.mean(axis=0) if s.x_mean is None else s.x_mean for s in strata]
-    x_mean = np.average(means, axis=0, weights=[s.weight for s in strata])
+    x_mean = np.average([s.x_centre for s in strata], axis=0, weights=[s.weight for s in strata])
     return replace(strata[0], label="", size=sum(s.size for s in strata), x_mean=x_mean)
 
 
@@ -174,7 +174,7 @@ def _with_borrowed_variances(parts: list[Part]) -> list[Part]:
     squares, df = np.sum(scatters, axis=0)
     result, borrowers = [], []
     for part, (own, _) in zip(parts, scatters, strict=True):
-        regression, stratum = part.regression, part.strata[0]
+        regression = part.regression
         if len(regression.response) < len(regression.terms):
             raise DataError(
                 f"Too few {regression.what} to fit a slope. Use estimator='ratio', or pool=True "
@@ -190,20 +190,17 @@ def _with_borrowed_variances(parts: list[Part]) -> list[Part]:
                 f"The {regression.what} are too few, or too alike, to show a variance, and no "
                 "other stratum has one to lend. Measure more, or give sigma an InverseGamma prior."
             )
-        result.append(replace(part, regression=_with(regression, borrowed_prior(variance))))
-        if stratum.as_draws().measured.sum() < stratum.as_draws().size or len(part.strata) > 1:
-            borrowers.append(f"the {regression.what}")
+        lent = replace(regression, sigma_prior=borrowed_prior(variance))
+        result.append(replace(part, regression=lent))
+        if any(unmeasured_share(stratum.as_draws()) for stratum in part.strata):
+            borrowers.append(f"stratum {part.label}" if part.label else "the sample")
     if borrowers:
         source = "the other strata" if df else "the scatter between groups"
         warn(
-            f"No variance can be estimated from {listing(borrowers)}: there is one observation, "
+            f"No variance can be estimated in {listing(borrowers)}: there is one observation, "
             f"or no scatter. The model borrows the variance from {source}."
         )
     return result
-
-
-def _with(regression: Regression, sigma_prior: ScalePrior) -> Regression:
-    return replace(regression, sigma_prior=sigma_prior)
 
 
 def _overall_variance(regression: Regression) -> float:

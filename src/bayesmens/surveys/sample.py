@@ -41,6 +41,11 @@ class Sample:
         return ~np.isnan(self.y)
 
     @property
+    def x_centre(self) -> Array:
+        """The population's mean of each x: as known, or else the first phase's."""
+        return self.x.mean(axis=0) if self.x_mean is None else self.x_mean
+
+    @property
     def name(self) -> str:
         """The stratum as messages call it."""
         return f"stratum {self.label}" if self.label else "the sample"
