@@ -89,6 +89,12 @@ def test_new_logs_have_zeros_and_average_to_the_mean(fit):
     assert (new["fas"][..., 0] == 0).mean() > (new["fas"][..., 1] == 0).mean() > 0
 
 
+def test_a_share_that_is_mostly_zero_is_summarised_by_its_mean(fit):
+    prediction = fit.predict({"dib": np.linspace(9, 11, 40)}, seed=1)
+    means = prediction.summary().xs("select", level="quantity")["estimate"]
+    np.testing.assert_allclose(means, prediction.draws["select"].mean(["chain", "draw"]))
+
+
 def test_value_coefficients_are_the_line_through_the_expected_values(fit):
     value = fit.value(PRICES)
     expected = value.predict(LOGS, "mean").draws["value"].to_numpy().reshape(-1, len(LOGS))

@@ -112,6 +112,13 @@ def test_a_saved_fit_is_priced_without_its_data(fit, tmp_path):
         pd.testing.assert_frame_equal(ask(loaded).compare(), ask(fit).compare())
 
 
+def test_a_grade_s_name_may_hold_a_slash(fit):
+    model = bm.GradeYield(["1/F", *GRADES[1:]], ["dib"], columns={"1/F": "fas"})
+    renamed = model.fit(LOGS, sampler="exact", seed=1)
+    assert renamed.summary().loc["1/F[dib]"].equals(fit.summary().loc["fas[dib]"])
+    assert "1_F" in renamed.datatree["posterior"]
+
+
 def test_extrapolation_and_impossible_shares_draw_warnings(result):
     with pytest.warns(bm.DataWarning) as caught:
         result.predict({"dib": [12, 30]})

@@ -17,7 +17,6 @@ from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
-_SWEEPS_PER_DRAW = 2
 _SLICE_WIDTH = 3.0  # in posterior SDs
 
 
@@ -56,7 +55,7 @@ def _chain(
 ) -> Array:
     size, terms = len(point), design.shape[1]
     kept, trial = np.empty((draws, size)), np.empty(size)
-    for sweep in range(-tune, draws * _SWEEPS_PER_DRAW):
+    for sweep in range(-tune, draws):
         for axis in range(size):
             is_part = axis < terms or axis == size - 1
             args = (point, directions[axis], trial, is_part, design, tally, priors)
@@ -76,7 +75,7 @@ def _chain(
                 left, right = (step, right) if step < 0 else (left, step)
         if sweep >= 0:
             for i in range(size):
-                kept[sweep // _SWEEPS_PER_DRAW, i] = point[i]
+                kept[sweep, i] = point[i]
     return kept
 
 

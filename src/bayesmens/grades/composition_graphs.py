@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from bayesmens.grades.composition import Composition, tally_logs
 from bayesmens.grades.composition_axes import Axes
+from bayesmens.grades.logs import variable_name
 from bayesmens.inference.graph_priors import location_logp, location_variable
 from bayesmens.inference.nuts import Target
 from bayesmens.inference.priors import LocationPrior
@@ -69,9 +70,9 @@ def composition_model(
     """
     tally = tally_logs(shares)
     with pm.Model() as model:
-        variables = [location_variable(n.replace("/", "_"), prior) for n, prior in priors.items()]
+        variables = [location_variable(variable_name(n), prior) for n, prior in priors.items()]
         size = len(variables) // (len(grades) - 1)
-        for i, grade in enumerate(name.replace("/", "_") for name in grades[:-1]):
+        for i, grade in enumerate(map(variable_name, grades[:-1])):
             *coefficients, log_precision = variables[i * size : (i + 1) * size]
             links = pt.dot(centred, pt.stack(coefficients).reshape((3, -1)).T)
             parted = np.flatnonzero(tally.some[:, i])

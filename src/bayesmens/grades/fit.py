@@ -1,6 +1,6 @@
 """The posterior of grade yields, which holds no prices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -12,19 +12,37 @@ import xarray as xr
 from bayesmens.errors import DataError
 from bayesmens.grades import composition, normal
 from bayesmens.grades.classical import GradeRegressions
+from bayesmens.grades.logs import variable_name
 from bayesmens.grades.prices import PricesLike, read_prices
 from bayesmens.grades.value import PosteriorValue
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Prediction
+from bayesmens.inference.prediction import Prediction, row_index
 from bayesmens.inference.quantities import flat_draws, quantity
 from bayesmens.inference.run import chosen_seed
+from bayesmens.inference.summary import summary_statistics, summary_table
+from bayesmens.tables.options import probability
 from bayesmens.tables.table import Array, TableLike
 
 if TYPE_CHECKING:
     from bayesmens.grades.model import GradeYield
 
 _MOST_POINTWISE_VALUES = 20_000_000  # logs × draws × grades; beyond it `datatree` omits them
+
+
+class _BoundedPrediction(Prediction):
+    """Shares between 0 and 1 have a mean and SD, though a mostly zero one looks heavy-tailed."""
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Mean, SD, median and equal-tailed interval, by row and quantity."""
+        reduce = partial(_bounded_statistics, probability("prob", prob))
+        statistics = np.concatenate([part for _, part in self._reduced(reduce)])
+        return summary_table(statistics, row_index(self.rows, self._quantities))
+
+
+def _bounded_statistics(prob: float, rows: slice, block: Mapping[str, Array]) -> Array:
+    samples = np.concatenate(np.stack(list(block.values()), axis=1))
+    return summary_statistics(samples, prob, bounded=True)
 
 
 @stored("grade_fit")
@@ -73,7 +91,8 @@ class GradeFit(Fit):
             shares = partial(composition.simulate_shares, self._composition_parameters())
             inputs = design - self.centre
         grades = tuple(self.model.grades)
-        return Prediction(
+        kind = Prediction if self.model.family == "normal" else _BoundedPrediction
+        return kind(
             rows=rows,
             target=target,
             seed=chosen_seed(seed),
@@ -88,11 +107,15 @@ class GradeFit(Fit):
     @cached_property
     def _coefficients(self) -> Array:
         """B, with axes (grade, term, sample)."""
-        return np.array([flat_draws(self.posterior[grade]).T for grade in self.model.grades])
+        return np.array([flat_draws(line).T for line in self._lines])
 
     @cached_property
     def _is_heavy(self) -> bool:
-        return any("heavy_tails" in self.posterior[grade].attrs for grade in self.model.grades)
+        return any("heavy_tails" in line.attrs for line in self._lines)
+
+    @property
+    def _lines(self) -> list[xr.DataArray]:
+        return [self.posterior[variable_name(grade)] for grade in self.model.grades]
 
     def _composition_parameters(self) -> Array:
         names = (*composition.PARTS, "log_precision")

@@ -12,7 +12,7 @@ from bayesmens.grades import composition, normal
 from bayesmens.grades.classical import GradeRegressions, regress
 from bayesmens.grades.composition_axes import find_axes
 from bayesmens.grades.fit import GradeFit
-from bayesmens.grades.logs import INTERCEPT, read_design, read_shares
+from bayesmens.grades.logs import INTERCEPT, read_design, read_shares, variable_name
 from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model, refuse_sampler
 from bayesmens.inference.nuts import sample_nuts
@@ -81,7 +81,7 @@ class GradeYield(Model[GradeFit, GradeRegressions]):
             object.__setattr__(self, option, _column_names(option, getattr(self, option), reserved))
         if len(self.grades) < 2:
             raise DataError("Shares need at least two grades.")
-        names = [*self.grades, *self.predictors]
+        names = [*map(variable_name, self.grades), *self.predictors]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise DataError(f"grades and predictors name {listing(repeated)} more than once.")
         check_choice("family", self.family, _FAMILIES)
@@ -175,8 +175,9 @@ class GradeYield(Model[GradeFit, GradeRegressions]):
         return posterior | {"log_precision": quantity(draws[..., -1], by_grade)}, statistics
 
     def _lines(self, coefficients: Array, heavy: bool) -> dict[str, xr.DataArray]:
+        terms = {"term": self._terms}
         return {
-            grade: quantity(coefficients[..., i], {"term": self._terms}, heavy=heavy)
+            variable_name(grade): quantity(coefficients[..., i], terms, row=grade, heavy=heavy)
             for i, grade in enumerate(self.grades)
         }
 

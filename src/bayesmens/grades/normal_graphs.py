@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmens.grades.classical import GradeRegressions
+from bayesmens.grades.logs import variable_name
 from bayesmens.grades.normal import Whitened, covariance_prior
 from bayesmens.inference.graph_priors import Tensor, location_logp, location_variable
 from bayesmens.inference.nuts import Target
@@ -96,7 +97,7 @@ def normal_model(
     with pm.Model(coords=coords | {"free_grade": grades[:-1]}) as model:
         names = [f"{grade}[{term}]" for term in terms for grade in grades[:-1]]
         free = pt.stack(
-            [location_variable(n.replace("/", "_"), location_prior(priors, n)) for n in names]
+            [location_variable(variable_name(n), location_prior(priors, n)) for n in names]
         ).reshape((len(terms), len(grades) - 1))
         last = np.eye(len(terms))[0] - free.sum(axis=1)
         whole = pt.concatenate([free, last[:, None]], axis=1)

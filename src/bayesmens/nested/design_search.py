@@ -112,8 +112,8 @@ def _efficient_designs(stages: Stages) -> Array:
         counts = _most_worth_taking(stages, stage, cost, variance, ceiling)
         if counts.sum() > _MOST_DESIGNS:
             raise DataError(
-                f"The stages above {stages.names[stage]} vary too little to limit how many of it "
-                "to take. Say how many there are with available=, or give a budget."
+                f"The stages above {stages.names[stage]} are too few or vary too little to limit "
+                "how many of it to take. Say how many there are with available=, or give a budget."
             )
         inner = np.repeat(np.arange(len(cost)), counts.astype(int))
         taken = np.arange(len(inner)) - (np.cumsum(counts) - counts)[inner] + 1
