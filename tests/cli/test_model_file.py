@@ -131,6 +131,9 @@ def test_data_are_found_beside_the_file_and_faults_point_to_their_line(bayesmens
     trees = bm.datasets.load("black_cherry").rename(columns={"dbh": "DAP"})
     trees.to_csv("study/field/a.csv", sep=";", decimal=",", index=False)
     text = CHERRY.replace(TREES, r"'field\a.csv'") + '[columns]\ndbh = "DAP"\n'
+    Path("study/m.toml").write_text(text.removesuffix('dbh = "DAP"\n'), encoding="utf-8")
+    assert 'dbh = "its name" under [columns]' in bayesmens("run", "study/m.toml").refusal()
+    text += "[predict]\ntable = [{ dbh = 12, height = 70 }]\n"
     Path("study/m.toml").write_text(text, encoding="utf-8")
     slope = bayesmens("run", "study/m.toml", "--json").rows("comparison")["b1"]
     assert slope["classical_estimate"] == pytest.approx(0.002101957, rel=1e-6)

@@ -108,6 +108,7 @@ REFUSED = {
     "chinese": (CLEAN.replace("Épicéa", "松").encode("gbk"), "line 2 .*encoding="),
     "two encodings": (CLEAN.encode() + "1,Chêne,1,2,3".encode("cp1252"), "encoding"),
     "bare decimal commas": ("dbh,height\n8,3,70\n8,6,65\n", "3 fields in line 2 .*needs quotes"),
+    "a decimal comma before a blank": ("plot,dbh,height\n1,8.3,\n1,8,6,\n", "4 fields in line 3"),
     "open quote": (CLEAN.replace("9-5", '"9-5'), "quotation mark opens in line 3"),
     "ditto marks": ('plot,dbh\nA,8\n",9\n",7\n', "quotation mark opens in line 3"),
     "short spaced row": ("dbh height volume\n8.3 70 10.3\n18.6 10.3\n", "2 fields in line 3"),
@@ -148,6 +149,8 @@ def test_options_settle_what_is_unclear(read):
         ("plot,stems\n1,1.250\n2,2.500\n", [1.25, 2.5]),
         ("Stems by plot\nstems\n12,5\n3\n7,25\n", [12.5, 3, 7.25]),
         ('"dbh" "stems"\n"1" 8.3 70\n"2" 8.6 65\n', [70, 65]),
+        ("dbh\t\tstems\n8.3\t70\n8.6\t65\n", [70, 65]),
+        ("stems\nPinus taeda\nQuercus alba\n", ["Pinus taeda", "Quercus alba"]),
         ("# dbh stems\n8.3 70\n8.6 65\n", [70, 65]),
     ],
 )

@@ -1,5 +1,6 @@
 """The commands and their options. The library is imported only once a command runs."""
 
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -38,13 +39,19 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         app(None if arguments is None else list(arguments), prog_name="bayesmens")
     except DataError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {_for_model_files(str(error))}", file=sys.stderr)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
     except MemoryError:
         print("error: There is not enough memory. Ask for fewer draws or rows.", file=sys.stderr)
     sys.exit(_BAD_INPUT)
+
+
+def _for_model_files(message: str) -> str:
+    """The library's advice on column names is written for Python."""
+    pattern = r"pass columns=\{'(.+?)': 'its name'\}"
+    return re.sub(pattern, r'put \1 = "its name" under [columns] in the model file', message)
 
 
 def _print_version(asked: bool) -> None:

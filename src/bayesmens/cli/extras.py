@@ -35,6 +35,10 @@ def check_extra(kind: str, name: str, given: object, sources: Sources) -> dict[s
 
 def sections_of(context: Context, name: str, options: Mapping[str, Any]) -> list[Section]:
     """The results of one section."""
+    rows, theirs = options.get("table"), context.fit.model.columns
+    if isinstance(rows, pd.DataFrame):  # rows written in the file may use either name of a column
+        ours = {our: their for our, their in theirs.items() if their not in rows}
+        options = {**options, "table": rows.rename(columns=ours)}
     with values_of(name):
         return EXTRAS[type(context.fit.model).__name__][name](context, **options)
 

@@ -13,7 +13,7 @@ from bayesmens.report import Section, plot_histograms, plot_stand_table, plot_yi
 from bayesmens.report.accounts.account import described
 from bayesmens.report.accounts.stands import YieldAccount
 from bayesmens.report.canvas import percent, with_unit
-from bayesmens.report.stand_plots import stand_rows
+from bayesmens.report.stand_plots import AGES_DRAWN, stand_rows
 
 _MOST_STANDS_DRAWN = 3
 _WORST = {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min", "rl_total": "max"}
@@ -80,7 +80,7 @@ def curves(
     if context.with_figures:
         stands, grid = (
             as_frame(table).head(_MOST_STANDS_DRAWN),
-            np.linspace(min(ages), max(ages), 25),
+            np.linspace(min(ages), max(ages), AGES_DRAWN),
         )
         figure = plot_yield_curves(fit, stands, grid, prob=context.prob)
         figures[f"Yield over age.{context.caveat}"] = figure

@@ -1,5 +1,6 @@
 """Which plots a report shows for a fit."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bayesmens.cruise.fit import CruiseFit
@@ -11,6 +12,7 @@ from bayesmens.report.check_plots import draw_predictive_check, draw_residuals
 from bayesmens.report.cruise_plots import plot_error_budget
 from bayesmens.report.equation_plots import plot_equation
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
+from bayesmens.report.sections import Section
 from bayesmens.report.stand_plots import plot_stand_table, plot_yield_curves
 from bayesmens.stands.diameters.model import DiameterFit
 from bayesmens.stands.fit import YieldFit
@@ -19,9 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def figures_of(fit: Fit, prob: float) -> dict[str, dict[str, "Figure"]]:
+def figures_of(
+    fit: Fit, prob: float, sections: Sequence[Section]
+) -> dict[str, dict[str, "Figure"]]:
     """For each part of the report, its figures by caption."""
-    parts = {"result": _of_the_result(fit, prob)}
+    has_own_curves = any(section.name == "curves" and section.figures for section in sections)
+    parts = {"result": {} if has_own_curves else _of_the_result(fit, prob)}
     parts |= {part: {} for part in ("comparison", "convergence", "checks", "priors")}
     account, varying = account_of(fit), fit.diagnostics()["ess_bulk"].dropna().index
     if len(varying):

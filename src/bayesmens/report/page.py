@@ -77,7 +77,7 @@ def write_report(
             comparison=results.comparison(fit, prob),
             convergence=results.convergence(fit),
             influence=_influence(fit),
-            figures=gallery.figures_of(fit, prob),
+            figures=gallery.figures_of(fit, prob, sections),
         )
     Path(path).write_text(page, encoding="utf-8")
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_AGES = 25
+AGES_DRAWN = 18
 _BANDS = {"new": ("One stand", 0.15), "mean": ("The average stand", 0.45)}
 _MOST_TICKS = 12
 _STAND_COLUMNS = ("site_index", "dominant_height", "planted", "stems")
@@ -57,7 +57,7 @@ def plot_yield_curves(
     rows = stand_rows(fit, stands)
     if len(rows) > len(canvas.SERIES):
         raise DataError(f"Curves of {len(rows)} stands cannot be told apart: give at most seven.")
-    ages = np.linspace(*fit.classical.ranges["age"], _AGES) if ages is None else ages
+    ages = np.linspace(*fit.classical.ranges["age"], AGES_DRAWN) if ages is None else ages
     curves = [
         [fit.curve(account.as_table(row), ages, target=t, seed=fit.run.seed) for t in _BANDS]
         for row in rows

@@ -99,7 +99,8 @@ def _likeliest_separator(lines: Sequence[str], start: int, given: bool, width: i
         else:
             lined_up = sum(not any(cells[count:]) for cells in split)
         numbers = sum(is_number(cell) for cells in split for cell in cells)
-        scores[separator] = (lined_up, numbers)
+        if separator != " " or numbers or not position:
+            scores[separator] = (lined_up, numbers, sum(len(cells) == count for cells in split))
     return max(scores, key=lambda separator: scores[separator])
 
 
@@ -124,6 +125,12 @@ def _blocks(
 def _checked_rows(
     lines: Sequence[str], start: int, separator: str, origin: Origin, width: int
 ) -> Iterator[Row]:
+    # A spare comma at the end of a line is harmless, unless it may be a blank last column that a
+    # decimal comma has pushed along.
+    ends_blank = separator == "," and any(
+        line.endswith(",") and line.count(",") == width - 1 and "," in line.strip(",")
+        for line in lines[:SAMPLE_ROWS]
+    )
     for number, cells in _rows(lines, start, separator):
         if len(cells) != width and lines[number - 1].startswith("# "):
             continue
@@ -131,7 +138,7 @@ def _checked_rows(
             cells = ["NA"]  # how a blank is told from an empty line
         if lines[number - 1].count('"') % 2:
             _refuse_open_quote(number, cells, separator, width, origin)
-        if len(cells) > width and "".join(cells[width:]).strip():
+        if len(cells) > width and "".join(cells[width - ends_blank :]).strip():
             hint = " A decimal comma, or a comma in a label, needs quotes." * (separator == ",")
             raise DataError(
                 f"There are {len(cells)} fields in {origin.at(number)}, but {width} columns.{hint}"
