@@ -14,14 +14,30 @@ STANDARD_ERRORS = 4
 
 
 def statistic(draws, which):
-    """A statistic of (chain, draw) draws and its Monte Carlo error: "mean", "sd" or a quantile."""
+    """The "mean" or "sd" of (chain, draw) draws, and its Monte Carlo error."""
     draws = np.asarray(draws, dtype=float)
     spread = draws.std()
-    if which in ("mean", "sd"):
-        value = draws.mean() if which == "mean" else draws.std(ddof=1)
-        return value, spread * float(array_stats.mcse(draws / spread, method=which))
-    error = array_stats.mcse(draws / spread, method="quantile", prob=which)
-    return np.quantile(draws, which), spread * float(error)
+    value = draws.mean() if which == "mean" else draws.std(ddof=1)
+    return value, spread * float(array_stats.mcse(draws / spread, method=which))
+
+
+def share_below(draws, value, level):
+    """The share of draws below a supposed ``level`` quantile, and its Monte Carlo error.
+
+    Quantiles are judged on this scale because its error needs no estimate of the density.
+    """
+    below = (np.asarray(draws) <= value).astype(float)
+    return below.mean(), np.sqrt(level * (1 - level) / float(array_stats.ess(below, method="mean")))
+
+
+def gap(first, second, which):
+    """How far apart two samplers are in "mean", "sd" or a quantile, in Monte Carlo errors."""
+    if isinstance(which, str):
+        (a, error_a), (b, error_b) = statistic(first, which), statistic(second, which)
+    else:
+        pooled = np.quantile(np.append(first, second), which)
+        (a, error_a), (b, error_b) = (share_below(d, pooled, which) for d in (first, second))
+    return (a - b) / np.hypot(error_a, error_b)
 
 
 def assert_matches(draws, expected, which="mean"):
@@ -29,19 +45,15 @@ def assert_matches(draws, expected, which="mean"):
     if isinstance(which, str):
         value, error = statistic(draws, which)
     else:
-        # Judged by the share of draws below it, whose error needs no estimate of the density.
-        below = (np.asarray(draws) <= expected).astype(float)
-        assert 0 < below.mean() < 1, (which, expected)
-        error = np.sqrt(which * (1 - which) / float(array_stats.ess(below, method="mean")))
-        value, expected = below.mean(), which
+        (value, error), expected = share_below(draws, expected, which), which
+        assert 0 < value < 1, which
     assert abs(value - expected) <= STANDARD_ERRORS * error, (which, value, expected, error)
 
 
 def assert_agree(first, second, which=("mean", 0.1, 0.9)):
     """Two samplers' draws of one quantity agree within four Monte Carlo errors."""
     for one in which:
-        (a, error_a), (b, error_b) = statistic(first, one), statistic(second, one)
-        assert abs(a - b) <= STANDARD_ERRORS * np.hypot(error_a, error_b), (one, a, b)
+        assert abs(gap(first, second, one)) <= STANDARD_ERRORS, one
 
 
 @contextmanager

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.quantities import as_rows
 from bayesmens.inference.run import Run, stream
 from validation.study import Study
 
@@ -55,6 +57,12 @@ def calibrate(
     wrong = rows[name, "wrong"] = _judge(np.array([t["wrong_rank"] for t in results[reference]]))
     study.check(wrong["p, uniform ranks"] <= LEVEL, f"{name}: a wrong sampler is caught")
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "sampler"])
+
+
+def draws_by_row(fit: Fit) -> dict[str, np.ndarray]:
+    """A fit's draws under the names of its summary's rows."""
+    names, values, _ = as_rows(fit.posterior)
+    return dict(zip(names, values, strict=True))
 
 
 def _one_trial(

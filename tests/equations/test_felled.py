@@ -46,3 +46,8 @@ def test_dry_weight_pools_each_trees_discs():
 def test_impossible_discs_are_refused(dry, message):
     with pytest.raises(bm.DataError, match=message):
         dry_weights(TREES, DISCS.assign(disc_dry=[dry, 0.6, 3]))
+
+
+def test_a_miscopied_height_is_outvoted_and_reported():
+    with pytest.warns(bm.DataWarning, match="height of trees a differs"):
+        assert section_volumes(CONE.assign(height=[21, 20, 20]))["height"].item() == 20

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, check_choice
+from bayesmens.errors import DataError, check_choice, listing, warn
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import UnitsLike, conversion, in_si
 
@@ -110,7 +110,9 @@ def section_volumes(
         length * sum(w * sizes[place] ** 2 for place, w in _FORMULAS[formula].items())
     )
     if tip:
-        remaining = table.numbers("height", positive=True) - level
+        table.numbers("height", allow_blank=True)  # refuses a table without the column
+        remaining = trees["height"].to_numpy()[codes] - level
+        table.refuse(np.isnan(remaining), "height", "is blank for a whole tree")
         table.refuse(remaining < 0, "section_height", "is above the tree's height")
         pieces += np.where(pd.Series(codes).duplicated(keep="last"), 0, remaining * size**2 / 3)
     return trees.assign(volume=factor * np.bincount(codes, pieces))
@@ -163,16 +165,19 @@ def _trees_of(table: Table, keep: Sequence[str]) -> tuple[Array, pd.DataFrame]:
         raise DataError(f"keep must be a list of columns, such as [{keep!r}].")
     codes, labels = table.groups("tree")
     first = np.unique(codes, return_index=True)[1]
-    described = {
-        name: table.numbers(name, positive=True, allow_blank=True)
-        for name in ("dbh", "height")
-        if table.has(name)
-    }
-    described |= {name: table.labels(name) for name in keep if name not in described}
     trees = {"tree": np.array(labels, dtype=object)}
-    for name, values in described.items():
-        # Crews often write a tree's size on its first row only.
-        own = pd.Series(values).groupby(codes).transform("first").to_numpy()
-        table.refuse(pd.notna(values) & (values != own), name, "changes within a tree")
-        trees[name] = own[first]
+    for name in filter(table.has, ("dbh", "height")):
+        # Crews often write a tree's size on its first row only, or miscopy it on another.
+        sizes = pd.Series(table.numbers(name, positive=True, allow_blank=True)).groupby(codes)
+        trees[name] = sizes.median().to_numpy()
+        if (varies := (sizes.nunique() > 1).to_numpy()).any():
+            warn(
+                f"The {name} of trees {listing(trees['tree'][varies])} differs between their rows, "
+                "so each takes its median."
+            )
+    for name in keep:
+        if name not in trees:
+            values = table.labels(name)
+            trees[name] = values[first]
+            table.refuse(values != trees[name][codes], name, "changes within a tree")
     return codes, pd.DataFrame(trees)

@@ -92,7 +92,8 @@ def _scale_for_mean_square(s: float, location: float, floor: float) -> float:
     high = (root - location * first) / second
     if floor == 0:
         return high
-    low = 1e-30 * high  # truncation only raises the mean square
+    # Truncation only raises the mean square, and at this b every stem is at the limit.
+    low = min(floor * 1e-12**s, high)
     for _ in range(50):
         middle = math.sqrt(low * high)
         if _mean_square(s, location, floor, middle) < 1:

@@ -47,7 +47,7 @@ def general_graph(data: SimpleNamespace, effects: int, has_power: bool) -> None:
         prior += location_logp(power[None], data.power_prior)
         likelihood -= 0.5 * power * data.log_size.sum()
         weighted = data.rows * pt.exp(-power * data.log_size)[:, None]
-        pooled = weighted[:, effects:].T @ data.rows[:, effects:]
+        pooled = _cross(weighted[:, effects:], data.rows[:, effects:])
         by_group = [
             pt.zeros((data.group_count, data.rows.shape[1]))[data.codes].inc(
                 weighted[:, k, None] * data.rows
@@ -68,7 +68,7 @@ def general_graph(data: SimpleNamespace, effects: int, has_power: bool) -> None:
 
     # ``pooled`` now holds the generalised cross-products of [rotated design, residual].
     information, score = pooled[:-1, :-1] / sigma**2, pooled[:-1, -1] / sigma**2
-    lower = pt.linalg.cholesky(information + pt.diag(data.precision))
+    lower = pt.linalg.cholesky(information + data.identity * data.precision)
     centre = pt.linalg.solve_triangular(lower, score + data.pull, lower=True, b_ndim=1)
     rotated = pt.linalg.solve_triangular(lower.T, centre + standard, lower=False, b_ndim=1)
     coefficients = pm.Deterministic("coefficients", data.estimate + _times(data.basis, rotated))
@@ -76,7 +76,7 @@ def general_graph(data: SimpleNamespace, effects: int, has_power: bool) -> None:
     likelihood += (rotated * (score - 0.5 * _times(information, rotated))).sum()
     pm.Potential("likelihood", likelihood - 0.5 * pooled[-1, -1] / sigma**2)
     pm.Potential("prior", prior + location_logp(coefficients, data.priors))
-    pm.Potential("jacobian", -pt.log(pt.diagonal(lower)).sum())
+    pm.Potential("jacobian", -pt.log((data.identity * lower).sum(axis=1)).sum())
 
 
 def _integrate_effects(by_group: list[Tensor], ratios: Tensor) -> tuple[Tensor, Tensor]:
@@ -90,13 +90,17 @@ def _integrate_effects(by_group: list[Tensor], ratios: Tensor) -> tuple[Tensor, 
     for k in range(effects):
         inflation = 1 + ratios[k] * rows[k][:, k]
         shrunk = rows[k] * (ratios[k] / inflation)[:, None]
-        absorbed += shrunk[:, effects:].T @ rows[k][:, effects:]
+        absorbed += _cross(shrunk[:, effects:], rows[k][:, effects:])
         log_determinant += pt.log(inflation).sum()
         for later in range(k + 1, effects):
             rows[later] = rows[later] - rows[k][:, later, None] * shrunk
     return absorbed, log_determinant
 
 
+# Elementwise: for products this small BLAS is no faster, and it is far slower to compile.
+def _cross(first: Tensor, second: Tensor) -> Tensor:
+    return (first[:, :, None] * second[:, None, :]).sum(axis=0)
+
+
 def _times(matrix: Tensor, vector: Tensor) -> Tensor:
-    # Elementwise, because a call into BLAS costs more than these small products do.
     return (matrix * vector[None, :]).sum(axis=1)

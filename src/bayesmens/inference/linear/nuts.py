@@ -65,7 +65,7 @@ def general_target(regression: Regression) -> Target:
     """The posterior of a regression with groups or a sampled power, less its group effects."""
     groups, power = regression.groups, regression.power
     effects = len(regression.group_priors)
-    data = _common_data(regression)
+    data = _common_data(regression) | {"identity": np.eye(len(regression.terms))}
     start = {"standard": np.zeros(len(regression.terms)), "raw_sigma": np.zeros(())}
     rows = regression.stacked_rows(data["basis"])
     products = regression.group_products(rows)

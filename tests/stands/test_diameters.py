@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesmens as bm
+from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.priors import location_table
+from bayesmens.stands import DiameterDistribution
+from bayesmens.stands.diameters.graph import weibull_target
+from bayesmens.stands.diameters.likelihood import coordinates_for
+from bayesmens.tables.table import Table
+from tests.support import assert_matches, log_jacobian
+
+TALLY = {"lower": [8, 12, 16, 20, 24], "upper": [12, 16, 20, 24, 28], "count": [14, 31, 33, 17, 5]}
+MODEL = DiameterDistribution(min_dbh=8)
+
+
+def simulated(c, count):
+    return np.round(5 + 12 * np.random.default_rng(0).weibull(c, count), 1)
+
+
+@pytest.fixture(scope="module")
+def grid_means():
+    """The posterior means by brute force, with SciPy's densities."""
+    a, b, c = np.meshgrid(
+        np.arange(0.1, 12, 0.2), np.arange(3, 24, 0.2), np.arange(0.8, 7, 0.1), indexing="ij"
+    )
+    weight = stats.t.logpdf(b, 3, scale=16.72) + stats.t.logpdf(c, 3, scale=5)
+    dist = stats.weibull_min(c, a, b)
+    with np.errstate(all="ignore"):
+        for lower, upper, count in zip(*TALLY.values(), strict=True):
+            weight += count * np.log((dist.sf(lower) - dist.sf(upper)) / dist.sf(8))
+    weight = np.nan_to_num(np.exp(weight - np.nanmax(weight)))
+    return {
+        name: np.average(values, weights=weight)
+        for name, values in zip("abc", (a, b, c), strict=True)
+    }
+
+
+@pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+def test_truncated_tallies_give_the_posterior_of_a_grid(grid_means, sampler):
+    fit = MODEL.fit(TALLY, sampler=sampler, seed=1)
+    for name, mean in grid_means.items():
+        assert_matches(fit.posterior[name], mean)
+    np.testing.assert_allclose(fit.class_shares([8, 20, np.inf]).draws["share"].sum("dbh_class"), 1)
+
+
+def test_maximum_likelihood_matches_scipy():
+    dbh = simulated(2.5, 300)
+    c, a, b = stats.weibull_min.fit(dbh, 2.5, loc=5, scale=12)
+    estimates = DiameterDistribution(resolution=1e-3).classical({"dbh": dbh}).summary()["estimate"]
+    assert list(estimates[:3]) == pytest.approx([a, b, c], rel=1e-3)
+
+
+def test_a_shape_below_one_stays_bounded():
+    fit = DiameterDistribution().fit({"dbh": simulated(0.7, 60)}, sampler="gibbs", chains=2, seed=1)
+    table = fit.compare()
+    assert table.loc["c", ("bayesian", "lower")] < 0.7 < table.loc["c", ("bayesian", "upper")]
+    assert 0.5 < table.loc["c", ("classical", "estimate")] < 1
+
+
+def test_expansion_sets_the_shape_and_its_scale_is_irrelevant():
+    doubled = MODEL.classical(TALLY | {"count": [28, 31, 33, 17, 5]}).summary()["estimate"]
+    weighted = MODEL.classical(TALLY | {"expansion": [50, 25, 25, 25, 25]}).summary()["estimate"]
+    np.testing.assert_allclose(weighted, doubled, atol=1e-3)
+
+
+def test_recovery_uses_the_samples_own_totals():
+    dbh = simulated(3, 100)
+    expected = bm.recover_weibull(
+        basal_area=np.sum(dbh**2) * np.pi / 40_000, stems=100, dmin=dbh.min(), d93=np.sort(dbh)[92]
+    )
+    result = DiameterDistribution().classical({"dbh": dbh}, estimator="recovery").summary()
+    assert result.loc["c", "estimate"] == pytest.approx(expected.c)
+
+
+def test_fast_graph_and_to_pymc_differ_by_a_constant():
+    tally = MODEL._tally(Table(TALLY, "trees"))
+    priors = location_table(MODEL._all_priors(tally))
+    density = LogDensity(weibull_target(tally, priors, coordinates_for(tally, priors)))
+    logp = MODEL.to_pymc(TALLY).compile_logp(jacobian=False, mode="FAST_COMPILE")
+
+    def parameters(point):
+        return density.values(point)["parameters"]
+
+    def generative(a, b, c):
+        return logp(
+            {"a_interval__": np.log(a / (12 - a)), "b_log__": np.log(b), "c_log__": np.log(c)}
+        )
+
+    points = np.random.default_rng(0).normal(size=(4, 3))
+    assert (
+        np.ptp(
+            [
+                density.evaluate(p)[0] - log_jacobian(parameters, p) - generative(*parameters(p))
+                for p in points
+            ]
+        )
+        < 1e-5
+    )
+
+
+def test_bad_input_is_refused():
+    with pytest.raises(bm.DataError, match="below min_dbh"):
+        MODEL.fit({"dbh": [5, 10, 12, 14]})
+    with pytest.raises(bm.DataError, match="nuts.*gibbs"):
+        MODEL.fit(TALLY, sampler="exact")
