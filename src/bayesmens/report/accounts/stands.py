@@ -87,6 +87,9 @@ class YieldAccount(Account[YieldFit]):
         youngest, oldest = map(format_number, classical.ranges["age"])
         plots = f"{count:,} plots aged {youngest} to {oldest}"
         said = [f"These equations were fitted to {plots}: {listing(names)}."]
+        if "survival" in classical.equations and not self.is_bmom:
+            may = "may" if classical.stems_may_exceed_planted else "never"
+            said[0] += f" As in those plots, stems {may} exceed the number planted."
         if stand := self.typical_stand:
             age = round(float(np.clip(self.fit.model.base_age, *classical.ranges["age"])))
             stand = {"age": age, **stand}
