@@ -10,44 +10,9 @@ has ``fit``, ``classical`` and ``to_pymc``; every fit has ``summary``, ``compare
 >>> table = fit.summary()
 """
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
 from bayesmens._version import __version__ as __version__
 
-# Names load on first use, so that importing the package costs nothing.
-_HOMES = {
-    "errors": (
-        "ConvergenceWarning",
-        "DataError",
-        "DataWarning",
-        "HeavyTailWarning",
-        "PriorConflictWarning",
-    ),
-    "tables": ("Units", "read_table"),
-    "inference.priors": ("HalfStudentT", "InverseGamma", "Normal", "StudentT"),
-    "inference.raftery_lewis": ("raftery_lewis",),
-    "equations": ("TreeEquation",),
-    "surveys": ("Design", "Survey"),
-    "nested": ("NestedSurvey", "allocate", "combine"),
-    "grades": ("GradeYield",),
-    "stands": ("YieldModel", "recover_weibull"),
-    "cruise": ("Cruise",),
-    "_loading": ("load",),
-}
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_SUBPACKAGES = ("datasets", "equations", "nested", "report", "stands", "surveys", "tables")
-
-__all__ = sorted([*_HOME_OF, *_SUBPACKAGES])
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f"bayesmens.{name}")
-    if name in _HOME_OF:
-        return getattr(import_module(f"bayesmens.{_HOME_OF[name]}"), name)
-    raise AttributeError(f"module 'bayesmens' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+# The names of __init__.pyi load on first use, so that importing the package costs nothing.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

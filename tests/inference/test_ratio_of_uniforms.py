@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesmens.inference.ratio_of_uniforms import draw, draw_in_box, find_box
+from bayesmens.inference.ratio_of_uniforms import draw, draw_after_scan, draw_in_box, find_box
 
 TARGETS = {
     "normal": (lambda z: -z * z / 2, stats.norm()),
@@ -44,3 +44,18 @@ def test_a_box_that_is_too_small_is_noticed_and_mended():
     ).T
     assert misses.sum() > 0
     assert stats.kstest(draws[100:], "norm").pvalue > LEVEL
+
+
+def test_a_scan_finds_a_second_peak():
+    def log_density(x, args):
+        return np.logaddexp(-x * x / 2, -((x - 8) ** 2) / 2 + math.log(0.25))
+
+    rng, grid = np.random.default_rng(1), np.linspace(-12, 12, 49)
+    draws, misses = np.array(
+        [draw_after_scan(log_density, (), 0.0, grid, rng) for _ in range(1000)]
+    ).T
+    assert (
+        stats.kstest(draws, lambda x: stats.norm.cdf(x[:, None], [0, 8]) @ [0.8, 0.2]).pvalue
+        > LEVEL
+    )
+    assert not misses.any()

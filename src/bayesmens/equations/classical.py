@@ -86,7 +86,7 @@ class EquationClassical(Classical):
         """
         table = self.model._read(new)
         trees = read_predictors(self.model._form, table)
-        warn_if_outside(self.ranges, trees, table.index)
+        warn_if_outside(self.ranges, trees, table)
         warn_if_not_positive(self.model, self._location(trees), table)
         return self._predict(table, trees, target)
 

@@ -85,7 +85,7 @@ class EquationFit(Fit):
         """
         table = self.model._read(new)
         trees = read_predictors(self.model._form, table)
-        warn_if_outside(self.classical.ranges, trees, table.index)
+        warn_if_outside(self.classical.ranges, trees, table)
         if self.model.group is None:
             warn_if_not_positive(self.model, self._typical_location(trees), table)
         return self._predict(table, trees, target, seed, _client=client, _chunk_size=chunk_size)

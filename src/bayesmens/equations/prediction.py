@@ -9,7 +9,7 @@ import numpy as np
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.forms import Trees
 from bayesmens.equations.trees import group_directions, power_prior, read_predictors, reference_size
-from bayesmens.errors import check_choice, listing, warn
+from bayesmens.errors import check_choice, warn
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.prediction import TARGETS, Prediction, prediction_rows
 from bayesmens.inference.priors import draw_prior
@@ -82,7 +82,7 @@ def warn_if_not_positive(model: "TreeEquation", location: Array, table: Table) -
     """Warn where a straight or square-root form has run through zero."""
     if model._form.transform != "log" and (location <= 0).any():
         warn(
-            f"The equation is not positive for rows {listing(table.index[location <= 0], 5)}, "
+            f"The equation is not positive for {table.where(location <= 0)}, "
             f"so its {model.response} there means nothing. A log form stays positive."
         )
 

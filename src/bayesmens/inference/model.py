@@ -125,7 +125,7 @@ class Model[F: Fit, C: Classical](Displayed):
         raise NotImplementedError
 
     def _heading(self) -> list[str]:
-        priors = [f"  {name} ~ {prior!r}" for name, prior in self.priors.items()]
+        priors = [f"  {name} ~ {prior}" for name, prior in self.priors.items()]
         return [*self._describe(), *priors]
 
 

@@ -188,7 +188,7 @@ def derived_prediction(
     """Other quantities of the same rows. ``simulate`` is given the same random streams."""
     kept = {field.name: getattr(source, field.name) for field in fields(Prediction)}
     additive = tuple(name for name in source._additive if name in quantities)
-    changed = {
+    changed: dict[str, Any] = {
         "_simulate": simulate,
         "_quantities": quantities,
         "_additive": additive,

@@ -21,6 +21,10 @@ class _Prior:
             checked = number(name, value, above=None if field.name == "mean" else 0)
             object.__setattr__(self, field.name, checked)
 
+    def __str__(self) -> str:
+        values = (f"{field.name}={getattr(self, field.name):.6g}" for field in fields(self))
+        return f"{type(self).__name__}({', '.join(values)})"
+
 
 @stored("normal")
 @dataclass(frozen=True)

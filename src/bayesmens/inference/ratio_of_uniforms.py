@@ -16,6 +16,7 @@ type LogDensity = Callable[[float, Any], float]
 _GOLDEN = 0.3819660112501051
 _FLAT = 0.01  # a peak is found when the log density varies this little across its bracket
 _MARGIN = 0.05  # added to the box's log sides, to cover what the search leaves
+_BETWEEN_GRID_POINTS = 1.3  # allowance for what a scan steps over
 _MOST_STEPS = 400
 _MOST_TRIES = 100_000
 
@@ -42,6 +43,25 @@ def draw(
         reaches the Cauchy.
     """
     return draw_in_box(log_density, args, find_box(log_density, args, start, step, r), rng, r)
+
+
+@register_jitable
+def draw_after_scan(
+    log_density: LogDensity, args: Any, start: float, grid: Any, rng: np.random.Generator
+) -> tuple[float, int]:
+    """As `draw`, for a density that may have several peaks, all within an even ``grid``."""
+    values = np.empty(len(grid))
+    best = _height(log_density, args, 0.0, 0.0, 0.0, start)
+    for i in range(len(grid)):
+        values[i] = _height(log_density, args, 0.0, 0.0, 0.0, grid[i])
+        if values[i] > best:
+            start, best = grid[i], values[i]
+    box = find_box(log_density, args, start, grid[1] - grid[0], 1.0)
+    for i in range(len(grid)):
+        edge = _BETWEEN_GRID_POINTS * (grid[i] - box[0]) * math.exp((values[i] - box[1]) / 2)
+        box[2], box[3] = min(box[2], edge), max(box[3], edge)
+    box[1] += math.log(_BETWEEN_GRID_POINTS)
+    return draw_in_box(log_density, args, box, rng, 1.0)
 
 
 @register_jitable

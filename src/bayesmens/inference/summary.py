@@ -52,6 +52,8 @@ def summary_table(statistics: Array, index: pd.Index) -> pd.DataFrame:
     table = pd.DataFrame(statistics, index=index, columns=COLUMNS)
     heavy = index[table["sd"].isna() & table["median"].notna()]
     if len(heavy):
+        if index.nlevels > 1:
+            heavy = heavy.map(lambda key: f"{key[-1]}[{', '.join(map(str, key[:-1]))}]")
         warn(
             f"The tails of {listing(heavy, 5)} are too heavy for a mean and SD: "
             "the estimate is the median, and the interval holds as it is.",

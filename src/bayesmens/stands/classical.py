@@ -75,7 +75,7 @@ class YieldClassical(Classical):
                 for name, fit in self.equations.items()
             },
             plot_sd=np.zeros(1),
-            volume=self.volume and self.volume._curve(model.units),
+            volume=self.volume._curve(model.units) if self.volume else None,
             min_dbh=model.min_dbh,
             units=as_units(model.units),
             stems_may_exceed_planted=self.stems_may_exceed_planted,
@@ -89,7 +89,7 @@ def fit_classical(
     model: "YieldModel", plots: Plots, regressions: Mapping[str, Regression]
 ) -> YieldClassical:
     """Least squares on the regressions that `build_regressions` gave."""
-    volume, scored = model.volume and model.volume.classical, dict(regressions)
+    volume, scored = model.volume.classical if model.volume else None, dict(regressions)
     if own := own_volume_equation(model, plots):
         scored["volume"] = as_regression(*own)
         volume = fit_equation(*own, "wls", scored["volume"])

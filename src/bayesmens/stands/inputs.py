@@ -58,5 +58,5 @@ def read_stands(
     stands["index_age"] = np.full(len(table), index_age or classical.model.base_age)
     at_base_age = stands["index_age"][0] == classical.model.base_age
     ranged = {name: v for name, v in stands.items() if at_base_age or name != "site_index"}
-    warn_if_outside(classical.ranges, ranged, table.index)
+    warn_if_outside(classical.ranges, ranged, table)
     return stands

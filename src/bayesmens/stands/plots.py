@@ -118,10 +118,7 @@ def _read_trees(plots: Table, trees: Table, min_dbh: float) -> dict[str, Array]:
         "has a plot with no trees" + f" of min_dbh {min_dbh:g} or more" * bool(min_dbh),
     )
     if not measured.all():
-        warn(
-            f"Trees below min_dbh = {min_dbh:g} are left out: "
-            f"rows {listing(trees.index[~measured], 5)}."
-        )
+        warn(f"Trees below min_dbh = {min_dbh:g} are left out: {trees.where(~measured)}.")
     return {name: values[measured] for name, values in (columns | {"expansion": expansion}).items()}
 
 

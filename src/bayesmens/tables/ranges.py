@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from bayesmens.errors import listing, warn
-from bayesmens.tables.table import Array
+from bayesmens.errors import warn
+from bayesmens.tables.table import Array, Table
 
 type Ranges = Mapping[str, tuple[float, float]]
 
@@ -28,11 +27,10 @@ def is_outside(limits: tuple[float, float], values: Array) -> Array:
     return (values < low - _ROUNDING * abs(low)) | (values > high + _ROUNDING * abs(high))
 
 
-def warn_if_outside(ranges: Ranges, columns: Mapping[str, Array], rows: pd.Index) -> None:
+def warn_if_outside(ranges: Ranges, columns: Mapping[str, Array], table: Table) -> None:
     """Warn of extrapolation, naming the columns and rows."""
     faults = [
-        f"{name} ({ranges[name][0]:.4g} to {ranges[name][1]:.4g}) "
-        f"in rows {listing(rows[outside], 5)}"
+        f"{name} ({ranges[name][0]:.4g} to {ranges[name][1]:.4g}) in {table.where(outside)}"
         for name, values in columns.items()
         if name in ranges and (outside := is_outside(ranges[name], values)).any()
     ]

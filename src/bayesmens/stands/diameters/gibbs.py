@@ -16,6 +16,8 @@ from bayesmens.stands.diameters.tally import Coordinates, Tally, parameters_at
 from bayesmens.tables.table import Array
 
 _SWEEPS_PER_DRAW = 2
+# Along the location the posterior is a bent ridge, which a straight line can cross twice.
+_LOCATION_GRID = np.linspace(-12, 12, 49)
 
 
 def sample_gibbs(
@@ -42,9 +44,14 @@ def _chain(
     for sweep in range(-tune, draws * _SWEEPS_PER_DRAW):
         for k in range(3):
             args = (k, point, tally, priors, coordinates)
-            point[k], missed = ratio_of_uniforms.draw(
-                _log_conditional, args, point[k], 1.0, rng, 1.0
-            )
+            if k == 0:
+                point[k], missed = ratio_of_uniforms.draw_after_scan(
+                    _log_conditional, args, point[k], _LOCATION_GRID, rng
+                )
+            else:
+                point[k], missed = ratio_of_uniforms.draw(
+                    _log_conditional, args, point[k], 1.0, rng, 1.0
+                )
             if sweep >= 0:
                 points[sweep // _SWEEPS_PER_DRAW, k] = point[k]
                 misses[sweep // _SWEEPS_PER_DRAW] += missed

@@ -1,0 +1,31 @@
+from . import datasets as datasets
+from . import equations as equations
+from . import nested as nested
+from . import report as report
+from . import stands as stands
+from . import surveys as surveys
+from ._loading import load as load
+from .cruise import Cruise as Cruise
+from .equations import TreeEquation as TreeEquation
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataError as DataError
+from .errors import DataWarning as DataWarning
+from .errors import HeavyTailWarning as HeavyTailWarning
+from .errors import PriorConflictWarning as PriorConflictWarning
+from .grades import GradeYield as GradeYield
+from .inference.priors import HalfStudentT as HalfStudentT
+from .inference.priors import InverseGamma as InverseGamma
+from .inference.priors import Normal as Normal
+from .inference.priors import StudentT as StudentT
+from .inference.raftery_lewis import raftery_lewis as raftery_lewis
+from .nested import NestedSurvey as NestedSurvey
+from .nested import allocate as allocate
+from .nested import combine as combine
+from .stands import YieldModel as YieldModel
+from .stands import recover_weibull as recover_weibull
+from .surveys import Design as Design
+from .surveys import Survey as Survey
+from .tables import Units as Units
+from .tables import read_table as read_table
+
+__version__: str
