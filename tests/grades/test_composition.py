@@ -73,7 +73,7 @@ def test_fast_graph_pointwise_likelihood_and_generative_model_differ_by_constant
 
 @pytest.mark.parametrize("target", ["new", "mean"])
 def test_shares_are_shares_even_far_outside_the_data(fit, target):
-    with pytest.warns(bm.DataWarning, match="extrapolation"):
+    with pytest.warns(bm.DataWarning, match="outside the fitted range"):
         shares = fit.predict({"dib": [1, 12, 40, 4000]}, target, seed=1).draws.to_dataarray()
     assert shares.min() >= 0 and shares.max() <= 1
     np.testing.assert_allclose(shares.sum("variable"), 1)

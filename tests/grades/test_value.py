@@ -123,7 +123,7 @@ def test_extrapolation_and_impossible_shares_draw_warnings(result):
     with pytest.warns(bm.DataWarning) as caught:
         result.predict({"dib": [12, 30]})
     outside, negative = (str(warning.message) for warning in caught)
-    assert "9 to 17, in row 1" in outside
+    assert "(9 to 17) in row 1" in outside
     assert "common_3 a negative share" in negative
 
 

@@ -40,8 +40,6 @@ from bayesmens.tables.units import UnitsLike
 if TYPE_CHECKING:
     from bayesmens.equations.model import TreeEquation
 
-_MOST_POINTWISE_VALUES = 50_000_000  # 400 MB
-
 
 @stored("equation_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -211,8 +209,7 @@ class EquationFit(Fit):
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "trees" not in self.data:
             return {}
-        values = len(self.data["trees"]) * self.run.chains * self.run.draws
-        return self._pointwise_groups(likelihood=values <= _MOST_POINTWISE_VALUES)
+        return self._pointwise_groups(likelihood=self._can_hold_pointwise(len(self.data["trees"])))
 
     def _pointwise_groups(self, likelihood: bool = True) -> dict[str, xr.Dataset]:
         model, form = self.model, self.model._form

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import check_choice, listing, warn
-from bayesmens.grades.logs import INTERCEPT, read_design, warn_if_outside
+from bayesmens.grades.logs import INTERCEPT, read_design
 from bayesmens.grades.prices import Prices, PricesLike, read_prices
 from bayesmens.grades.value import ClassicalValue
 from bayesmens.inference.classical import Classical, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import least_squares
 from bayesmens.inference.prediction import TARGETS, prediction_rows
+from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 
 
@@ -41,7 +42,7 @@ class GradeRegressions(Classical):
     residual_products: pd.DataFrame
     root: Array
     df: int
-    ranges: pd.DataFrame
+    ranges: Ranges
 
     @property
     def regression_products(self) -> pd.DataFrame:
@@ -77,7 +78,9 @@ class GradeRegressions(Classical):
         check_choice("target", target, TARGETS)
         table = Table(new, "new logs", self.model.columns)
         design = read_design(table, self.model.predictors)
-        warn_if_outside(design, self.ranges, table.index)
+        warn_if_outside(
+            self.ranges, dict(zip(self.model.predictors, design.T[1:], strict=True)), table
+        )
         return prediction_rows(table.index), design
 
     def _warn_if_impossible(self, rows: pd.Index, design: Array) -> None:
@@ -99,7 +102,6 @@ def regress(model: Any, design: Array, shares: Array) -> GradeRegressions:
     residuals = shares - design @ coefficients
     rows = {f"{g}[{t}]": f.estimates()[t] for g, f in zip(grades, fits, strict=True) for t in terms}
     rows |= {f"sigma[{g}]": fit.estimates()["sigma"] for g, fit in zip(grades, fits, strict=True)}
-    extremes = {"least": design.min(axis=0), "most": design.max(axis=0)}
     return GradeRegressions(
         estimates=estimate_table(rows),
         model=model,
@@ -107,5 +109,5 @@ def regress(model: Any, design: Array, shares: Array) -> GradeRegressions:
         residual_products=pd.DataFrame(residuals.T @ residuals, grades, grades),
         root=fits[0].root,
         df=fits[0].df,
-        ranges=pd.DataFrame(extremes, terms).iloc[1:],
+        ranges=ranges_of(dict(zip(model.predictors, design.T[1:], strict=True))),
     )

@@ -1,6 +1,6 @@
 """The posterior of grade yields, which holds no prices."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -17,32 +17,13 @@ from bayesmens.grades.prices import PricesLike, read_prices
 from bayesmens.grades.value import PosteriorValue
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Prediction, row_index
+from bayesmens.inference.prediction import Prediction
 from bayesmens.inference.quantities import flat_draws, quantity
 from bayesmens.inference.run import chosen_seed
-from bayesmens.inference.summary import summary_statistics, summary_table
-from bayesmens.tables.options import probability
 from bayesmens.tables.table import Array, TableLike
 
 if TYPE_CHECKING:
     from bayesmens.grades.model import GradeYield
-
-_MOST_POINTWISE_VALUES = 20_000_000  # logs × draws × grades; beyond it `datatree` omits them
-
-
-class _BoundedPrediction(Prediction):
-    """Shares between 0 and 1 have a mean and SD, though a mostly zero one looks heavy-tailed."""
-
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Mean, SD, median and equal-tailed interval, by row and quantity."""
-        reduce = partial(_bounded_statistics, probability("prob", prob))
-        statistics = np.concatenate([part for _, part in self._reduced(reduce)])
-        return summary_table(statistics, row_index(self.rows, self._quantities))
-
-
-def _bounded_statistics(prob: float, rows: slice, block: Mapping[str, Array]) -> Array:
-    samples = np.concatenate(np.stack(list(block.values()), axis=1))
-    return summary_statistics(samples, prob, bounded=True)
 
 
 @stored("grade_fit")
@@ -91,8 +72,7 @@ class GradeFit(Fit):
             shares = partial(composition.simulate_shares, self._composition_parameters())
             inputs = design - self.centre
         grades = tuple(self.model.grades)
-        kind = Prediction if self.model.family == "normal" else _BoundedPrediction
-        return kind(
+        return Prediction(
             rows=rows,
             target=target,
             seed=chosen_seed(seed),
@@ -100,6 +80,7 @@ class GradeFit(Fit):
             _shape=self.run.shape,
             _quantities=grades,
             _additive=grades,
+            _bounded=self.model.family != "normal",
             _classical=partial(self.classical._predict, rows, design, target),
             _heavy=dict.fromkeys(grades, np.full(len(rows), self._is_heavy)),
         )
@@ -128,7 +109,7 @@ class GradeFit(Fit):
         logs = {"log": range(len(design))}
         coords = {**logs, "grade": list(self.model.grades)}
         groups = {"observed_data": xr.Dataset({"shares": (("log", "grade"), shares)}, coords)}
-        if shares.size * self.run.chains * self.run.draws > _MOST_POINTWISE_VALUES:
+        if not self._can_hold_pointwise(shares.size):
             return groups
         if self.model.family == "normal":
             covariance = flat_draws(self.posterior["covariance"])

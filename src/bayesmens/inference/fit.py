@@ -24,6 +24,8 @@ from bayesmens.inference.summary import side_by_side, summarize
 if TYPE_CHECKING:
     from bayesmens.inference.model import Model
 
+_MOST_POINTWISE_VALUES = 50_000_000  # 400 MB
+
 
 @cache
 def _versions() -> dict[str, str]:
@@ -116,6 +118,10 @@ class Fit(Displayed):
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         """Further groups of `datatree`, such as ``observed_data`` and ``log_likelihood``."""
         return {}
+
+    def _can_hold_pointwise(self, rows: int) -> bool:
+        """Whether `datatree` can afford a log likelihood for this many rows."""
+        return rows * self.run.chains * self.run.draws <= _MOST_POINTWISE_VALUES
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

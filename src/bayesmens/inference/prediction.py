@@ -76,6 +76,7 @@ class Prediction(Displayed):
     _classical: Callable[[], Classical] | None = None
     _weights: Array | None = None
     _heavy: Mapping[str, Array] = field(default_factory=dict)  # by quantity, a flag for each row
+    _bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
     _client: Any = None
     _chunk_size: int = DEFAULT_CHUNK_ROWS
 
@@ -104,7 +105,9 @@ class Prediction(Displayed):
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, SD, median and equal-tailed interval, by row and quantity."""
-        reduce = partial(_statistics, self._quantities, self._heavy, probability("prob", prob))
+        reduce = partial(
+            _statistics, self._quantities, self._heavy, self._bounded, probability("prob", prob)
+        )
         statistics = np.concatenate([part for _, part in self._reduced(reduce)])
         return summary_table(statistics, row_index(self.rows, self._quantities))
 
@@ -225,12 +228,15 @@ def _unchanged(rows: slice, block: Mapping[str, Array]) -> Mapping[str, Array]:
 def _statistics(
     names: tuple[str, ...],
     heavy: Mapping[str, Array],
+    bounded: bool,
     prob: float,
     rows: slice,
     block: Mapping[str, Array],
 ) -> Array:
     parts = [
-        summary_statistics(block[name], prob, heavy[name][rows] if name in heavy else False)
+        summary_statistics(
+            block[name], prob, heavy[name][rows] if name in heavy else False, bounded=bounded
+        )
         for name in names
     ]
     return np.stack(parts, axis=1).reshape(-1, parts[0].shape[1])

@@ -16,8 +16,6 @@ from bayesmens.tables.table import Array
 if TYPE_CHECKING:
     from bayesmens.stands.fit import YieldFit
 
-_MOST_POINTWISE_VALUES = 50_000_000  # for one equation: 400 MB
-
 
 def pointwise_groups(fit: "YieldFit") -> dict[str, xr.Dataset]:
     """ArviZ's ``observed_data`` and ``log_likelihood``, with a variable for each equation."""
@@ -28,7 +26,7 @@ def pointwise_groups(fit: "YieldFit") -> dict[str, xr.Dataset]:
     for name, regression in regressions.items():
         observed[name] = (f"{name}_row", regression.response)
         count = regression.groups.count if regression.groups else len(regression.response)
-        if count * fit.run.chains * fit.run.draws <= _MOST_POINTWISE_VALUES:
+        if fit._can_hold_pointwise(count):
             density = _log_density(regression, flat_draws(fit.posterior[name]))
             dim = f"{name}_{'plot' if regression.groups else 'row'}"
             densities[name] = quantity(density.reshape(*fit.run.shape, count), {dim: range(count)})

@@ -1,0 +1,123 @@
+"""A fit saved in any released format opens whole.
+
+``python -m tests.test_saved_fits`` adds the current format's files. It never replaces one.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesmens as bm
+from bayesmens.inference.codec import _CLASSES, encode
+from bayesmens.inference.storage import FORMAT_VERSION
+from tests.support import short_run
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SAVED = sorted(FIXTURES.glob("format_*/*.nc"))
+PRICES = {"fas": 125, "select": 100, "common_1": 80, "common_2": 50, "common_3": 30}
+STAND = {"age": 20, "dominant_height": 15, "stems": 1000}
+# What each kind of fit can do that needs more than its posterior.
+USES = {
+    "equation": lambda fit: fit.predict(
+        {"dbh": 12, "height": 75, "site": 1}, target="median", seed=1
+    ),
+    "yield": lambda fit: fit.predict(STAND, target="median", seed=1),
+    "bmom": lambda fit: fit.classical.predict(STAND),
+    "diameters": lambda fit: fit.class_shares([10, 20]),
+    "cruise": lambda fit: fit.by("species"),
+    "nested": lambda fit: fit.means("block"),
+    "grades": lambda fit: fit.value(PRICES),
+    "grades_compositional": lambda fit: fit.value(PRICES),
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesmens.HeavyTailWarning")
+
+
+def answers(name, fit):
+    """A number for each thing that the fit says. None depends on a random stream's details."""
+    tables = [fit.summary(), fit.classical.summary()]
+    if name in USES:
+        tables.append(USES[name](fit).summary())
+    return pd.concat([flattened(table)["median"] for table in tables])
+
+
+def flattened(table):
+    keys = table.index.map(lambda key: " ".join(map(str, key)) if isinstance(key, tuple) else key)
+    return table.set_axis(keys)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_file_gives_the_answers_that_it_gave_then(path):
+    expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)["median"]
+    found = answers(path.stem, bm.load(path))
+    assert list(found.index) == list(expected.index)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_every_stored_class_is_in_some_file_of_the_current_format():
+    described = str(
+        [encode(bm.load(p))[0] for p in SAVED if p.parent.name == f"format_{FORMAT_VERSION}"]
+    )
+    ours = {tag for tag, cls in _CLASSES.items() if cls.__module__.startswith("bayesmens")}
+    assert not {tag for tag in ours - {"fit"} if f"'type': '{tag}'" not in described}
+
+
+def small_fits():
+    load, options = bm.datasets.load, {"sampler": "gibbs", "draws": 20, "chains": 2, "seed": 1}
+    plots = load("slash_pine_simulated_plots")[:15]
+    trees = load("slash_pine_simulated_trees").query("plot <= 15")
+    volume = bm.TreeEquation("schumacher_hall").fit(load("simulated_cruise_felled"), **options)
+    priors = {
+        "b1": bm.Normal(1, 0.2),
+        "b0": bm.StudentT(4, -6, 2),
+        "sigma": bm.InverseGamma(2, 0.01),
+        "group_sd[b0]": bm.HalfStudentT(3, 0.1),
+    }
+    form = bm.equations.Form(
+        [bm.equations.Term({"dbh": 2, "height": 1}, log=True)], transform="log"
+    )
+    design = bm.Design(stratum="stratum", population_size="stratum_plots")
+    studies = {
+        "equation": (
+            bm.TreeEquation(
+                form, group="site", variance_power="sampled", units="imperial", priors=priors
+            ),
+            load("black_cherry").assign(site=np.arange(31) % 3),
+        ),
+        "yield": (bm.YieldModel(volume), plots, trees),
+        "bmom": (bm.YieldModel(method="bmom"), plots, trees),
+        "diameters": (bm.stands.DiameterDistribution(), trees.query("plot == 1")),
+        "survey": (bm.Survey("volume", design), load("simulated_inventory")),
+        "cruise": (
+            bm.Cruise(volume, tract_area="stratum_area", design=bm.Design(stratum="stratum")),
+            load("simulated_cruise_plots"),
+            load("simulated_cruise_trees"),
+        ),
+        "nested": (bm.NestedSurvey("revised_clusters", ["block"]), load("filbert_trees")),
+        "double_sampling": (
+            bm.nested.DoubleSampling("clusters", covariate="limb_area", block="block"),
+            load("simulated_orchard_trees"),
+        ),
+        "undercount": (
+            bm.nested.Undercount("on_tree_clusters", "stripped_clusters"),
+            load("filbert_limbs"),
+        ),
+        "grades": (bm.GradeYield(list(PRICES), ["dib"]), load("log_grades")),
+        "grades_compositional": (
+            bm.GradeYield(list(PRICES), ["dib"], family="compositional"),
+            load("log_grades"),
+        ),
+    }
+    return {name: model.fit(*tables, **options) for name, (model, *tables) in studies.items()}
+
+
+if __name__ == "__main__":
+    folder = FIXTURES / f"format_{FORMAT_VERSION}"
+    folder.mkdir(parents=True, exist_ok=True)
+    with short_run():
+        for name, fit in small_fits().items():
+            if not (folder / f"{name}.nc").exists():
+                fit.save(folder / f"{name}.nc")
+                answers(name, fit).rename("median").to_csv(folder / f"{name}.csv")
