@@ -10,8 +10,6 @@ SIZES = {"dbh": "DBH", "height": "TH"}
 
 def run(study: Study) -> None:
     sections, spots = study.data("eucalyptus_sections"), study.data("eucalyptus_cruise")
-    # Two stems have their height mistyped in one row.
-    sections["TH"] = sections.groupby("TREE")["TH"].transform("median")
     names = SIZES | {"tree": "TREE", "section_height": "hi", "diameter": "di_wb"}
     felled = bm.equations.section_volumes(sections, columns=names)
     sampler = "gibbs" if study.quick else "nuts"

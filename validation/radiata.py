@@ -8,7 +8,7 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.inference.run import Run
 from bayesmens.stands.cross_validation import assign_folds, predict_plots
-from bayesmens.stands.simulation import Simulation, by_class
+from bayesmens.stands.simulation import Simulation
 from validation.study import Study, main
 
 LIMIT = 7.5
@@ -86,7 +86,7 @@ def _stand_table_errors(models: dict, plots: pd.DataFrame, trees: pd.DataFrame) 
             predicted[name] = prediction.stand_table(EDGES).draws["stems"].mean(["chain", "draw"])
             if name == "likelihood":
                 chain = Simulation(fit.classical._chain(), prediction._source.inputs, "median")
-                table = by_class(chain, np.r_[0, EDGES, np.inf], slice(None), run.rng())
+                table = chain.by_class(np.r_[0, EDGES, np.inf], slice(None), run.rng())
                 predicted["least squares"] = table["stems"][..., 0].T
         for name, stems in predicted.items():
             shares = np.abs(np.asarray(stems) - counted).sum(axis=1) / counted.sum(axis=1)

@@ -3,7 +3,6 @@ from . import equations as equations
 from . import nested as nested
 from . import report as report
 from . import stands as stands
-from . import surveys as surveys
 from ._loading import load as load
 from .cruise import Cruise as Cruise
 from .equations import TreeEquation as TreeEquation

@@ -136,3 +136,51 @@ def test_wrong_units_warn(cherry):
 def test_a_misspelt_prior_is_refused():
     with pytest.raises(bm.DataError, match="Did you mean 'sigma'"):
         bm.TreeEquation("power", priors={"sigm": bm.HalfStudentT(3, 1)})
+
+
+@pytest.mark.parametrize("name", ["tree", "m3/tree"])
+def test_any_response_name_reaches_arviz_and_pymc(cherry, cherry_fit, name):
+    model = bm.TreeEquation("combined_variable", response=name, units="imperial")
+    trees = cherry.rename(columns={"volume": name})
+    assert model.fit(trees, sampler="exact", seed=1).loo().elpd == cherry_fit.loo().elpd
+    assert len(model.to_pymc(trees).observed_RVs) == 1
+
+
+def test_a_misspelt_group_warns(pooled):
+    with pytest.warns(bm.DataWarning, match="'03' for '3'"):
+        pooled.predict({"site": "03", "dbh": 30})
+
+
+def test_a_pooled_line_that_runs_through_zero_warns(cherry):
+    model = bm.TreeEquation(
+        "quadratic_combined",
+        group="site",
+        varying=["b1"],
+        units="imperial",
+        priors={"b0": bm.Normal(-20, 0.01)},
+    )
+    with pytest.warns(bm.PriorConflictWarning):
+        fit = model.fit(cherry.assign(site=np.arange(31) % 3), sampler="gibbs", seed=1)
+    with pytest.warns(bm.DataWarning) as caught:
+        fit.predict({"site": 1, "dbh": 5, "height": 63})
+    assert any("not positive" in str(warning.message) for warning in caught)
+
+
+def test_weights_follow_the_tables_index(cherry, cherry_fit):
+    for index in ([7, 3, 5], [1, 1, 0]):
+        trees = cherry[:3].set_axis(index).assign(weight=[1, 0, 0])
+        prediction = cherry_fit.predict(trees, seed=1)
+        weights = trees["weight"][::-1] if index[0] == 7 else trees["weight"]
+        np.testing.assert_allclose(
+            prediction.total(weights).draws["volume"], prediction.draws["volume"][..., 0]
+        )
+
+
+def test_grams_declared_as_kilograms_warn():
+    trees = (
+        bm.datasets.load("kerala_biomass")
+        .eval("dbh = 100 * dbh_m")
+        .eval("biomass = 1e6 * dry_weight_t")
+    )
+    with pytest.warns(bm.DataWarning, match="implausible"):
+        bm.TreeEquation("power", response="biomass").classical(trees)

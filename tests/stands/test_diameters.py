@@ -105,3 +105,9 @@ def test_bad_input_is_refused():
         MODEL.fit({"dbh": [5, 10, 12, 14]})
     with pytest.raises(bm.DataError, match="nuts.*gibbs"):
         MODEL.fit(TALLY, sampler="exact")
+
+
+def test_class_midpoints_are_recognised():
+    with pytest.warns(bm.DataWarning, match="steps of 4"):
+        result = MODEL.classical({"dbh": [10, 14, 18, 22, 26], "count": TALLY["count"]})
+    np.testing.assert_allclose(result.summary(), MODEL.classical(TALLY).summary())

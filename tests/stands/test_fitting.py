@@ -181,3 +181,50 @@ def test_to_pymc_has_every_equation(study):
 def test_bad_tables_are_refused(study, change, message):
     with pytest.raises(bm.DataError, match=message):
         bm.YieldModel().fit(*change(*study))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"expansion": "expf"}, "no column 'expf'"),
+        ({"plantd": "planted"}, "Did you mean 'planted'"),
+    ],
+)
+def test_a_mistyped_optional_column_is_refused(study, columns, message):
+    with pytest.raises(bm.DataError, match=message):
+        bm.YieldModel(columns=columns).classical(*study)
+
+
+def test_a_column_hidden_by_the_mapping_is_reported(summaries):
+    result = bm.YieldModel(columns={"area": "hectares"}).classical(summaries)
+    with pytest.warns(bm.DataWarning, match="'area' of the stands table is not read"):
+        result.predict(STAND | {"area": 10})
+
+
+def test_trees_of_several_visits_are_matched_by_age_or_reported(study):
+    plots, trees = study
+    trees = trees.merge(plots[["plot", "age"]])
+    both = pd.concat([trees, trees[::2].assign(age=trees["age"] + 5)])
+    stems = (
+        bm.YieldModel()
+        ._read(pd.concat([plots, plots.assign(age=plots["age"] + 5)]), both)[0]
+        .stand["stems"]
+    )
+    assert (stems[:120].sum(), stems[120:].sum()) == pytest.approx(
+        (len(trees) / 0.06, len(trees[::2]) / 0.06)
+    )
+    with pytest.warns(bm.DataWarning, match="differ in age"):
+        bm.YieldModel().classical(plots, both)
+
+
+def test_with_no_heights_survival_is_still_fitted(study):
+    with pytest.warns(bm.DataWarning, match="no heights"):
+        result = bm.YieldModel().classical(
+            study[0].drop(columns="dominant_height"), study[1][["plot", "dbh"]]
+        )
+    assert list(result.equations) == ["survival"]
+
+
+def test_plot_summaries_in_the_wrong_unit_warn(summaries):
+    with pytest.warns(bm.DataWarning, match="implausible"):
+        bm.YieldModel().classical(summaries.assign(d93=10 * summaries["d93"]))

@@ -96,9 +96,23 @@ def test_a_curve_is_one_stand_through_time(fit):
         curve.total()
 
 
-def test_a_curve_passes_through_a_measured_height(fit):
-    curve = fit.curve({"age": 15, "dominant_height": 12, "stems": 1000}, [15, 20], seed=1)
-    np.testing.assert_allclose(curve.draws["dominant_height"].sel(row=15), 12)
+def test_a_curve_passes_through_what_was_measured(fit):
+    draws = fit.curve(
+        SITE | {"age": 15, "dominant_height": 12, "stems": 1000}, [15, 20], seed=1
+    ).draws
+    np.testing.assert_allclose(draws["dominant_height"].sel(row=15), 12)
+    rate = fit.posterior["survival"][..., 0]
+    planted = 1000 ** (1 / (1 - 15 * rate))
+    for age in (15, 20):
+        np.testing.assert_allclose(draws["stems"].sel(row=age), planted ** (1 - age * rate))
+
+
+def test_the_average_stand_has_the_thick_trees_of_rare_new_ones(study, stands):
+    with short_run():
+        fit = bm.YieldModel().fit(*study, sampler="gibbs", draws=25, tune=20, seed=1)
+    stand = stands[:1].assign(stems=950)
+    new = fit.predict(stand.loc[[0] * 200], seed=1).between(30).draws["volume"].mean("row")
+    assert_matches(new - fit.predict(stand, target="mean").between(30).draws["volume"][..., 0], 0)
 
 
 def test_a_peak_at_the_last_age_warns(fit):

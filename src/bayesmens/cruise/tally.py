@@ -10,7 +10,7 @@ import numpy as np
 from bayesmens.cruise.plots import Plots, Tract, read_plots, read_tract
 from bayesmens.equations.forms import must_be_positive
 from bayesmens.errors import DataError, warn
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.tables.table import Array, Table, TableLike, check_mapping
 from bayesmens.tables.units import basal_area_factor, in_si, unit_label, warn_if_implausible
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ def read_tally(model: "Cruise", plot_source: TableLike, tree_source: TableLike) 
     equation = model._equation.model
     plot_table = Table(plot_source, "plots", model.columns)
     trees = Table(tree_source, "trees", model.columns, allow_empty=True)
+    check_mapping([plot_table, trees], ("area", "measured", "height", "species", "expansion"))
     by_area = model.baf is None and model.concentric is None
     with_area = by_area and (plot_table.has("area") or not trees.has("expansion"))
     plots = read_plots(plot_table, with_area=with_area)

@@ -15,7 +15,7 @@ from bayesmens.equations.classical import EquationClassical, fit_classical
 from bayesmens.equations.conversion import coefficients_in, response_factor, size_factors
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.lookup import LookupTable, lookup_table
-from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
+from bayesmens.equations.prediction import predict_trees, warn_if_not_positive, warn_of_near_misses
 from bayesmens.equations.trees import as_regression, read_felled, read_predictors
 from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
@@ -31,7 +31,7 @@ from bayesmens.inference.priors import (
     scale_prior,
     scale_table,
 )
-from bayesmens.inference.quantities import flat_draws, quantity
+from bayesmens.inference.quantities import flat_draws, quantity, variable_name
 from bayesmens.inference.run import Run, chosen_seed
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
@@ -84,8 +84,9 @@ class EquationFit(Fit):
         table = self.model._read(new)
         trees = read_predictors(self.model._form, table)
         warn_if_outside(self.classical.ranges, trees, table)
-        if self.model.group is None:
-            warn_if_not_positive(self.model, self._typical_location(trees), table)
+        warn_if_not_positive(self.model, self._typical_location(table, trees), table)
+        if self.model.group is not None:
+            warn_of_near_misses(table.labels(self.model.group), self.posterior["group"].to_numpy())
         return self._predict(table, trees, target, seed, _client=client, _chunk_size=chunk_size)
 
     def table(
@@ -177,10 +178,16 @@ class EquationFit(Fit):
             output_factor=response_factor(model, units),
         )
 
-    def _typical_location(self, trees: forms.Trees) -> Array:
-        form = self.model._form
-        typical = [float(np.median(self.posterior[name])) for name in form.coefficients]
-        return forms.design_matrix(form, trees) @ typical + forms.offset_values(form, trees)
+    def _typical_location(self, table: Table, trees: forms.Trees) -> Array:
+        form, curves = self.model._form, self._curves()
+        typical = np.median(curves.coefficients, axis=-1)
+        if self.model.group is not None:
+            codes, labels = table.groups(self.model.group)
+            own = [curves.by_group.get(label, curves.coefficients) for label in labels]
+            typical = np.array([np.median(draws, axis=-1) for draws in own])[codes]
+        return (forms.design_matrix(form, trees) * typical).sum(axis=-1) + forms.offset_values(
+            form, trees
+        )
 
     def _predict(
         self, table: Table, trees: forms.Trees, target: str, seed: int | None, **options: Any
@@ -214,8 +221,9 @@ class EquationFit(Fit):
     def _pointwise_groups(self, likelihood: bool = True) -> dict[str, xr.Dataset]:
         model, form = self.model, self.model._form
         table = model._read(self._stored_table("trees", "LOO"))
-        response, rows = table.numbers(model.response), {"tree": range(len(table))}
-        groups = {"observed_data": xr.Dataset({model.response: ("tree", response)}, rows)}
+        response, rows = table.numbers(model.response), {model._tree_dim: range(len(table))}
+        name = variable_name(model.response)
+        groups = {"observed_data": xr.Dataset({name: (model._tree_dim, response)}, rows)}
         if likelihood:
             curves = self._curves()
             if model.group is not None:
@@ -229,7 +237,7 @@ class EquationFit(Fit):
                 - 0.5 * (squares + np.log(2 * np.pi * variance)).T
             )
             pointwise = quantity(density.reshape(*self.run.shape, -1), rows)
-            groups["log_likelihood"] = xr.Dataset({model.response: pointwise})
+            groups["log_likelihood"] = xr.Dataset({name: pointwise})
         return groups
 
 

@@ -17,6 +17,7 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model
 from bayesmens.inference.prediction import Prediction
 from bayesmens.inference.priors import check_priors
+from bayesmens.inference.quantities import SAMPLE_DIMS, variable_name
 from bayesmens.inference.run import Run
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Table, TableLike
@@ -87,6 +88,11 @@ class TreeEquation(Model[EquationFit, EquationClassical]):
         form = self._form
         if not isinstance(self.response, str) or not isinstance(self.group, str | None):
             raise DataError("response and group must each be the name of one column.")
+        if self.response in (*SAMPLE_DIMS, "row", "sigma", *form.coefficients):
+            raise DataError(
+                f"The name {self.response!r} is taken by the results. Choose another "
+                f"response, and pass columns={{'another': {self.response!r}}}."
+            )
         if self.response in form.predictors:
             raise DataError(f"The {form.name} form uses {self.response}, so it cannot predict it.")
         if isinstance(self.variance_power, str):
@@ -130,12 +136,14 @@ class TreeEquation(Model[EquationFit, EquationClassical]):
 
         felled = read_felled(self, self._read(trees))
         prefix = {"identity": "", "log": "log_", "sqrt": "sqrt_"}[self._form.transform]
-        observed = prefix + self.response + "_less_offset" * (self._form.offset is not None)
+        observed = (
+            prefix + variable_name(self.response) + "_less_offset" * (self._form.offset is not None)
+        )
         with pm.Model(coords={"group": felled.groups} if felled.groups else None) as model:
             add_regression(
                 as_regression(self, felled),
                 observed,
-                row_dim="tree",
+                row_dim=self._tree_dim,
                 effect_names=self._group_sd_names,
             )
         return model
@@ -170,6 +178,10 @@ class TreeEquation(Model[EquationFit, EquationClassical]):
     @property
     def _form(self) -> Form:
         return forms.as_form(self.form)
+
+    @property
+    def _tree_dim(self) -> str:
+        return "row" if self.response == "tree" else "tree"
 
     @property
     def _fixed_power(self) -> float | None:

@@ -49,8 +49,8 @@ def read_felled(model: "TreeEquation", table: Table, *, grouped: bool = True) ->
     if model._form.transform == "log":
         table.refuse(response == 0, model.response, "is zero, which has no logarithm,")
     sizes = {name: values for name, values in predictors.items() if name in ("dbh", "height")}
-    if model.response in ("volume", "height"):
-        sizes[model.response] = response
+    if model.response == model._measure or model._measure == "biomass":
+        sizes[model._measure] = response
     warn_if_implausible(model.units, **sizes)
     if model.group is None or not grouped:
         return FelledTrees(predictors, response)

@@ -12,13 +12,12 @@ import xarray as xr
 from bayesmens.errors import DataError
 from bayesmens.grades import composition, normal
 from bayesmens.grades.classical import GradeRegressions
-from bayesmens.grades.logs import variable_name
 from bayesmens.grades.prices import PricesLike, read_prices
 from bayesmens.grades.value import PosteriorValue
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.prediction import Prediction
-from bayesmens.inference.quantities import flat_draws, quantity
+from bayesmens.inference.quantities import flat_draws, quantity, variable_name
 from bayesmens.inference.run import chosen_seed
 from bayesmens.tables.table import Array, TableLike
 

@@ -10,11 +10,6 @@ from bayesmens.tables.table import Array, Table
 INTERCEPT = "intercept"
 
 
-def variable_name(name: str) -> str:
-    """A name that ArviZ and PyMC accept. They read the slash of a grade like "1/C" as a path."""
-    return name.replace("/", "_")
-
-
 def read_shares(table: Table, grades: Sequence[str]) -> Array:
     """Each log's share of its lumber by grade, with axes (log, grade)."""
     tally = np.column_stack([table.numbers(grade, non_negative=True) for grade in grades])

@@ -12,12 +12,12 @@ from bayesmens.grades import composition, normal
 from bayesmens.grades.classical import GradeRegressions, regress
 from bayesmens.grades.composition_axes import find_axes
 from bayesmens.grades.fit import GradeFit
-from bayesmens.grades.logs import INTERCEPT, read_design, read_shares, variable_name
+from bayesmens.grades.logs import INTERCEPT, read_design, read_shares
 from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model, refuse_sampler
 from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.priors import HalfStudentT, LocationPrior, check_priors
-from bayesmens.inference.quantities import SAMPLE_DIMS, quantity
+from bayesmens.inference.quantities import SAMPLE_DIMS, quantity, variable_name
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array, Table, TableLike
 

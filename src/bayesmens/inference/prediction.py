@@ -145,8 +145,9 @@ class Prediction(Displayed):
             raise DataError(f"{', '.join(self._quantities)} cannot be added over rows.")
         if weights is None:
             return np.ones(len(self.rows)) if self._weights is None else self._weights
-        if isinstance(weights, pd.Series) and not weights.index.equals(self.rows):
-            if not (weights.index.is_unique and self.rows.isin(weights.index).all()):
+        # An index that cannot name the rows is the table's own, and goes by position as that did.
+        if isinstance(weights, pd.Series) and prediction_rows(weights.index) is weights.index:
+            if not self.rows.isin(weights.index).all():
                 raise DataError("The index of the weights does not match the predicted rows.")
             weights = weights.loc[self.rows]
         try:

@@ -47,6 +47,11 @@ def quantity(
     return xr.DataArray(draws, dims=(*SAMPLE_DIMS, *coords), coords=counts | coords, attrs=attrs)
 
 
+def variable_name(name: str) -> str:
+    """A name that ArviZ and PyMC accept. They read the slash of "kg/tree" as a path."""
+    return name.replace("/", "_")
+
+
 def flat_draws(variable: xr.DataArray) -> Array:
     """A variable with its chains joined end to end: the first axis is the sample."""
     values = variable.transpose(*SAMPLE_DIMS, ...).to_numpy()

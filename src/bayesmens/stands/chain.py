@@ -147,6 +147,11 @@ class Chain:
             stems = np.where(
                 np.isnan(stems), surviving(inputs["planted"], mortality, self.units), stems
             )
+        if np.isfinite(inputs.get("stems_age", np.nan)).any():
+            # The survival curve through a count at a known age: ln N = (1 − βA) ln T at both ages.
+            rate = self.equations["survival"].coefficients[0]
+            lost = rate * (age - inputs["stems_age"]) / (1 - rate * inputs["stems_age"])
+            stems = surviving(stems, lost, self.units)
         return {"age": age, "dominant_height": height, "stems": stems}
 
     def _volume(self, stand: Variables, area: Array, deviate: Array) -> Array:

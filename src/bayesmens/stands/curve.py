@@ -87,15 +87,18 @@ def yield_curve(
         name: optional_numbers(stand, name)[0]
         for name in ("site_index", "dominant_height", "planted", "stems", "area")
     }
-    index_age, height = classical.model.base_age, given.pop("dominant_height")
-    if np.isnan(given["site_index"]) and np.isfinite(height):
+    # As in `predict`, a measured value comes before the one that it could be predicted from.
+    index_age, stems_age, height = None, np.nan, given.pop("dominant_height")
+    if np.isfinite(height):
         # A height at a known age is a site index with that age as its base.
         given["site_index"], index_age = height, stand.numbers("age", positive=True)[0]
-    if np.isfinite(given["planted"]) and "survival" in chain.equations:
-        given["stems"] = np.nan
+    is_dated = stand.has("age") or np.isfinite(given["planted"])
+    if np.isfinite(given["stems"]) and "survival" in chain.equations and is_dated:
+        stems_age = stand.numbers("age", positive=True)[0]
     columns = {"age": grid} | {name: value for name, value in given.items() if np.isfinite(value)}
     table = Table(pd.DataFrame(columns, index=grid), "stand")
     inputs = read_stands(classical, table, index_age=index_age)
+    inputs["stems_age"] = np.full(len(grid), stems_age)
     simulation = Simulation(chain, inputs, target, shared_seed=seed)
     return YieldCurve(
         rows=pd.Index(grid, name="age"),

@@ -86,7 +86,8 @@ class YieldFit(Fit):
         ----------
         stand
             One row: ``site_index``, or ``dominant_height`` with its ``age``; and ``planted``, or
-            ``stems``, which are then the same at every age.
+            ``stems`` with its ``age``. The curve passes through what was measured. Without that
+            age, or a survival equation, ``stems`` are the same at every age.
         """
         table = Table(stand, "stand", self.model.columns)
         return yield_curve(
@@ -116,7 +117,10 @@ class YieldFit(Fit):
         ``unreliable`` counts the rows whose Pareto k is too high for LOO's approximation.
         """
         self._stored_table("plots", "LOO")
-        return loo_table(self.datatree).assign(press=pd.Series(self.classical.press))
+        groups = {"posterior": self.posterior, **pointwise_groups(self, any_size=True)}
+        return loo_table(xr.DataTree.from_dict(groups)).assign(
+            press=pd.Series(self.classical.press)
+        )
 
     def _read_stands(self, stands: TableLike, target: str) -> tuple[Variables, pd.Index]:
         check_choice("target", target, TARGETS)

@@ -17,15 +17,28 @@ from bayesmens.stands.classical import YieldClassical, fit_classical
 from bayesmens.stands.cross_validation import CrossValidation, cross_validate
 from bayesmens.stands.fit import YieldFit, fit_likelihood
 from bayesmens.stands.plots import Plots, read_plots
-from bayesmens.stands.system import build_regressions, equation_terms
+from bayesmens.stands.system import SIZES, build_regressions, equation_terms
 from bayesmens.tables.options import number
-from bayesmens.tables.table import Table, TableLike
+from bayesmens.tables.table import Table, TableLike, check_mapping
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 if TYPE_CHECKING:
     import pymc as pm
 
 METHODS = ("likelihood", "bmom")
+_STAND_COLUMNS = ("site_index", "stems", "area")
+_COLUMNS = (
+    *_STAND_COLUMNS,
+    *SIZES,
+    "plot",
+    "age",
+    "dominant_height",
+    "planted",
+    "dbh",
+    "height",
+    "volume",
+    "expansion",
+)
 
 
 @stored("yield_model")
@@ -146,8 +159,9 @@ class YieldModel(Model[YieldFit, YieldClassical]):
     def _read(self, plots: TableLike, trees: TableLike | None) -> tuple[Plots, list[Table]]:
         plot_table = Table(plots, "plots", self.columns)
         tree_table = None if trees is None else Table(trees, "trees", self.columns)
-        checked = read_plots(plot_table, tree_table, self.min_dbh, self.units)
-        return checked, [table for table in (plot_table, tree_table) if table is not None]
+        tables = [table for table in (plot_table, tree_table) if table is not None]
+        check_mapping(tables, _COLUMNS, later=_STAND_COLUMNS)
+        return read_plots(plot_table, tree_table, self.min_dbh, self.units), tables
 
     @property
     def _own_volume_model(self) -> TreeEquation:

@@ -66,12 +66,14 @@ def read_plots(plots: Table, trees: Table | None, min_dbh: float, units: UnitsLi
     if trees is None:
         stand |= {name: optional_numbers(plots, name) for name in _FROM_TREES}
         plots.refuse(stand["dmin"] > stand["d93"], "dmin", "is above d93")
+        plots.refuse(stand["dmin"] < min_dbh, "dmin", f"is below min_dbh = {min_dbh:g}")
         empty = {name: np.empty(0) for name in ("dbh", "height", "volume", "expansion")}
         result = Plots(labels, stand, empty | {"visit": np.empty(0, int)})
     else:
         result = Plots(labels, stand, _read_trees(plots, trees, min_dbh))
         stand |= _summaries(result, units)
     warn_if_implausible(units, dbh=result.trees["dbh"], height=result.trees["height"])
+    warn_if_implausible(units, dbh=stand["d93"], height=stand["dominant_height"])
     if np.isfinite(stand["stems"]).any():
         stems = np.nanmedian(stand["stems"]) / conversion("area", units, METRIC)
         if not _PLAUSIBLE_STEMS_PER_HECTARE[0] <= stems <= _PLAUSIBLE_STEMS_PER_HECTARE[1]:
@@ -128,6 +130,13 @@ def _visit_of_each_tree(plots: Table, trees: Table) -> Array:
     if not pd.Index(keys[0]).is_unique and trees.has("age"):
         keys.append(plots.numbers("age"))
         wanted.append(trees.numbers("age"))
+    elif trees.has("age"):
+        ages = pd.Series(trees.numbers("age", allow_blank=True)).groupby(wanted[0]).nunique()
+        if (ages > 1).any():
+            warn(
+                f"The trees of plots {listing(ages.index[ages > 1], 5)} differ in age, but each "
+                "plot has one visit, so all are counted in it. Remove any from other visits."
+            )
     visits = pd.MultiIndex.from_arrays(keys)
     plots.refuse(
         visits.duplicated(),
@@ -149,7 +158,9 @@ def _summaries(plots: Plots, units: UnitsLike) -> dict[str, Array]:
         "dmin": pd.Series(dbh).groupby(visit).min().to_numpy(),
     }
     given = plots.stand["dominant_height"]
-    if np.isnan(given).any():
+    if np.isnan(given).all() and np.isnan(plots.trees["height"]).all():
+        warn("There are no heights, of plots or of trees, so only survival can be fitted.")
+    elif np.isnan(given).any():
         summaries["dominant_height"] = _with_dominant_heights(plots, given, units)
     return summaries
 

@@ -16,7 +16,7 @@ from bayesmens.inference.prediction import Draws, Prediction, derived_prediction
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.stands.chain import ADJUSTMENTS
-from bayesmens.stands.simulation import ADDITIVE, StandSource, by_class
+from bayesmens.stands.simulation import ADDITIVE, StandSource
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import METRIC, conversion
@@ -76,7 +76,7 @@ class StandPrediction(Prediction):
             f"{max(low, start):g}–{high:g}" if high < np.inf else f"{low:g}+"
             for low, high in pairwise(limits)
         ]
-        classes = derived_prediction(self, partial(by_class, self._source, limits), ())
+        classes = derived_prediction(self, partial(self._source.by_class, limits), ())
         blocks = [block for _, block in classes._blocks()]
         variables = {}
         for name in blocks[0]:
@@ -184,5 +184,5 @@ def _large_diameter(rows: slice, block: Mapping[str, Array]) -> float:
 def _one_class(
     source: StandSource, limits: Array, index: int, rows: slice, rng: np.random.Generator
 ) -> dict[str, Array]:
-    table = by_class(source, limits, rows, rng)
+    table = source.by_class(limits, rows, rng)
     return {name: table[name][index] for name in ADDITIVE if name in table}

@@ -10,23 +10,30 @@ import xarray as xr
 from bayesmens.errors import DataWarning
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.quantities import flat_draws, quantity
+from bayesmens.stands.plots import read_plots
 from bayesmens.stands.system import all_regressions, build_regressions
-from bayesmens.tables.table import Array
+from bayesmens.tables.table import Array, Table
 
 if TYPE_CHECKING:
     from bayesmens.stands.fit import YieldFit
 
 
-def pointwise_groups(fit: "YieldFit") -> dict[str, xr.Dataset]:
+def pointwise_groups(fit: "YieldFit", *, any_size: bool = False) -> dict[str, xr.Dataset]:
     """ArviZ's ``observed_data`` and ``log_likelihood``, with a variable for each equation."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # given when it was fitted
-        plots, _ = fit.model._read(fit.data["plots"], fit.data.get("trees"))
+        model, trees = fit.model, fit.data.get("trees")
+        plots = read_plots(
+            Table(fit.data["plots"], "plots", model.columns),
+            None if trees is None else Table(trees, "trees", model.columns),
+            model.min_dbh,
+            model.units,
+        )
         regressions = all_regressions(fit.model, plots, build_regressions(fit.model, plots))
     observed, densities = {}, {}
     for name, regression in regressions.items():
         observed[name] = (f"{name}_row", regression.response)
         count = regression.groups.count if regression.groups else len(regression.response)
-        if fit._can_hold_pointwise(count):
+        if any_size or fit._can_hold_pointwise(count):
             density = _log_density(regression, flat_draws(fit.posterior[name]))
             dim = f"{name}_{'plot' if regression.groups else 'row'}"
             densities[name] = quantity(density.reshape(*fit.run.shape, count), {dim: range(count)})

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Protocol
+from itertools import pairwise, product
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,14 +22,34 @@ _SIGNS = np.kron(np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]), [[1, 1], [1, -1]
 ]
 
 
+def _class_runs() -> list[tuple[float, dict[str, float]]]:
+    """Weights and deviates for the mean of a class.
+
+    The thickest classes come from the rare stands with a large D93, which signs alone never reach.
+    So that residual gets Gauss–Hermite nodes.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    return [
+        (
+            weight / (4 * weights.sum()),
+            {"d93": node, "survival": one, "basal_area": two, "dmin": one * two},
+        )
+        for node, weight in zip(nodes, weights, strict=True)
+        for one, two in product((1, -1), repeat=2)
+    ]
+
+
 class StandSource(Protocol):
     """What stand tables need of either method."""
 
     @property
     def chain(self) -> Chain: ...
 
-    def stands(self, rows: slice, rng: np.random.Generator) -> Iterator[Variables]:
-        """Stands whose average is the prediction: just one, unless the target is the mean."""
+    def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        """Stems, basal area, height and volume with axes (class, stand, sample).
+
+        ``edges`` run from 0 to infinity, so the classes add up to the stand.
+        """
         ...
 
 
@@ -57,10 +77,9 @@ class Simulation:
         return (*names, *["volume"] * chain.has_volume, *["a", "b", "c"] * chain.has_weibull)
 
     def stands(self, rows: slice, rng: np.random.Generator) -> Iterator[Variables]:
-        inputs = {name: values[rows, None] for name, values in self.inputs.items()}
-        zero = dict.fromkeys(RESIDUALS, np.zeros(()))
+        """Stands whose average is the prediction: just one, unless the target is the mean."""
         if self.target == "new":
-            count = len(inputs["age"])
+            count = len(self.inputs["age"][rows])
             if self.shared_seed is not None:
                 count, rng = 1, stream(self.shared_seed, "one stand")
             drawn = rng.standard_normal((len(RESIDUALS), count, self.chain.samples))
@@ -68,7 +87,7 @@ class Simulation:
         else:
             signs = _SIGNS if self.target == "mean" else np.empty((1, 0))
             runs = [dict(zip(RESIDUALS, run, strict=False)) for run in signs]
-        return (self.chain.stand(inputs, zero | run) for run in runs)
+        return (self._stand(rows, run) for run in runs)
 
     def __call__(self, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         stands, shape = list(self.stands(rows, rng)), (rows.stop - rows.start, self.chain.samples)
@@ -77,23 +96,28 @@ class Simulation:
             stands = [{name: np.mean([stand[name] for stand in stands], axis=0) for name in names}]
         return {name: np.broadcast_to(stands[0][name], shape) for name in names}
 
+    def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        if self.target != "mean":
+            return classes_of(self.chain, next(self.stands(rows, rng)), edges)
+        sums: dict[str, Array] = {}
+        for weight, run in _class_runs():
+            table = classes_of(self.chain, self._stand(rows, run), edges)
+            table["counted"] = np.maximum(table["stems"], 1e-200)
+            if "height" in table:
+                table["height"] *= table["counted"] * np.exp(self.chain.plot_sd**2 / 2)
+            sums = {name: sums.get(name, 0) + weight * values for name, values in table.items()}
+        counted = sums.pop("counted")
+        if "height" in sums:
+            sums["height"] /= counted
+        return _scaled_to(self(rows, rng), sums)
 
-def by_class(
-    source: StandSource, edges: Array, rows: slice, rng: np.random.Generator
-) -> dict[str, Array]:
-    """Stems, basal area, height and volume with axes (class, stand, sample).
-
-    ``edges`` run from 0 to infinity, so the classes add up to the stand.
-    """
-    tables = [_classes_of(source.chain, stand, edges) for stand in source.stands(rows, rng)]
-    mean = {name: np.mean([table[name] for table in tables], axis=0) for name in tables[0]}
-    if "height" in mean and len(tables) > 1:
-        weights = [np.maximum(table["stems"], 1e-300) for table in tables]
-        mean["height"] = np.average([table["height"] for table in tables], axis=0, weights=weights)
-    return mean
+    def _stand(self, rows: slice, deviates: Mapping[str, Any]) -> Variables:
+        inputs = {name: values[rows, None] for name, values in self.inputs.items()}
+        return self.chain.stand(inputs, dict.fromkeys(RESIDUALS, np.zeros(())) | dict(deviates))
 
 
-def _classes_of(chain: Chain, stand: Variables, edges: Array) -> Mapping[str, Array]:
+def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]:
+    """`StandSource.by_class` for stands that are already drawn."""
     weibull, classes = chain.weibull(stand), []
     for lower, upper in pairwise(edges):
         dbh, weights = weibull.class_nodes(lower, upper, _CLASS_NODES)
@@ -107,6 +131,10 @@ def _classes_of(chain: Chain, stand: Variables, edges: Array) -> Mapping[str, Ar
             values["volume"] = (weights * chain.tree_volume(stand, dbh)[0]).sum(axis=0)
         classes.append(values)
     table = {name: np.stack([values[name] for values in classes]) for name in classes[0]}
+    return _scaled_to(stand, table)
+
+
+def _scaled_to(stand: Variables, table: dict[str, Array]) -> dict[str, Array]:
     for name in table.keys() & ADDITIVE:
         table[name] *= stand[name] / np.maximum(table[name].sum(axis=0), 1e-200)
     return table

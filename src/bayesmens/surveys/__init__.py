@@ -1,8 +1,6 @@
 """Forest inventory: twenty sampling schemes, each with a classical and a Bayesian answer."""
 
-from bayesmens.surveys.classical import SurveyClassical
 from bayesmens.surveys.design import Design
-from bayesmens.surveys.fit import SurveyFit
 from bayesmens.surveys.survey import Survey
 
-__all__ = ["Design", "Survey", "SurveyClassical", "SurveyFit"]
+__all__ = ["Design", "Survey"]

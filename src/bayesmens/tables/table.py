@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,13 @@ class Table:
 
     def has(self, column: str) -> bool:
         """Whether the table has this column."""
-        return self._position(column) is not None
+        found = self._position(column) is not None
+        if not found and column in self._renamed and column in self._frame.columns:
+            warn(
+                f"Column {column!r} of the {self.name} table is not read, because columns= calls "
+                f"it {self._renamed[column]!r}."
+            )
+        return found
 
     def numbers(
         self,
@@ -184,6 +190,25 @@ class Table:
                     f"and {label!r}, which differ only in letter case. They are kept apart."
                 )
                 return
+
+
+def check_mapping(
+    tables: Sequence[Table], known: Collection[str], later: Collection[str] = ()
+) -> None:
+    """Refuse a ``columns=`` entry that misses: on an optional column it would pass unnoticed.
+
+    ``known`` are the names that these tables may have; ``later``, those of a table to predict.
+    """
+    for ours, theirs in tables[0]._renamed.items():
+        if all(table._position(ours) is None for table in tables):
+            if ours not in later:
+                names = [str(name) for table in tables for name in table._frame.columns]
+                raise DataError(
+                    f"columns= names {theirs!r} for {ours!r}, but there is no column "
+                    f"{theirs!r}.{suggestion(theirs, names)}"
+                )
+        elif ours not in known and (hint := suggestion(ours, known)):
+            raise DataError(f"columns= has the unknown name {ours!r}.{hint}")
 
 
 def as_label(cell: object) -> str:

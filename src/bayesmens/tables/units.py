@@ -101,14 +101,18 @@ def unit_label(units: UnitsLike, quantity: str) -> str:
 
 
 def warn_if_implausible(units: UnitsLike, **sizes: Array) -> None:
-    """Warn when typical ``dbh``, ``height`` or ``volume`` values do not suit the declared units."""
+    """Warn when typical ``dbh``, ``height``, ``volume`` or ``biomass`` do not suit the units."""
     typical = {
         quantity: float(np.nanmedian(values))
         for quantity, values in sizes.items()
         if np.isfinite(values).any()
     }
     si = {quantity: value * in_si(units, quantity) for quantity, value in typical.items()}
-    odd = [q for q, value in si.items() if not _PLAUSIBLE[q][0] <= value <= _PLAUSIBLE[q][1]]
+    odd = [q for q, (low, high) in _PLAUSIBLE.items() if q in si and not low <= si[q] <= high]
+    if not odd and {"dbh", "biomass"} <= si.keys():
+        # In kg/m³ of the tree's cylinder. The range is wide: it may be leaves, or the whole tree.
+        density = si["biomass"] / (math.pi / 4 * si["dbh"] ** 2 * si.get("height", 70 * si["dbh"]))
+        odd = [] if 0.8 < density < 10_000 else ["dbh", "biomass"]
     if not odd and {"dbh", "height"} <= si.keys():
         cylinder = math.pi / 4 * si["dbh"] ** 2 * si["height"]
         if not 10 < si["height"] / si["dbh"] < 250:

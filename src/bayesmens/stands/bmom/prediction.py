@@ -1,6 +1,6 @@
 """Run the paper's sampler for each stand."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from bayesmens.stands.bmom.trees import tree_by_tree
 from bayesmens.stands.chain import LEAST_RATIO, Chain
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.prediction import StandPrediction
+from bayesmens.stands.simulation import classes_of
 from bayesmens.stands.system import SIZES, Variables, quadratic_mean
 from bayesmens.stands.weibull import recovered
 from bayesmens.tables.table import Array
@@ -44,8 +45,8 @@ class SampledStands:
         names = self.each[0].stand
         return {name: np.stack([one.stand[name] for one in self.each[rows]]) for name in names}
 
-    def stands(self, rows: slice, rng: np.random.Generator) -> Iterator[Variables]:
-        yield self(rows, rng) | {"plot_effect": np.zeros(())}
+    def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        return classes_of(self.chain, self(rows, rng) | {"plot_effect": np.zeros(())}, edges)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

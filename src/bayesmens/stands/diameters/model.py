@@ -31,7 +31,7 @@ from bayesmens.stands.prediction import class_edges
 from bayesmens.stands.weibull import Weibull, recovered
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Table, TableLike
-from bayesmens.tables.units import METRIC, UnitsLike, as_units, conversion, unit_label
+from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -74,8 +74,8 @@ class DiameterDistribution(Model[DiameterFit, Classical]):
     min_dbh
         The limit of measurement, at which the distribution is truncated.
     resolution
-        The step that ``dbh`` was recorded to. By default 0.1 in the unit of dbh, if that is
-        centimetres or inches; else 1 mm.
+        The step that ``dbh`` was recorded to. By default 1 mm, or 0.1 in; if every diameter lies
+        on a coarser grid, that grid's step, with a warning.
     priors
         Normal or Student-t, cut to the parameter's range. By default ``a`` is uniform up to the
         smallest tree, and ``b`` and ``c`` are half-t with 3 df, scaled by the mean dbh and by 5.
@@ -156,10 +156,7 @@ class DiameterDistribution(Model[DiameterFit, Classical]):
         return Classical(estimates=estimate_table(rows))
 
     def _tally(self, table: Table) -> Tally:
-        usual = (
-            0.1 if as_units(self.units).dbh == "in" else 0.1 * conversion("dbh", METRIC, self.units)
-        )
-        return read_tally(table, self.resolution or usual, self.min_dbh, self.units)
+        return read_tally(table, self.resolution, self.min_dbh, self.units)
 
     def _all_priors(self, tally: Tally) -> list[LocationPrior | None]:
         defaults = (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError
-from bayesmens.tables.table import Array, Table
-from bayesmens.tables.units import UnitsLike, warn_if_implausible
+from bayesmens.errors import DataError, warn
+from bayesmens.tables.table import Array, Table, check_mapping
+from bayesmens.tables.units import METRIC, UnitsLike, as_units, conversion, warn_if_implausible
 
 _LEAST_CLASSES = 3
 
@@ -43,12 +43,14 @@ class Coordinates(NamedTuple):
     anchor: float
 
 
-def read_tally(table: Table, resolution: float, limit: float, units: UnitsLike) -> Tally:
+def read_tally(table: Table, resolution: float | None, limit: float, units: UnitsLike) -> Tally:
     """From ``dbh``, or ``lower`` and ``upper``; with ``count`` and ``expansion`` if present."""
+    check_mapping([table], ("dbh", "lower", "upper", "count", "expansion"))
     if table.has("dbh") or not table.has("lower"):
         dbh = table.numbers("dbh", positive=True)
         table.refuse(dbh < limit, "dbh", f"is below min_dbh = {limit:g}")
-        lower, upper = dbh - resolution / 2, dbh + resolution / 2
+        step = resolution or _recorded_step(dbh, units)
+        lower, upper = dbh - step / 2, dbh + step / 2
     else:
         lower, upper = (
             table.numbers("lower", non_negative=True),
@@ -78,6 +80,21 @@ def read_tally(table: Table, resolution: float, limit: float, units: UnitsLike) 
     weight = classes["weight"].to_numpy() * (count @ expansion) / (count @ expansion**2)
     edges = (np.array(classes[name], dtype=float) for name in ("lower", "upper"))
     return Tally._make([*edges, weight, float(limit), float(classes["upper"].min())])
+
+
+def _recorded_step(dbh: Array, units: UnitsLike) -> float:
+    """A tape's finest mark, unless every diameter lies on a coarser grid."""
+    finest = 0.1 if as_units(units).dbh == "in" else 0.1 * conversion("dbh", METRIC, units)
+    marks = np.diff(np.unique(dbh)) / finest
+    if len(marks) < _LEAST_CLASSES - 1 or not np.allclose(marks, np.rint(marks)):
+        return finest
+    step = finest * np.gcd.reduce(np.rint(marks).astype(int))
+    if step > finest:
+        warn(
+            f"The diameters fall on steps of {step:g}, so each is taken as the middle of a "
+            "class that wide. Give resolution= to say so, or otherwise."
+        )
+    return float(step)
 
 
 def parameters_at(u: Array, tally: Tally, anchor: float) -> Array:
