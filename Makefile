@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/bayesmens run models/slash_pine_simulated.toml --out out/demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile $(PYTEST_OPTIONS)
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -46,7 +46,7 @@ def trial(priors: dict, rng: np.random.Generator, run: Run) -> tuple[dict, dict]
 
 def run(study: Study) -> None:
     tables = []
-    for name, priors in list(MODELS.items())[: study.repeats(5, 2)]:
+    for name, priors in list(MODELS.items())[: study.repeats(5, 4)]:
         repeats = {"gibbs": study.repeats(1000, 200), "nuts": study.repeats(300, 30)}
         repeats |= {"exact": repeats["gibbs"]} if name == "normal priors" else {}
         tables.append(calibrate(study, name, partial(trial, priors), repeats))

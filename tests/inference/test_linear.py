@@ -82,7 +82,8 @@ def test_samplers_agree_with_exact_draws(sampler, options):
         assert_agree(exact.coefficients[..., term], draws.coefficients[..., term])
 
 
-@pytest.mark.parametrize(("effects", "power"), [(1, False), (2, False), (0, True), (2, True)])
+# Each structure takes half a minute to compile. The calibration study runs the others.
+@pytest.mark.parametrize(("effects", "power"), [(1, False), (2, True)])
 def test_gibbs_and_nuts_agree_with_groups_and_a_power(effects, power):
     regression = simulated(48, effects, power, priors=(None, bm.StudentT(4, 2.2, 0.2)))
     gibbs, nuts = sample(regression, "gibbs"), sample(regression, "nuts")
