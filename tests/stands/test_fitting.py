@@ -228,3 +228,9 @@ def test_with_no_heights_survival_is_still_fitted(study):
 def test_plot_summaries_in_the_wrong_unit_warn(summaries):
     with pytest.warns(bm.DataWarning, match="implausible"):
         bm.YieldModel().classical(summaries.assign(d93=10 * summaries["d93"]))
+
+
+def test_a_fit_with_heights_but_no_volume_equation_says_so(study):
+    result = bm.YieldModel().classical(study[0], study[1].drop(columns="volume"))
+    with pytest.warns(bm.DataWarning, match="There is no volume"):
+        assert "volume" not in result.predict(STAND).summary().loc[0].index

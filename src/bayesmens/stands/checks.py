@@ -28,6 +28,10 @@ def warn_of_volume_equation(
     ``typical`` is a chain of one draw.
     """
     if typical.volume is None or classical.volume is None or not typical.has_volume:
+        if typical.volume is not None:
+            warn("There is no volume: its equation needs a tree list with some heights.")
+        elif "height" in typical.equations:
+            warn("There is no volume. Give YieldModel a fitted volume=, or trees with volumes.")
         return
     (stand,) = Simulation(typical, inputs, "median").stands(slice(None), np.random.default_rng(0))
     trees = {"dbh": typical.weibull(stand).at_hazard(_HAZARDS)}

@@ -21,7 +21,7 @@ _OFFSETS = np.sinh(np.linspace(-14, 14, 2001))
 def unserved_by_exact(regression: Regression) -> str | None:
     """The feature that leaves more than one dimension to integrate, if there is one."""
     if regression.groups is not None:
-        return "group effects"
+        return f"group effects among the {regression.what}"
     if regression.power is not None:
         return "a sampled variance power"
     informative = [prior for prior in regression.priors if prior is not None]
