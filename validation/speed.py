@@ -36,10 +36,13 @@ def run(study: Study) -> None:
         f"On {os.cpu_count()} cores of {platform.machine()}, Python {platform.python_version()}."
     )
     study.table(table.set_index("work").round(1))
+    profiles = pd.DataFrame([timed("-m", "validation.timed.phases").result for _ in range(3)])
+    study.say("Where the whole NUTS process spends its time, before Python shuts down:")
+    study.table(profiles.min().round(2).rename_axis("phase").to_frame("seconds"))
 
 
 def _seconds(work: str, peer: str, ours: float, theirs: float, aim: float) -> Row:
-    return work, peer, f"{ours:.3g} s", f"{theirs:.3g} s", theirs / ours, aim
+    return work, peer, f"{ours:,.2f} s", f"{theirs:,.2f} s", theirs / ours, aim
 
 
 def _quickest(work: Callable[[], object], repeats: int = 3) -> float:
@@ -60,8 +63,9 @@ def _nuts(study: Study) -> Iterator[Row]:
             study.say(f"{peer} is not installed, so it was not timed.")
             continue
         libraries = ("bayesmens", peer.lower())
-        warm = [fit(library, count, *["again"] * (count == 31)) for library in libraries]
-        ours, theirs = (fit(library, count) for library in libraries)
+        # The libraries take turns, so that a slow spell of the machine falls on both.
+        runs = [[fit(library, count) for library in libraries] for _ in range(3)]
+        ours, theirs = (min(each, key=lambda run: run.seconds) for each in zip(*runs, strict=True))
         agreement = gap(ours.result["slope"], theirs.result["slope"], "mean")
         study.check(abs(agreement) < STANDARD_ERRORS, f"{peer} finds the same slope")
         if count == 31:
@@ -69,7 +73,10 @@ def _nuts(study: Study) -> Iterator[Row]:
                 "black cherry by NUTS, whole process", peer, ours.seconds, theirs.seconds, 2.5
             )
             yield _seconds(
-                "a further NUTS fit, on other data", peer, *(w.result["again"] for w in warm), 10
+                "a further NUTS fit, on other data",
+                peer,
+                *(fit(library, count, "again").result["again"] for library in libraries),
+                10,
             )
         else:
             yield _seconds(

@@ -6,8 +6,9 @@ Every library gets the same model: V/x on (1/x, 1), a flat b0, a normal b1 and a
 import json
 import logging
 import sys
-import time
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,5 @@ if __name__ == "__main__":
     fit = {"bayesmens": by_bayesmens, "pymc": by_pymc, "bambi": by_bambi}[sys.argv[1]]
     result = {"slope": fit(cherry_trees(int(sys.argv[2]))).tolist()}
     if sys.argv[3:]:
-        other, start = cherry_trees(40), time.perf_counter()
-        fit(other)
-        result["again"] = time.perf_counter() - start
+        result["again"] = min(timeit(partial(fit, cherry_trees(n)), number=1) for n in (40, 50))
     print(json.dumps(result))

@@ -1,0 +1,39 @@
+"""The phases of one NUTS fit in a new process."""
+
+import json
+from importlib import import_module
+from timeit import timeit
+
+
+def phases() -> dict[str, float]:
+    seconds = {
+        "importing PyMC and nutpie": timeit(
+            lambda: [*map(import_module, ("pymc", "nutpie"))], number=1
+        )
+    }
+
+    from bayesmens.equations.trees import as_regression, read_felled
+    from bayesmens.inference.linear.nuts import plain_target
+    from bayesmens.inference.nuts import LogDensity
+    from bayesmens.inference.run import Run
+    from validation.timed.cherry import cherry_trees, equation
+
+    model, trees, fits = equation(), cherry_trees(31), []
+    target = plain_target([as_regression(model, read_felled(model, model._read(trees)))])
+    seconds["rebuilding the graph and loading its machine code"] = timeit(
+        lambda: LogDensity(target), number=1
+    )
+    run = Run("nuts", 1000, 4, 1)
+    seconds["sampling"] = timeit(lambda: fits.append(model._fit(run, trees)), number=1)
+    density = LogDensity(target)
+    steps = round(
+        float(fits[0].sample_stats["n_steps"].mean()) * run.chains * (run.draws + run.tune)
+    )
+    seconds["… of which the model's gradients"] = timeit(
+        lambda: density.evaluate(density.start), number=steps
+    )
+    return seconds | {"diagnostics": timeit(fits[0].diagnostics, number=1)}
+
+
+if __name__ == "__main__":
+    print(json.dumps(phases()))
