@@ -18,7 +18,7 @@ def run(study: Study) -> None:
             timed("-m", "validation.timed.workloads", name, n) for n in (usual, 10 * usual)
         )
         rows[name] = {
-            "size": f"{usual:,} {unit}",
+            "size": f"{usual:,} {unit.removesuffix('s' * (usual == 1))}",
             "seconds": round(small.result["seconds"], 1),
             "at 10×": round(large.result["seconds"], 1),
             "MB": round(small.megabytes),

@@ -5,7 +5,9 @@ the compiled log density, so a second fit compiles nothing, and a new process fi
 code in PyTensor's disk cache.
 """
 
+import ctypes
 import math
+import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -89,6 +91,27 @@ class LogDensity:
         return dict(zip(self._outputs, self._function(point, *self._inputs)[2:], strict=True))
 
 
+class _Recorder:
+    """Hands each of a chain's points back to nutpie, and keeps the chain's thread known to Python.
+
+    nutpie calls from a thread of its own. Python would build and tear down that thread's state at
+    every gradient, which costs more than the gradient does. A nested hold on the state, from the
+    chain's first draw to its last, prevents that; it does not keep the interpreter locked.
+    """
+
+    def __init__(self, draws: int) -> None:
+        self._left, self._hold = draws, 0
+        self._thread: int | None = None
+
+    def __call__(self, point: Array) -> dict[str, Array]:
+        if self._thread is None:
+            self._hold, self._thread = ctypes.pythonapi.PyGILState_Ensure(), threading.get_ident()
+        self._left -= 1
+        if self._left == 0 and self._thread == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._hold)
+        return {"point": point}
+
+
 def sample_nuts(
     target: Target, run: Run, *, target_accept: float = 0.9
 ) -> tuple[dict[str, Array], xr.Dataset]:
@@ -102,7 +125,7 @@ def sample_nuts(
         compiled = from_pyfunc(
             size,
             lambda: density.evaluate,
-            lambda *seeds: lambda point: {"point": point},
+            lambda *seeds: _Recorder(run.tune + run.draws),
             [np.dtype(float)],
             [(size,)],
             ["point"],
