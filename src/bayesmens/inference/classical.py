@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesmens.inference.codec import stored
 from bayesmens.inference.display import Displayed
@@ -34,6 +35,16 @@ def estimate_table(rows: Mapping[str, Estimate] | Iterable[tuple[str, Estimate]]
         list(rows.values()), index=pd.Index(list(rows), name="quantity"), columns=Estimate._fields
     )
     return table.astype({"estimate": float, "sd": float, "df": float})
+
+
+def satterthwaite(variances: ArrayLike, dfs: ArrayLike) -> Any:
+    """The degrees of freedom of a sum of independent variances; NaN if the sum is of zeros.
+
+    Both arguments have the terms along their first axis.
+    """
+    terms = np.asarray(variances, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 1 / ((terms / terms.sum(axis=0)) ** 2 / dfs).sum(axis=0)
 
 
 @stored("classical")

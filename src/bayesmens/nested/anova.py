@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.classical import Classical, Estimate, estimate_table, satterthwaite
 from bayesmens.inference.codec import stored
 from bayesmens.inference.prediction import row_index
 from bayesmens.nested.nesting import RESIDUAL, Nesting, level_names, refuse_confounded
@@ -223,5 +223,4 @@ def _grand_mean(mean: float, multiples: Array, terms: Array, df: Array) -> Estim
     if not parts.any():
         return Estimate(mean, 0.0, df[0])
     # Satterthwaite's degrees of freedom, which collapse when the terms nearly cancel.
-    satterthwaite = parts.sum() ** 2 / (parts**2 / df).sum()
-    return Estimate(mean, np.sqrt(parts.sum()), max(satterthwaite, min(df[0], 1)))
+    return Estimate(mean, np.sqrt(parts.sum()), max(satterthwaite(parts, df), min(df[0], 1)))

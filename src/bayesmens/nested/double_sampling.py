@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.errors import DataError
-from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.classical import Classical, Estimate, estimate_table, satterthwaite
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear import GroupEffects, Regression, RegressionDraws, sample_regressions
@@ -175,8 +175,7 @@ class DoubleSampling(Model[Fit, Classical]):
         from_counts = residual * (1 / small.rows + gap**2 / sxx)
         from_sizes = slope**2 * size_variance / large.rows
         variances = from_counts + from_sizes
-        with np.errstate(invalid="ignore"):  # Satterthwaite's rule; 0/0 if nothing varies
-            block_df = np.fmax(variances**2 / (from_counts**2 / df + from_sizes**2 / size_df), df)
+        block_df = np.fmax(satterthwaite([from_counts, from_sizes], [[df], [size_df]]), df)
         # The blocks share the slope's error, so their spread does not show it.
         of_mean = means.var(ddof=1) / blocks + gap.mean() ** 2 * residual / sxx
         rows = {

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
-from bayesmens.inference.classical import Classical, estimate_table
+from bayesmens.inference.classical import Classical, estimate_table, satterthwaite
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear import Regression, sample_regressions
@@ -45,7 +45,7 @@ class UndercountRatio(Classical):
         columns = {
             "estimate": ratio["estimate"] * rows["estimate"],
             "sd": np.sqrt(own + added),
-            "df": (own + added) ** 2 / (own**2 / rows["df"] + added**2 / ratio["df"]),
+            "df": satterthwaite([own, added], np.broadcast_arrays(rows["df"], ratio["df"])),
         }
         return Classical(estimates=pd.DataFrame(columns | {"interval": "t"}))
 

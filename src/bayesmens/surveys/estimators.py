@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from bayesmens.errors import DataError, listing
+from bayesmens.inference.classical import satterthwaite
 from bayesmens.inference.linear import LeastSquares, least_squares
 from bayesmens.surveys.design import Design
 from bayesmens.surveys.sample import Sample
@@ -151,7 +152,7 @@ def combined(means: Sequence[Mean], weights: Array) -> tuple[float, float, float
     parts = weights**2 * [mean.variance for mean in means]
     dfs = np.maximum([mean.df for mean in means], 1)
     variance = parts.sum()
-    df = 1 / ((parts / variance) ** 2 / dfs).sum() if variance > 0 else math.inf
+    df = satterthwaite(parts, dfs) if variance > 0 else math.inf
     return float(weights @ [mean.value for mean in means]), math.sqrt(variance), df
 
 

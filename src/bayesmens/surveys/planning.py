@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.inference.classical import satterthwaite
 from bayesmens.surveys.design import by_stratum
 from bayesmens.tables.options import number, probability
 from bayesmens.tables.table import Array
@@ -48,7 +49,7 @@ def plots_needed(
         parts = weight**2 * (spread * (1 / units - 1 / limit) + other)
         if not parts.any():
             return 0.0
-        pooled_df = parts.sum() ** 2 / (parts**2 / np.maximum(units - coefficients, 1)).sum()
+        pooled_df = satterthwaite(parts, np.maximum(units - coefficients, 1))
         return 100 * special.stdtrit(pooled_df, level) * np.sqrt(parts.sum()) / abs(weight @ mean)
 
     low, high = -60.0, 60.0

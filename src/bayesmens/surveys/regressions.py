@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
+from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
 from bayesmens.inference.priors import HalfStudentT, InverseGamma
 from bayesmens.surveys.naming import ResponsePriors, row_name, slope_labels
 from bayesmens.surveys.population import unmeasured_share
@@ -16,7 +17,6 @@ from bayesmens.surveys.trend import trend_terms, without_trend
 from bayesmens.tables.table import Array
 
 BORROWED_DF = 4  # a borrowed variance counts for this many degrees of freedom
-_GROUP_DF = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,7 +227,7 @@ def _with_group_priors(parts: list[Part]) -> list[Part]:
                     f"There is one cluster in {stratum.name}, or no scatter, and no other stratum "
                     "has a variance between clusters to lend. Put a prior on cluster_sd."
                 )
-            groups = replace(groups, priors=(HalfStudentT(_GROUP_DF, scale or lent),))
+            groups = replace(groups, priors=(HalfStudentT(GROUP_PRIOR_DF, scale or lent),))
             if groups.count == 1 < stratum.cluster_count:
                 borrowers.append(stratum.name)
         result.append(replace(part, regression=replace(part.regression, groups=groups)))
