@@ -12,7 +12,7 @@ import bayesmens as bm
 from bayesmens.grades import composition
 from bayesmens.grades.composition_axes import find_axes
 from bayesmens.grades.composition_graphs import composition_target
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from tests.support import assert_agree, assert_matches, log_jacobian
 
 PRICES = {"fas": 125, "select": 100, "common_1": 80, "common_2": 50, "common_3": 30}

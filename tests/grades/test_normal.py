@@ -9,7 +9,7 @@ from scipy import stats
 import bayesmens as bm
 from bayesmens.grades.normal import whiten
 from bayesmens.grades.normal_graphs import normal_parameters, normal_target
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from tests.support import assert_agree, assert_matches, log_jacobian
 
 LOGS = bm.datasets.load("log_grades")

@@ -15,7 +15,7 @@ from bayesmens.inference.linear import (
 )
 from bayesmens.inference.linear.generative import add_regression
 from bayesmens.inference.linear.nuts import general_target, plain_target
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.run import Run
 from tests.support import assert_agree, assert_matches, log_jacobian
 

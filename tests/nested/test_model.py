@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayesmens as bm
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.nested.graphs import nested_target
 from tests.support import assert_agree, assert_matches, log_jacobian, short_run

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesmens as bm
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from bayesmens.stands.bmom.density import stand_density
 from bayesmens.stands.bmom.graph import bmom_target
 from tests.support import assert_agree, assert_matches, log_jacobian

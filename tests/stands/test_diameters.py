@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesmens as bm
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.priors import location_table
 from bayesmens.stands import DiameterDistribution
 from bayesmens.stands.diameters.graph import weibull_target

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import bayesmens as bm
-from bayesmens.inference.nuts import LogDensity
+from bayesmens.inference.log_density import LogDensity
 from bayesmens.surveys.gamma_nuts import gamma_target
 from tests.support import log_jacobian
 from tests.surveys.cases import CASES, case

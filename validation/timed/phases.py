@@ -7,22 +7,20 @@ from timeit import timeit
 
 def phases() -> dict[str, float]:
     seconds = {
-        "importing PyMC and nutpie": timeit(
-            lambda: [*map(import_module, ("pymc", "nutpie"))], number=1
+        "importing nutpie, ArviZ and PyTensor": timeit(
+            lambda: [*map(import_module, ("nutpie", "pytensor.tensor"))], number=1
         )
     }
 
     from bayesmens.equations.trees import as_regression, read_felled
     from bayesmens.inference.linear.nuts import plain_target
-    from bayesmens.inference.nuts import LogDensity
+    from bayesmens.inference.log_density import LogDensity
     from bayesmens.inference.run import Run
     from validation.timed.cherry import cherry_trees, equation
 
     model, trees, fits = equation(), cherry_trees(31), []
     target = plain_target([as_regression(model, read_felled(model, model._read(trees)))])
-    seconds["rebuilding the graph and loading its machine code"] = timeit(
-        lambda: LogDensity(target), number=1
-    )
+    seconds["loading the graph and its machine code"] = timeit(lambda: LogDensity(target), number=1)
     run = Run("nuts", 1000, 4, 1)
     seconds["sampling"] = timeit(lambda: fits.append(model._fit(run, trees)), number=1)
     density = LogDensity(target)

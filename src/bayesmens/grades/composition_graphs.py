@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from bayesmens.grades.composition import Composition, tally_logs
 from bayesmens.grades.composition_axes import Axes
 from bayesmens.inference.graph_priors import location_logp, location_variable
-from bayesmens.inference.nuts import Target
+from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import LocationPrior
 from bayesmens.inference.quantities import variable_name
 from bayesmens.tables.table import Array

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from bayesmens.grades.classical import GradeRegressions
 from bayesmens.grades.normal import Whitened, covariance_prior
 from bayesmens.inference.graph_priors import Tensor, location_logp, location_variable
-from bayesmens.inference.nuts import Target
+from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import Prior, location_prior, location_table
 from bayesmens.inference.quantities import variable_name
 from bayesmens.tables.table import Array

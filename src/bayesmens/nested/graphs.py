@@ -15,7 +15,7 @@ from bayesmens.inference.graph_priors import (
     scale_logp,
     scale_variable,
 )
-from bayesmens.inference.nuts import Target
+from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import LocationPrior, ScalePrior
 from bayesmens.nested.anova import NestedAnova
 from bayesmens.nested.nesting import RESIDUAL, Level, Nesting, unit_paths

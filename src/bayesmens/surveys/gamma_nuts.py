@@ -12,7 +12,8 @@ import xarray as xr
 from scipy.special import logit
 
 from bayesmens.inference.graph_priors import Tensor, location_logp, scale_logp
-from bayesmens.inference.nuts import Target, sample_nuts
+from bayesmens.inference.log_density import Target
+from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
 from bayesmens.surveys.gamma import TILT_SD, GammaParameters, GammaStratum

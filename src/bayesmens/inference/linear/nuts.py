@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import batched
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import block_diag
 
-from bayesmens.inference.linear.graphs import general_graph, plain_graph
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.rotation import rotate
-from bayesmens.inference.nuts import Target, join_statistics, sample_nuts
+from bayesmens.inference.log_density import Target
+from bayesmens.inference.nuts import join_statistics, sample_nuts
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
@@ -58,7 +59,7 @@ def plain_target(regressions: Sequence[Regression]) -> Target:
     data["residual_ss"] = np.array([r.least_squares.residual_ss for r in regressions])
     data["owner"] = np.repeat(np.arange(len(parts)), [len(r.terms) for r in regressions])
     start = {"standard": np.zeros(len(data["owner"])), "raw_sigma": np.zeros(len(parts))}
-    return Target(plain_graph, data, start)
+    return Target(_graph, data, start, (0, False))
 
 
 def general_target(regression: Regression) -> Target:
@@ -91,7 +92,16 @@ def general_target(regression: Regression) -> Target:
             prior_width > 0, np.minimum(detectable, prior_width), detectable
         )
         start["raw_sds"] = np.ones(effects)
-    return Target(general_graph, data, start, (effects, power is not None))
+    return Target(_graph, data, start, (effects, power is not None))
+
+
+def _graph(data: SimpleNamespace, effects: int, has_power: bool) -> None:
+    from bayesmens.inference.linear import graphs  # and PyMC, which a cached graph does not need
+
+    if effects or has_power:
+        graphs.general_graph(data, effects, has_power)
+    else:
+        graphs.plain_graph(data)
 
 
 def _common_data(regression: Regression) -> dict[str, Any]:

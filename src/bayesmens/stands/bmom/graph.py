@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmens.inference.nuts import Target
+from bayesmens.inference.log_density import Target
 from bayesmens.stands.bmom.density import StandDensity
 
 

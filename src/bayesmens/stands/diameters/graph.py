@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmens.inference.graph_priors import Tensor, location_logp
-from bayesmens.inference.nuts import Target
+from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import LocationPrior, Normal
 from bayesmens.stands.diameters.tally import Coordinates, Tally
 from bayesmens.tables.table import Array
