@@ -8,6 +8,7 @@ import hashlib
 import logging
 import os
 import pickle
+import sys
 import uuid
 from collections.abc import Callable
 from functools import cache
@@ -55,7 +56,7 @@ def _stamp() -> bytes:
 @cache
 def _code_digest() -> bytes:
     versions = [version(library) for library in ("pymc", "pytensor", "numba", "numpy")]
-    digest = hashlib.sha256(repr(versions).encode())
+    digest = hashlib.sha256(repr([sys.version, *versions]).encode())
     for source in sorted(_PACKAGE.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.digest()
