@@ -1,43 +1,66 @@
-"""Imports point down, and the heavy libraries load only when they are needed."""
+"""Public names stay, private ones stay private, and heavy libraries load only when needed.
+
+The direction of imports is held by the contracts in pyproject.toml, which `make lint` checks.
+"""
 
 import ast
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
+
+import pytest
 
 import bayesmens as bm
 
-LAYERS = [
-    ["errors", "_version"],
-    ["tables"],
-    ["datasets"],
-    ["inference"],
-    ["equations", "surveys", "nested", "grades"],
-    ["stands", "cruise"],
-    ["_loading"],
-    ["report"],
-    ["cli"],
-]
-LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names}
 SOURCE = Path(bm.__file__).parent
+RELEASED_NAMES = {
+    "bayesmens": (
+        "ConvergenceWarning Cruise DataError DataWarning Design GradeYield HalfStudentT "
+        "HeavyTailWarning InverseGamma NestedSurvey Normal PriorConflictWarning StudentT Survey "
+        "TreeEquation Units YieldModel allocate combine datasets equations load nested "
+        "raftery_lewis read_table recover_weibull report stands "
+    ),
+    "bayesmens.equations": (
+        "FORMS Form Term TreeEquation billet_volumes dry_weights published_prior rank_forms "
+        "section_volumes subsampling_experiment "
+    ),
+    "bayesmens.stands": "DiameterDistribution YieldModel recover_weibull",
+    "bayesmens.nested": (
+        "DoubleSampling NestedSurvey Undercount allocate combine expand pooling_tests "
+        "pooling_tests_from_sums ratio_or_regression variance_components "
+    ),
+    "bayesmens.surveys": "Design Survey",
+    "bayesmens.cruise": "Cruise",
+    "bayesmens.grades": "GradeYield",
+    "bayesmens.report": (
+        "Section plot_comparison plot_equation plot_error_budget plot_histograms "
+        "plot_predictive_check plot_priors plot_residuals plot_stand_table plot_traces "
+        "plot_yield_curves write_csv write_report "
+    ),
+    "bayesmens.datasets": "describe load names",
+    "bayesmens.tables": "Units read_table",
+    "bayesmens.cli": "main",
+}
 
 
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        modules += [node.module] if isinstance(node, ast.ImportFrom) else []
-        yield from (name.split(".")[1] for name in modules if name.startswith("bayesmens."))
-
-
-def test_imports_point_down():
-    upward = [
-        (str(path), imported)
+def test_no_module_imports_a_private_name_of_another():
+    private = [
+        (str(path.relative_to(SOURCE)), alias.name)
         for path in SOURCE.rglob("*.py")
-        if (part := path.relative_to(SOURCE).parts[0].removesuffix(".py")) in LAYER_OF
-        for imported in imported_parts(path)
-        if imported != part and LAYER_OF[imported] >= LAYER_OF[part]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if alias.name.startswith("_") and not alias.name.endswith("__")
     ]
-    assert not upward
+    assert not private
+
+
+@pytest.mark.parametrize("package", RELEASED_NAMES)
+def test_every_released_name_is_where_it_was(package):
+    module = import_module(package)
+    assert set(RELEASED_NAMES[package].split()) <= set(module.__all__)
+    assert all(hasattr(module, name) for name in module.__all__)
 
 
 def test_importing_is_lazy_and_a_gibbs_fit_needs_no_pymc():

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import bayesmens as bm
-from bayesmens.inference.codec import _CLASSES, encode
+from bayesmens.inference.codec import encode, stored_classes
 from bayesmens.inference.storage import FORMAT_VERSION
 from tests.support import short_run
 
@@ -60,8 +60,8 @@ def test_every_stored_class_is_in_some_file_of_the_current_format():
     described = str(
         [encode(bm.load(p))[0] for p in SAVED if p.parent.name == f"format_{FORMAT_VERSION}"]
     )
-    ours = {tag for tag, cls in _CLASSES.items() if cls.__module__.startswith("bayesmens")}
-    assert not {tag for tag in ours - {"fit"} if f"'type': '{tag}'" not in described}
+    ours = {tag for tag, cls in stored_classes().items() if cls.__module__.startswith("bayesmens")}
+    assert not {tag for tag in ours - {"regression_fit"} if f"'type': '{tag}'" not in described}
 
 
 def small_fits():

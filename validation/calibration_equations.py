@@ -40,7 +40,7 @@ def trial(priors: dict, rng: np.random.Generator, run: Run) -> tuple[dict, dict]
         group="site" if is_pooled else None,
         variance_power="sampled" if "variance_power" in priors else None,
     )
-    fit = model._fit(run, {"dbh": np.exp(log_dbh), "volume": volume, "site": site})
+    fit = model.sample(run, {"dbh": np.exp(log_dbh), "volume": volume, "site": site})
     return truth | ({"b1[0]": truth["b1"] + slope[0]} if is_pooled else {}), draws_by_row(fit)
 
 

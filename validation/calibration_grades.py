@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special, stats
 
 import bayesmens as bm
+from bayesmens.grades import composition
 from validation.calibration_nested import from_priors, rows_of
 from validation.sbc import calibrate
 from validation.study import Study, main
@@ -34,14 +35,15 @@ def normal_trial(rng, run):
     truth |= {f"sigma[{grade}]": v**0.5 for grade, v in zip(GRADES, variances, strict=True)}
     truth["c[x]"] = -truth["a[x]"] - truth["b[x]"]
     model = bm.GradeYield(GRADES, ["x"], priors=NORMAL_PRIORS | {"sigma": SIGMA})
-    fit = model._fit(run, pd.DataFrame(shares, columns=GRADES).assign(x=x))
+    fit = model.sample(run, pd.DataFrame(shares, columns=GRADES).assign(x=x))
     return truth, rows_of(fit.posterior)
 
 
 def composition_trial(rng, run):
     """Under the default priors, with logs simulated apart from the library's own code."""
     x = np.tile(np.linspace(-1, 1, 10), 2)
-    priors = COMPOSITION._composition_priors(np.column_stack([np.ones(len(x)), x]))
+    design = np.column_stack([np.ones(len(x)), x])
+    priors = composition.filled_priors(COMPOSITION.priors, GRADES, COMPOSITION.predictors, design)
     underflows = True
     while underflows:  # a part too small for a float would be read as none
         truth, log_left, logs = from_priors(priors, rng), np.zeros(len(x)), []
@@ -58,7 +60,7 @@ def composition_trial(rng, run):
             log_left = log_left + split[1]
         logs = np.column_stack([*logs, log_left])
         underflows = (logs[np.isfinite(logs)] < -700).any()
-    fit = COMPOSITION._fit(run, pd.DataFrame(np.exp(logs), columns=GRADES).assign(x=x))
+    fit = COMPOSITION.sample(run, pd.DataFrame(np.exp(logs), columns=GRADES).assign(x=x))
     return truth, rows_of(fit.posterior)
 
 

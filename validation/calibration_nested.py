@@ -52,7 +52,7 @@ def nested_trial(rng, run):
         codes = table.groupby(LEVELS[:depth]).ngroup().to_numpy()
         means += rng.normal(0, truth[f"variance[{level}]"], codes.max() + 1)[codes]
     table["y"] = rng.normal(means, truth["variance[residual]"])
-    fit = bm.NestedSurvey("y", LEVELS, priors=NESTED_PRIORS)._fit(run, table)
+    fit = bm.NestedSurvey("y", LEVELS, priors=NESTED_PRIORS).sample(run, table)
     primary = fit.predict(table.head(1), "mean", seed=run.seed).draws["y"]
     return (
         as_summarised(truth) | {"one primary": means[0]},
@@ -69,7 +69,7 @@ def double_sampling_trial(rng, run):
     y = rng.normal(levels + truth["slope"] * (x - centre), truth["variance[residual]"])
     y[:, 3:] = np.nan
     table = {"block": np.indices(shape)[0].ravel(), "x": x.ravel(), "y": y.ravel()}
-    fit = bm.nested.DoubleSampling("y", "x", "block", priors=DOUBLE_PRIORS)._fit(run, table)
+    fit = bm.nested.DoubleSampling("y", "x", "block", priors=DOUBLE_PRIORS).sample(run, table)
     first = (levels + truth["slope"] * (sizes - centre))[0, 0]
     return as_summarised(truth) | {"mean[0]": first}, rows_of(fit.posterior)
 
@@ -78,7 +78,7 @@ def undercount_trial(rng, run):
     truth, counted = from_priors(UNDERCOUNT_PRIORS, rng), rng.integers(30, 150, 8)
     stripped = rng.normal(truth["ratio"] * counted, truth["sigma"] * np.sqrt(counted))
     model = bm.nested.Undercount("counted", "stripped", priors=UNDERCOUNT_PRIORS)
-    return truth, rows_of(model._fit(run, {"counted": counted, "stripped": stripped}).posterior)
+    return truth, rows_of(model.sample(run, {"counted": counted, "stripped": stripped}).posterior)
 
 
 def run(study: Study) -> None:

@@ -6,7 +6,8 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.inference.priors import draw_prior
 from bayesmens.inference.run import Run
-from bayesmens.stands.plots import Plots
+from bayesmens.stands.data import Plots
+from bayesmens.stands.sampling import fit_plots
 from validation.sbc import calibrate, draws_by_row
 from validation.study import Study, main
 
@@ -70,7 +71,7 @@ def yield_trial(rng: np.random.Generator, run: Run) -> tuple[dict, dict]:
         "volume": np.full(len(visit), np.nan),
     }
     plots = Plots(np.arange(PLOTS), stand | {"age": age, "planted": planted}, trees)
-    return truth, draws_by_row(bm.YieldModel(priors=PRIORS)._fit_plots(run, plots, {}))
+    return truth, draws_by_row(fit_plots(bm.YieldModel(priors=PRIORS), run, plots))
 
 
 def weibull_trial(rng: np.random.Generator, run: Run) -> tuple[dict, dict]:
@@ -82,7 +83,7 @@ def weibull_trial(rng: np.random.Generator, run: Run) -> tuple[dict, dict]:
     dbh = truth["a"] + truth["b"] * rng.weibull(truth["c"], 60)
     lower = 2 * np.floor(dbh[dbh >= 8] / 2)
     model = bm.stands.DiameterDistribution(min_dbh=8, priors=WEIBULL_PRIORS)
-    return truth, draws_by_row(model._fit(run, {"lower": lower, "upper": lower + 2}))
+    return truth, draws_by_row(model.sample(run, {"lower": lower, "upper": lower + 2}))
 
 
 def run(study: Study) -> None:

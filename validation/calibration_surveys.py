@@ -19,7 +19,7 @@ SCALE, SPREAD = bm.InverseGamma(4, 6), bm.HalfStudentT(6, 1.5)
 
 
 def fitted(survey: bm.Survey, sample: pd.DataFrame, truth: dict[str, float], run: Run) -> Result:
-    posterior = survey._fit(run, sample).posterior
+    posterior = survey.sample(run, sample).posterior
     return truth, {name: posterior[name].to_numpy() for name in truth}
 
 

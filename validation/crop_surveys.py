@@ -35,7 +35,7 @@ def covers(summary, truth):
 
 def nested_trial(scenario, index):
     table, truth = simulated_limbs(scenario, index), [MEAN, *SCENARIOS[scenario][2]]
-    fit = bm.NestedSurvey("y", LEVELS)._fit(Run("gibbs", 600, 1, index, 50), table)
+    fit = bm.NestedSurvey("y", LEVELS).sample(Run("gibbs", 600, 1, index, 50), table)
     summary = fit.summary()
     narrowed = summary[["lower", "upper"]].add(summary["median"], axis=0) / 2
     return {
@@ -56,7 +56,7 @@ def double_sampling_trial(index):
     counted = slice(rng.integers(4), None, 4)  # systematically by size, as in the report
     y[:, counted] = rng.normal(levels + 15 * (x - sizes), 300)[:, counted]
     table = {"block": np.indices(shape)[0].ravel(), "x": x.ravel(), "y": y.ravel()}
-    fit = bm.nested.DoubleSampling("y", "x", "block")._fit(Run("gibbs", 600, 1, index, 50), table)
+    fit = bm.nested.DoubleSampling("y", "x", "block").sample(Run("gibbs", 600, 1, index, 50), table)
     rows, truth = ["mean", "slope", "mean[0]"], [MEAN, 15, levels[0, 0]]
     return {
         "posterior": covers(fit.summary().loc[rows], truth),
@@ -71,8 +71,8 @@ def undercount_trial(index):
     trees = {"block": np.repeat(range(327), 3), "y": y.ravel()}
     counted = rng.integers(30, 150, 12)
     limbs = {"counted": counted, "stripped": rng.normal(1.155 * counted, 1.1 * counted**0.5)}
-    survey = bm.NestedSurvey("y", ["block"])._fit(run, trees)
-    ratio = bm.nested.Undercount("counted", "stripped")._fit(run, limbs)
+    survey = bm.NestedSurvey("y", ["block"]).sample(run, trees)
+    ratio = bm.nested.Undercount("counted", "stripped").sample(run, limbs)
     fixed = survey.summary().loc[["mean"]] * ratio.classical.estimates.loc["ratio", "estimate"]
     return {
         "posterior": covers(ratio.correct(survey).summary(), MEAN),

@@ -17,12 +17,12 @@ EFFORTS = ((40, 40, 0.2), (120, 15, 0.1))
 def trial(forest: Forest, effort: tuple[int, int, float], index: int) -> dict[str, float]:
     plots, felled, height_share = effort
     rng = stream(index, "cruise coverage", plots)
-    equation = bm.TreeEquation("schumacher_hall")._fit(
+    equation = bm.TreeEquation("schumacher_hall").sample(
         Run("exact", 500, 1, index), forest.fell(rng, felled)
     )
     design = bm.Design(stratum="stratum")
     cruise = bm.Cruise(equation, tract_area="stratum_area", design=design, dbh_classes=100)
-    fit = cruise._fit(
+    fit = cruise.sample(
         Run("gibbs", 500, 1, index, tune=30), *forest.cruise(rng, plots, height_share)
     )
     truth = forest.trees["volume"].sum()

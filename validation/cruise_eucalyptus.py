@@ -38,7 +38,7 @@ def run(study: Study) -> None:
     close = abs(ours["estimate"] - usual["estimate"]) < 0.2 * usual["sd"]
     study.check(close, "the posterior total is the conventional one, within a fifth of its error")
     study.check(ours["sd"] > usual["sd"], "counting every error widens the interval")
-    study.check(not fit._problems(), "the sampler converges")
+    study.check(not fit.problems(), "the sampler converges")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ def run(study: Study) -> None:
     plots, trees = study.data("finnish_pine_plots"), study.data("finnish_pine_trees")
     model, sampler = bm.YieldModel(pine_volume(study)), "gibbs" if study.quick else "nuts"
     fit = model.fit(plots, trees, sampler=sampler, seed=1)
-    study.check(not fit._problems(), "the fit converges")
+    study.check(not fit.problems(), "the fit converges")
     stands = plots.assign(stems=trees.groupby("plot").size().to_numpy() / plots["area"])
     with warnings.catch_warnings(action="ignore", category=bm.DataWarning):  # tabulated below
         prediction = fit.predict(stands, seed=1)

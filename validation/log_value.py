@@ -73,7 +73,7 @@ def held_out_trial(family: str, index: int) -> dict[str, float]:
     fitted, new = sawn_logs(rng, 60), sawn_logs(rng, 40)
     new = new[new["dib"].between(fitted["dib"].min(), fitted["dib"].max())]
     run = Run("exact" if family == "normal" else "gibbs", 600, 1, index, 100)
-    fit = bm.GradeYield(GRADES, ["dib"], family=family)._fit(run, fitted)
+    fit = bm.GradeYield(GRADES, ["dib"], family=family).sample(run, fitted)
     shares = new[GRADES].div(new[GRADES].sum(axis=1), axis=0)
     value, truth = fit.value(PRICES).predict(new, seed=index), shares @ pd.Series(PRICES)
     limits = value.summary().droplevel("quantity")
@@ -94,7 +94,7 @@ def slope_trial(logs: pd.DataFrame, index: int) -> list[bool]:
     shares = 0.2 + np.outer(dib - 13, slopes) + noise - noise.mean(axis=1, keepdims=True)
     table = pd.DataFrame(shares, columns=GRADES).assign(dib=dib)
     prices = rng.uniform(10, 200, 5)
-    fit = MODEL._fit(Run("exact", 1000, 1, index), table)
+    fit = MODEL.sample(Run("exact", 1000, 1, index), table)
     row = fit.value(dict(zip(GRADES, prices, strict=True))).loc["dib"]
     limits, truth = row[["lower", "upper"]].to_numpy(), slopes @ prices
     return [low <= truth <= high for low, high in (limits, (limits + row["median"]) / 2)]

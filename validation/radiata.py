@@ -8,6 +8,8 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.inference.run import Run
 from bayesmens.stands.cross_validation import assign_folds, predict_plots
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.sampling import fit_plots
 from bayesmens.stands.simulation import Simulation
 from validation.study import Study, main
 
@@ -70,7 +72,7 @@ def run(study: Study) -> None:
 
 
 def _stand_table_errors(models: dict, plots: pd.DataFrame, trees: pd.DataFrame) -> pd.Series:
-    checked = models["likelihood"]._read(plots, trees)[0]
+    checked = read_plots(models["likelihood"], *models["likelihood"].open_tables(plots, trees))
     settings = Run("gibbs", 200, 1, SEED, tune=50)
     fold_of, errors = assign_folds(plots["site"].to_numpy(), 5, settings), {}
     for fold in range(5):
@@ -81,11 +83,11 @@ def _stand_table_errors(models: dict, plots: pd.DataFrame, trees: pd.DataFrame) 
         for name, model in models.items():
             run = Run("exact", 200, 1, SEED) if name == "bmom" else settings
             with warnings.catch_warnings(action="ignore", category=bm.DataWarning):
-                fit = model._fit_plots(run, checked.subset(fold_of != fold), {})
+                fit = fit_plots(model, run, checked.subset(fold_of != fold))
             prediction = predict_plots(fit, held_out, ("stems", "dominant_height"))
             predicted[name] = prediction.stand_table(EDGES).draws["stems"].mean(["chain", "draw"])
             if name == "likelihood":
-                chain = Simulation(fit.classical._chain(), prediction._source.inputs, "median")
+                chain = Simulation(fit.classical.chain(), prediction.source.inputs, "median")
                 table = chain.by_class(np.r_[0, EDGES, np.inf], slice(None), run.rng())
                 predicted["least squares"] = table["stems"][..., 0].T
         for name, stems in predicted.items():

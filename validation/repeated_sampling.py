@@ -23,11 +23,11 @@ def _trial(form: str, count: int, index: int) -> dict[str, float]:
     rng = stream(index, form, count)
     dbh = np.append(rng.uniform(10, 40, count), DBH)
     volume = back(rng.normal(line(dbh), sigma))
-    fit = bm.TreeEquation(form)._fit(
+    fit = bm.TreeEquation(form).sample(
         Run("exact", 1000, 1, index), {"dbh": dbh[:-1], "volume": volume[:-1]}
     )
-    curves, tree, truth = fit._curves(), {"dbh": np.array([DBH])}, mean_of(line(DBH), sigma)
-    means, plain = curves.mean(tree), fit.classical._curve("metric").median(tree).item()
+    curves, tree, truth = fit.curves(), {"dbh": np.array([DBH])}, mean_of(line(DBH), sigma)
+    means, plain = curves.mean(tree), fit.classical.point_curve("metric").median(tree).item()
 
     def covers(draws: np.ndarray, value: float) -> bool:
         return bool(0.025 <= np.mean(draws < value) <= 0.975)

@@ -95,14 +95,14 @@ def _gibbs(study: Study) -> Iterator[Row]:
     model = replace(equation(), priors={"b1": equation().priors["b1"]})
     for count, aim in ((31, 5), (3100, 100)):
         trees, settings = cherry_trees(count), Run("gibbs", GIBBS_DRAWS, 4, 1)
-        posterior = model._fit(settings, trees).posterior
+        posterior = model.sample(settings, trees).posterior
         effective = min(array_stats.ess(values.to_numpy()) for values in posterior.values())
         jags, slopes = max((_jags(trees, module) for module in ("base", "glm")), key=lambda r: r[0])
         study.check(
             abs(gap(posterior["b1"], slopes, "mean")) < STANDARD_ERRORS, "JAGS finds the same slope"
         )
         for label, work, goal in (
-            ("", lambda t=trees, s=settings: model._fit(s, t), aim),
+            ("", lambda t=trees, s=settings: model.sample(s, t), aim),
             (
                 ", with diagnostics",
                 lambda t=trees: model.fit(t, sampler="gibbs", draws=GIBBS_DRAWS, seed=1),
@@ -142,7 +142,7 @@ def _jags(trees: pd.DataFrame, module: str) -> tuple[float, np.ndarray]:
 
 def _yield(study: Study) -> Iterator[Row]:
     tables = [bm.datasets.load(f"slash_pine_simulated_{name}") for name in ("plots", "trees")]
-    fit = bm.YieldModel()._fit(Run("gibbs", STAND_DRAWS, 1, 1), *tables)
+    fit = bm.YieldModel().sample(Run("gibbs", STAND_DRAWS, 1, 1), *tables)
     rng = np.random.default_rng(1)
     stands = pd.DataFrame(
         {

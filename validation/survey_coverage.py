@@ -45,8 +45,8 @@ def intervals(
     """The 95% limits for the mean from one sample, by each method."""
     sample, limits = draw(population, index, stream(index, "survey coverage")), {}
     for family in families:
-        sampler = "gibbs" if family == "gamma" or survey._is_hierarchical else "exact"
-        fit = replace(survey, family=family)._fit(Run(sampler, 1000, 1, index, tune=50), sample)
+        sampler = "gibbs" if family == "gamma" or survey.is_hierarchical else "exact"
+        fit = replace(survey, family=family).sample(Run(sampler, 1000, 1, index, tune=50), sample)
         limits["classical t"] = fit.classical.summary().loc["mean", ["lower", "upper"]].to_numpy()
         limits[f"{family} model"] = np.quantile(fit.posterior["mean"], [0.025, 0.975])
     return limits

@@ -1,8 +1,11 @@
+from . import cruise as cruise
 from . import datasets as datasets
 from . import equations as equations
+from . import grades as grades
 from . import nested as nested
 from . import report as report
 from . import stands as stands
+from . import surveys as surveys
 from ._loading import load as load
 from .cruise import Cruise as Cruise
 from .equations import TreeEquation as TreeEquation
@@ -12,6 +15,10 @@ from .errors import DataWarning as DataWarning
 from .errors import HeavyTailWarning as HeavyTailWarning
 from .errors import PriorConflictWarning as PriorConflictWarning
 from .grades import GradeYield as GradeYield
+from .inference.classical import Classical as Classical
+from .inference.fit import Fit as Fit
+from .inference.prediction import Draws as Draws
+from .inference.prediction import Prediction as Prediction
 from .inference.priors import HalfStudentT as HalfStudentT
 from .inference.priors import InverseGamma as InverseGamma
 from .inference.priors import Normal as Normal

@@ -1,12 +1,10 @@
 """Open a saved fit of any family."""
 
 import os
-from importlib import import_module
 
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.storage import read_fit
-
-_FAMILIES = ("equations", "surveys", "nested", "grades", "stands", "cruise")
+from bayesmens.registry import import_families
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -19,6 +17,5 @@ def load(path: str | os.PathLike[str]) -> Fit:
     DataError
         If the file is missing, damaged, not a fit, or of a newer format than this version reads.
     """
-    for family in _FAMILIES:
-        import_module(f"bayesmens.{family}")  # registers the family's stored classes
+    import_families()
     return read_fit(path)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import bayesmens as bm
-from bayesmens.cli.app import _KINDS
+from bayesmens.registry import FAMILIES
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -37,7 +37,7 @@ def test_a_shipped_model_runs(bayesmens, name):
         assert outcome.rows(table)[row][column] == pytest.approx(printed, rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", _KINDS)
+@pytest.mark.parametrize("kind", FAMILIES)
 def test_what_init_writes_runs(bayesmens, kind):
     assert bayesmens("init", "--model", kind).code == 0
     outcome = bayesmens("run", "model.toml", "--sampler", "gibbs")

@@ -41,8 +41,8 @@ def run(bayesmens):
 def model_of(tmp_path):
     def model_of(text):
         (tmp_path / "m.toml").write_text(text, encoding="utf-8")
-        recipe = read_study(tmp_path / "m.toml", {}).recipe
-        return recipe.kind(**recipe.options)
+        study = read_study(tmp_path / "m.toml", {})
+        return study.recipe.model(study.run)
 
     return model_of
 
@@ -141,3 +141,27 @@ def test_data_are_found_beside_the_file_and_faults_point_to_their_line(bayesmens
     trees.to_csv("study/field/a.csv", index=False)
     assert "'DAP' (dbh)" in (message := bayesmens("run", "study/m.toml").refusal())
     assert "line 5 of a.csv" in message
+
+
+@pytest.mark.parametrize("error", [TypeError, ValueError, AttributeError])
+def test_a_bug_of_the_library_is_not_called_a_mistake_in_the_file(run, monkeypatch, error):
+    def broken(*args, **kwargs):
+        raise error("a bug")
+
+    monkeypatch.setattr(bm.equations.EquationFit, "table", broken)
+    with pytest.raises(error, match="a bug"):
+        run(CHERRY + "[lookup_table]\ndbh = [10]\nheight = [70]")
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ("[lookup_table]\ndbh = [true]", r"dbh in \[lookup_table\] must be a list"),
+        ("[lookup_table]\ndbh = 10\nat = 3", "must be a table of keys"),
+        ("[estimators]\nnames = 5", "each item text"),
+        ("[predict]\ntable = [{ dbh = 9, height = 70 }]\nweights = [1]", "must be text"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_refused_before_sampling(run, monkeypatch, section, message):
+    monkeypatch.delattr(bm.TreeEquation, "_fit")
+    assert re.search(message, run(CHERRY + section).refusal())

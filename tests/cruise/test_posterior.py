@@ -16,7 +16,7 @@ STRATIFIED = {"design": bm.Design(stratum="stratum"), "tract_area": "stratum_are
 
 
 def fitted(cruise, plots, trees, sampler="exact", draws=1000):
-    return cruise._fit(Run(sampler, draws, 4, seed=1), plots, trees)
+    return cruise.sample(Run(sampler, draws, 4, seed=1), plots, trees)
 
 
 def plot_totals(plots, trees):
@@ -153,7 +153,7 @@ def test_an_unseen_groups_error_does_not_average_away(felled, plots, measured):
     sites = felled.assign(site=np.arange(30) % 5)
     sites["volume"] *= 1 + 0.15 * (sites["site"] - 2)
     model = bm.TreeEquation("schumacher_hall", group="site", varying=["b0"])
-    cruise = bm.Cruise(model._fit(Run("gibbs", 500, 2, seed=1), sites))
+    cruise = bm.Cruise(model.sample(Run("gibbs", 500, 2, seed=1), sites))
     seen, unseen = (
         fitted(cruise, plots.assign(site=site), measured, draws=250).error_budget()["sd"]
         for site in (2, "new")

@@ -12,6 +12,7 @@ import bayesmens as bm
 from bayesmens.grades import composition
 from bayesmens.grades.composition_axes import find_axes
 from bayesmens.grades.composition_graphs import composition_target
+from bayesmens.grades.data import read_logs
 from bayesmens.inference.log_density import LogDensity
 from tests.support import assert_agree, assert_matches, log_jacobian
 
@@ -31,7 +32,7 @@ def fit():
 
 
 def test_samplers_agree(fit):
-    gibbs, nuts = (f._composition_parameters() for f in (fit, MODEL.fit(LOGS, seed=1)))
+    gibbs, nuts = (f.composition_parameters() for f in (fit, MODEL.fit(LOGS, seed=1)))
     for grade, parameter in np.ndindex(4, 7):
         assert_agree(*(draws[:, grade, parameter].reshape(4, -1) for draws in (gibbs, nuts)))
 
@@ -52,8 +53,9 @@ def test_a_part_s_posterior_matches_quadrature():
 
 
 def test_fast_graph_pointwise_likelihood_and_generative_model_differ_by_constants():
-    _, design, shares = MODEL._read(LOGS)
-    priors, centred = MODEL._composition_priors(design), design - [0, LOGS["dib"].mean()]
+    design, shares = read_logs(MODEL, MODEL.table(LOGS))
+    priors = composition.filled_priors(MODEL.priors, MODEL.grades, MODEL.predictors, design)
+    centred = design - [0, LOGS["dib"].mean()]
     pooled, model = composition.summarise(centred, shares, priors), MODEL.to_pymc(LOGS)
     density = LogDensity(composition_target(pooled, find_axes(pooled, GRADES)))
     terms = model.logp([*model.free_RVs, *model.observed_RVs], sum=False)

@@ -63,7 +63,7 @@ def test_fast_graph_and_generative_model_differ_by_a_constant(priors):
     model = replace(MODEL, priors=priors)
     whitened = whiten(model.classical(LOGS), priors)
     target, logp = normal_target(whitened), model.to_pymc(LOGS).compile_logp(mode="FAST_COMPILE")
-    density, names = LogDensity(target), [f"{g}[{t}]" for t in model._terms for g in GRADES[:-1]]
+    density, names = LogDensity(target), [f"{g}[{t}]" for t in model.terms for g in GRADES[:-1]]
     is_proper = "sigma" in priors
     scale = np.linalg.cholesky(np.linalg.inv(0.02 * (5 * np.eye(4) - 1) / 4))
 

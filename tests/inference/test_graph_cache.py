@@ -42,7 +42,7 @@ def test_each_name_is_built_once(folder, build):
 
 def test_an_edit_to_the_source_replaces_the_file(folder, build, tmp_path, monkeypatch):
     monkeypatch.setattr(graph_cache, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(graph_cache, "_code_digest", graph_cache._code_digest.__wrapped__)
+    monkeypatch.setattr(graph_cache, "code_digest", graph_cache.code_digest.__wrapped__)
     results = []
     for source in ("SD = 1", "SD = 1", "SD = 2", "SD = 2"):
         (tmp_path / "graphs.py").write_text(source)

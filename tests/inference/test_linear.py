@@ -1,5 +1,7 @@
 """The linear block: its samplers against closed forms and each other, and its graphs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -15,6 +17,7 @@ from bayesmens.inference.linear import (
 )
 from bayesmens.inference.linear.generative import add_regression
 from bayesmens.inference.linear.nuts import general_target, plain_target
+from bayesmens.inference.linear.regression import RowNames
 from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.run import Run
 from tests.support import assert_agree, assert_matches, log_jacobian
@@ -99,7 +102,9 @@ def test_fast_graph_and_generative_model_differ_by_a_constant(effects, power):
     regression = simulated(48, effects, power, priors=(bm.Normal(1, 2), bm.StudentT(4, 2, 1)))
     names = ["sd_a", "sd_b"][:effects]
     with pm.Model() as model:
-        add_regression(regression, "y", row_dim="row", effect_names=names)
+        add_regression(
+            replace(regression, names=RowNames(group_sds=tuple(names))), "y", row_dim="row"
+        )
     logp = model.compile_logp(mode="FAST_COMPILE")
     density = LogDensity(general_target(regression) if effects else plain_target([regression]))
 

@@ -1,6 +1,7 @@
 """Dask, on a cluster of two local processes that listen on loopback alone."""
 
 import os
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -49,7 +50,7 @@ def test_a_prediction_survives_the_loss_of_a_worker(fit, client, tmp_path):
         return simulate(rows, rng)
 
     there = fit.predict(ESTATE, seed=1, client=client, chunk_size=32)
-    object.__setattr__(there, "_simulate", partial(dying_once, there._simulate))
+    there = replace(there, simulate=partial(dying_once, there.simulate))
     assert there.total().draws.identical(fit.predict(ESTATE, seed=1).total().draws)
     assert (tmp_path / "died").exists()
 

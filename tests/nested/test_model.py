@@ -11,7 +11,9 @@ from scipy import stats
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.priors import location_table, scale_table
+from bayesmens.nested.data import read_nesting
 from bayesmens.nested.graphs import nested_target
+from bayesmens.nested.sampling import filled_sd_priors
 from tests.support import assert_agree, assert_matches, log_jacobian, short_run
 
 TREES = bm.datasets.load("filbert_trees")
@@ -82,10 +84,10 @@ def test_samplers_agree_on_unbalanced_data_with_every_kind_of_prior():
 
 def test_fast_graph_and_generative_model_differ_by_a_constant():
     limbs = LIMBS.query("block < 3").head(9)
-    nesting = DEEP._nesting(DEEP._read(limbs))
+    nesting = read_nesting(DEEP, DEEP.table(limbs))
     with pytest.warns(bm.DataWarning, match="negative"):
         anova = DEEP.classical(limbs)
-    priors = location_table([PRIORS["mean"]])[0], scale_table(DEEP._sd_priors(nesting))
+    priors = location_table([PRIORS["mean"]])[0], scale_table(filled_sd_priors(DEEP, nesting))
     density, model = LogDensity(nested_target(nesting, anova, *priors)), DEEP.to_pymc(limbs)
     logp = model.compile_logp(mode="FAST_COMPILE")
     names = ["mean", "sd[block]_log__", "sd[tree]_squared_log__", "sd[primary]_log__"]

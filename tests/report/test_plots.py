@@ -53,11 +53,11 @@ def test_prior_likelihood_and_posterior_are_where_theory_puts_them(cherry):
 @pytest.mark.parametrize("is_variance", [False, True])
 def test_a_scale_prior_is_a_density_on_the_scale_of_its_row(prior, is_variance):
     from bayesmens.inference.priors import draw_prior
-    from bayesmens.report.posterior_plots import _prior_density
+    from bayesmens.report.posterior_plots import prior_density
 
     draws = draw_prior("sigma", prior, np.random.default_rng(1), 40_000) ** (1 + is_variance)
     grid = np.linspace(1, 3, 500)
-    mass = np.trapezoid(_prior_density(prior, grid, is_variance), grid)
+    mass = np.trapezoid(prior_density(prior, grid, is_variance), grid)
     assert mass == pytest.approx(np.mean((draws > 1) & (draws < 3)), abs=4 * 0.5 / 200)
 
 
@@ -98,7 +98,7 @@ def test_a_plot_that_cannot_be_drawn_says_why(cherry, cruise):
         (lambda: bm.report.plot_priors(cruise), "Name the rows"),
         (lambda: bm.report.plot_residuals(cruise), "does not predict single rows"),
         (lambda: bm.report.plot_traces(cherry, ["sigam"]), "Did you mean 'sigma'"),
-        (lambda: bm.report.plot_residuals(cherry._without_data()), "needs the trees table"),
+        (lambda: bm.report.plot_residuals(cherry.without_data()), "needs the trees table"),
     ]:
         with pytest.raises(bm.DataError, match=message):
             draw()

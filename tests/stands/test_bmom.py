@@ -5,7 +5,7 @@ from scipy import integrate, stats
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
 from bayesmens.stands.bmom.density import stand_density
-from bayesmens.stands.bmom.graph import bmom_target
+from bayesmens.stands.bmom.graphs import bmom_target
 from tests.support import assert_agree, assert_matches, log_jacobian
 
 MODEL = bm.YieldModel(method="bmom")
@@ -43,7 +43,7 @@ def test_mortality_has_a_laplace_distribution_cut_at_zero(exact, forward):
 
 def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
     logp = MODEL.to_pymc(*study, stand=stands[1:]).compile_logp(jacobian=False, mode="FAST_COMPILE")
-    joint = stand_density(exact.classical, exact._read_stands(stands[1:], "new")[0], 0)
+    joint = stand_density(exact.classical, exact.classical.read_stands(MODEL.table(stands[1:])), 0)
     density = LogDensity(bmom_target(joint))
 
     def variables(point):

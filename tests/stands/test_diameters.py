@@ -6,9 +6,10 @@ import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.priors import location_table
 from bayesmens.stands import DiameterDistribution
-from bayesmens.stands.diameters.graph import weibull_target
-from bayesmens.stands.diameters.likelihood import coordinates_for
-from bayesmens.tables.table import Table
+from bayesmens.stands.diameters.classical import coordinates_for
+from bayesmens.stands.diameters.data import read_intervals
+from bayesmens.stands.diameters.graphs import weibull_target
+from bayesmens.stands.diameters.sampling import filled_priors
 from tests.support import assert_matches, log_jacobian
 
 TALLY = {"lower": [8, 12, 16, 20, 24], "upper": [12, 16, 20, 24, 28], "count": [14, 31, 33, 17, 5]}
@@ -75,8 +76,8 @@ def test_recovery_uses_the_samples_own_totals():
 
 
 def test_fast_graph_and_to_pymc_differ_by_a_constant():
-    tally = MODEL._tally(Table(TALLY, "trees"))
-    priors = location_table(MODEL._all_priors(tally))
+    tally = read_intervals(MODEL, MODEL.table(TALLY))
+    priors = location_table(filled_priors(MODEL.priors, tally))
     density = LogDensity(weibull_target(tally, priors, coordinates_for(tally, priors)))
     logp = MODEL.to_pymc(TALLY).compile_logp(jacobian=False, mode="FAST_COMPILE")
 

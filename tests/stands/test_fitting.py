@@ -1,12 +1,21 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesmens as bm
-from bayesmens.stands.system import SIZES
+from bayesmens.inference.run import Run
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.description import SIZES
 from tests.support import assert_agree, assert_matches, short_run
 
 STAND = {"age": 20, "dominant_height": 15.5, "stems": 950}
+
+
+def stand_variables(plots, trees):
+    model = bm.YieldModel()
+    return read_plots(model, *model.open_tables(plots, trees)).stand
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +97,7 @@ def test_weighted_summaries_and_the_dominant_height(study):
         }
     )
     plots = pd.concat([pd.DataFrame([{"plot": 0, "age": 20, "planted": 1500}]), plots])
-    stand = bm.YieldModel()._read(plots, pd.concat([extra, trees]))[0].stand
+    stand = stand_variables(plots, pd.concat([extra, trees]))
     assert (stand["stems"][0], stand["d93"][0], stand["dmin"][0]) == (1020, 30, 10)
     assert stand["dominant_height"][0] == pytest.approx(0.3 * 26 + 0.5 * 20 + 0.2 * 15)
 
@@ -205,11 +214,7 @@ def test_trees_of_several_visits_are_matched_by_age_or_reported(study):
     plots, trees = study
     trees = trees.merge(plots[["plot", "age"]])
     both = pd.concat([trees, trees[::2].assign(age=trees["age"] + 5)])
-    stems = (
-        bm.YieldModel()
-        ._read(pd.concat([plots, plots.assign(age=plots["age"] + 5)]), both)[0]
-        .stand["stems"]
-    )
+    stems = stand_variables(pd.concat([plots, plots.assign(age=plots["age"] + 5)]), both)["stems"]
     assert (stems[:120].sum(), stems[120:].sum()) == pytest.approx(
         (len(trees) / 0.06, len(trees[::2]) / 0.06)
     )
@@ -234,3 +239,15 @@ def test_a_fit_with_heights_but_no_volume_equation_says_so(study):
     result = bm.YieldModel().classical(study[0], study[1].drop(columns="volume"))
     with pytest.warns(bm.DataWarning, match="There is no volume"):
         assert "volume" not in result.predict(STAND).summary().loc[0].index
+
+
+@pytest.mark.parametrize(("plots", "is_heavy"), [(8, True), (9, True), (10, False)])
+def test_predictions_are_heavy_up_to_five_degrees_of_freedom(summaries, plots, is_heavy):
+    table = summaries.drop(columns=["planted", "d93", "dmin"])[:plots]
+    fit = bm.YieldModel().sample(Run("exact", 50, 2, 1), table)  # too few draws to show a tail
+    assert fit.classical.equations["basal_area"].df == plots - 4
+    for seed in range(20):
+        with warnings.catch_warnings(action="ignore"):
+            prediction = fit.predict(table[:1], seed=seed)
+            sds = prediction.summary().loc[0, "sd"], prediction.total().summary()["sd"]
+        assert [np.isnan(sd["basal_area"]) for sd in sds] == [is_heavy] * 2

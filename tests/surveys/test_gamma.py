@@ -46,7 +46,7 @@ def test_samplers_agree_with_strata_an_auxiliary_and_a_prior():
     survey = bm.Survey("volume", INVENTORY, "regression", "gamma", priors=priors)
     table = bm.datasets.load("simulated_inventory").query("stratum != 'slope'")
     runs = (Run(sampler, 600, 2, seed=1, tune=300) for sampler in ("nuts", "gibbs"))
-    nuts, gibbs = (survey._fit(run, table).posterior for run in runs)
+    nuts, gibbs = (survey.sample(run, table).posterior for run in runs)
     for name in ("total_by_stratum", "cv", "zero_share"):
         for h in range(2):
             assert_agree(nuts[name][..., h], gibbs[name][..., h], which=(0.1, 0.5, 0.9))
@@ -58,7 +58,7 @@ def test_zeros_in_the_smallest_plots_do_not_bias_the_total(estimator):
     x = rng.gamma(2, 5, 3000)
     population = pd.DataFrame({"x": x, "y": rng.gamma(8, x / 8) * (x > rng.gamma(8, 0.7, 3000))})
     design = bm.Design(population_size=3000, auxiliary="x", auxiliary_total=x.sum())
-    fit = bm.Survey("y", design, estimator, "gamma")._fit(
+    fit = bm.Survey("y", design, estimator, "gamma").sample(
         Run("gibbs", 200, 1, 1, 50), population[:300]
     )
     classical = fit.classical.summary().loc["total"]
@@ -68,7 +68,7 @@ def test_zeros_in_the_smallest_plots_do_not_bias_the_total(estimator):
 @pytest.mark.parametrize("name", ["02_mean", "35_mean", "09_ratio", "09_regression", "19_mean"])
 def test_every_one_stage_design_has_a_gamma_model(name):
     survey, table = case(f"scheme_{name}", family="gamma")
-    fit = survey._fit(Run("gibbs", 300, 1, 1, 50), table)
+    fit = survey.sample(Run("gibbs", 300, 1, 1, 50), table)
     classical = fit.classical.summary().loc["total"]
     assert abs(fit.posterior["total"].median() - classical["estimate"]) < classical["sd"]
 

@@ -6,7 +6,9 @@ from scipy import special
 
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
+from bayesmens.surveys.data import read_samples
 from bayesmens.surveys.gamma_nuts import gamma_target
+from bayesmens.surveys.sampling import response_models
 from tests.support import log_jacobian
 from tests.surveys.cases import CASES, case
 
@@ -50,7 +52,7 @@ def test_a_trend_integrates_out_to_the_regression_that_is_sampled():
     survey, table = case("scheme_02_mean")
     model = survey.to_pymc(table)
     logp = model.compile_logp(model.observed_RVs, mode="FAST_COMPILE")
-    (part,) = survey._models(*survey._read(table))["y"].parts
+    (part,) = models_of(survey, table)["y"].parts
     sampled, gaps = part.for_sampling(), []
     for level, sigma in [(12, 4.0), (10, 2.0), (13, 7.0)]:
         point = {"level": level, "log_sigma": np.log(sigma), "unobserved_z_0": 0.0}
@@ -71,7 +73,7 @@ def test_gamma_graph_and_generative_model_differ_by_a_constant(priors):
     table = bm.datasets.load("simulated_inventory").query("stratum == 'ridge'")
     design = bm.Design(auxiliary="canopy", auxiliary_mean="mean_canopy")
     survey = bm.Survey("volume", design, "regression", "gamma", priors=priors)
-    (stratum,) = survey._models(*survey._read(table))["volume"].strata
+    (stratum,) = models_of(survey, table)["volume"].strata
     density = LogDensity(gamma_target([stratum]))
     model = survey.to_pymc(table)
     logp = model.compile_logp(mode="FAST_COMPILE")
@@ -93,3 +95,8 @@ def test_gamma_graph_and_generative_model_differ_by_a_constant(priors):
         for point in points
     ]
     assert np.ptp(gaps) < 1e-6
+
+
+def models_of(survey, units):
+    table = survey.table(units)
+    return response_models(survey, table, read_samples(survey, table))

@@ -20,7 +20,7 @@ ONE_STAGE = [n for n, c in CASES.items() if "cluster" not in c["design"] or n[7:
 
 
 def posterior(survey, table, sampler="exact", draws=2000):
-    return survey._fit(Run(sampler, draws, 4, seed=1), table).posterior
+    return survey.sample(Run(sampler, draws, 4, seed=1), table).posterior
 
 
 def assert_is_t(draws, df, centre, scale):
@@ -171,7 +171,7 @@ def test_a_lonely_stratum_borrows_the_variance_and_says_so():
     survey = bm.Survey("y", bm.Design(stratum="s", population_size=10))
     for sampler in ("exact", "gibbs", "nuts"):
         with pytest.warns(bm.DataWarning, match="stratum c.*borrows the variance"):
-            fit = survey._fit(Run(sampler, 1500, 4, seed=1), table)
+            fit = survey.sample(Run(sampler, 1500, 4, seed=1), table)
         lonely = fit.posterior["mean_by_stratum"].sel(stratum="c")
         assert_is_t(lonely, 4, 9, np.sqrt((2.5 + 10) / 2 * (1 - 1 / 10)))
     classical = fit.classical.summary().loc["total"]

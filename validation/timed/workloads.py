@@ -30,7 +30,7 @@ def equation(size: int, **options: object) -> Work:
 
 
 def estate(size: int, verb: str) -> Work:
-    fit = bm.YieldModel()._fit(Run("gibbs", ESTATE_DRAWS, 1, 1), *simulate_slash_pine())
+    fit = bm.YieldModel().sample(Run("gibbs", ESTATE_DRAWS, 1, 1), *simulate_slash_pine())
     stands = {
         "age": RNG.uniform(12, 30, size),
         "site_index": RNG.uniform(14, 20, size),

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -11,10 +12,9 @@ from typer import Argument, Option
 
 from bayesmens._version import __version__
 from bayesmens.errors import DataError, check_choice
+from bayesmens.registry import FAMILIES
 
 _BAD_INPUT = 2
-_TEMPLATES = Path(__file__).parent / "templates"
-_KINDS = ("equation", "yield", "survey", "cruise", "nested", "grades")
 
 # Plain help, because Rich takes longer to import than all the rest.
 app = typer.Typer(
@@ -72,18 +72,18 @@ def _options(
 @app.command()
 def init(
     file: Annotated[Path, Argument(metavar="[FILE]", help="Where to write.")] = Path("model.toml"),
-    model: Annotated[str, Option(metavar="KIND", help=f"{', '.join(_KINDS)}.")] = "equation",
+    model: Annotated[str, Option(metavar="KIND", help=f"{', '.join(FAMILIES)}.")] = "equation",
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented model file that runs as it is."""
-    if str(file) in _KINDS:
+    if str(file) in FAMILIES:
         raise DataError(
             f"{file} is a kind of model, not a file. Use: bayesmens init --model {file}"
         )
-    check_choice("kind of model", model, _KINDS)
+    check_choice("kind of model", model, FAMILIES)
     if file.exists() and not force:
         raise DataError(f"{file} exists already. Name another file, or pass --force.")
-    file.write_bytes((_TEMPLATES / f"{model}.toml").read_bytes())
+    file.write_bytes(import_module(FAMILIES[model]).FAMILY.example.encode())
     print(f"Wrote {file}. Try it with: bayesmens run {file}", file=sys.stderr)
 
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import bayesmens as bm
+from bayesmens._loading import load
 from bayesmens.cli import extras
-from bayesmens.cli.context import Context
 from bayesmens.cli.model_file import read_study
 from bayesmens.cli.sources import Sources
 from bayesmens.cli.terminal import print_json, print_section, print_text, reporting
@@ -15,8 +14,11 @@ from bayesmens.errors import ConvergenceWarning, DataError
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import chosen_seed
-from bayesmens.report import Section, results, write_csv, write_report
-from bayesmens.report.accounts import account_of
+from bayesmens.presentation import results
+from bayesmens.presentation.family import family_of, report_of
+from bayesmens.presentation.file_sections import Context
+from bayesmens.presentation.sections import Section
+from bayesmens.report import write_csv, write_report
 
 _FIT, _REPORT = "fit.nc", "report.html"
 
@@ -26,24 +28,29 @@ def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool
     with reporting() as warnings:
         study = read_study(file, sampling)
         _make_folder(out)
-        fit, prob = study.recipe.fit(study.run), study.prob
+        fit = study.recipe.fit(study.run)
+        prob = study.prob
         if out is not None:  # first, so that a mistake in a later section does not cost the fit
             fit.save(_target(out, _FIT, study.sources))
-        account = account_of(fit, prob)
+        report = report_of(fit, prob)
         simulated = any("simulated" in name for name in study.sources.datasets)
         context = Context(fit, study.recipe.tables, prob, fit.run.seed, out is not None, simulated)
-        asked = [s for item in study.extras.items() for s in extras.sections_of(context, *item)]
+        asked = [
+            section
+            for name, options in study.extras.items()
+            for section in extras.sections_of(study.recipe.family, context, name, options)
+        ]
         comparison, convergence = results.comparison(fit, prob), results.convergence(fit)
         summary = Section("summary", "Summary", fit.summary(prob))
-        every = [summary, comparison, convergence, *account.sections(), *asked]
+        every = [summary, comparison, convergence, *report.sections(), *asked]
         # The fit's own verdict on convergence has a place of its own.
         others = [message for message in warnings if not _is_verdict_of(fit, message)]
         if out is not None:
             with working("Writing the report"):
                 _write_tables(every, out, study.sources)
-                report = _target(out, _REPORT, study.sources)
+                page = _target(out, _REPORT, study.sources)
                 texts: dict[str, Any] = {"title": study.title, "note": study.note}
-                write_report(fit, report, **texts, sections=asked, warnings=others, prob=prob)
+                write_report(fit, page, **texts, sections=asked, warnings=others, prob=prob)
     # A volume equation, or the stands of the method of moments, have samplers of their own.
     elsewhere = [message for message in others if warnings[message] is ConvergenceWarning]
     if as_json:
@@ -51,9 +58,9 @@ def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool
         print_json(facts | {"warnings": list(warnings)}, every)
     else:
         print_text(study.title, study.note)
-        print(*fit.model._heading(), _settings(fit), sep="\n", end="\n\n")
+        print(*fit.model.heading(), _settings(fit), sep="\n", end="\n\n")
         print_section(comparison)
-        print_text(*account.findings(), *convergence.text, *elsewhere)
+        print_text(*report.findings(), *convergence.text, *elsewhere)
         for section in asked:
             print_section(section)
     if out is not None:
@@ -71,8 +78,11 @@ def predict(
 ) -> None:
     """Predict from a saved fit."""
     with reporting() as warnings:
-        fit, sources, seed = _load(saved), Sources(Path()), chosen_seed(seed)
-        predictor = extras.EXTRAS[type(fit.model).__name__].get("predict")
+        fit = _load(saved)
+        sources = Sources(Path())
+        seed = chosen_seed(seed)
+        family = family_of(fit)
+        predictor = family.sections.get("predict") if family else None
         if predictor is None:
             raise DataError(f"A {type(fit.model).__name__} fit has no rows to predict.")
         rows = sources.table("table", table)
@@ -102,7 +112,7 @@ def diagnose(saved: Path, as_json: bool) -> None:
     if as_json:
         print_json(_facts(fit), [section])
         return
-    print(*fit.model._heading(), _settings(fit), sep="\n", end="\n\n")
+    print(*fit.model.heading(), _settings(fit), sep="\n", end="\n\n")
     print_section(section)
 
 
@@ -112,7 +122,7 @@ def _load(saved: Path) -> Fit:
             f"{saved} is a model file, and this command needs a saved fit. "
             f"Make one with: bayesmens run {saved} --out DIR"
         )
-    return bm.load(saved / _FIT if saved.is_dir() else saved)
+    return load(saved / _FIT if saved.is_dir() else saved)
 
 
 def _settings(fit: Fit) -> str:
@@ -121,7 +131,7 @@ def _settings(fit: Fit) -> str:
 
 
 def _facts(fit: Fit, other_problems: Sequence[str] = ()) -> dict[str, Any]:
-    problems = [*fit._problems(), *other_problems]
+    problems = [*fit.problems(), *other_problems]
     return {
         "model": type(fit.model).__name__,
         **vars(fit.run),
@@ -132,7 +142,7 @@ def _facts(fit: Fit, other_problems: Sequence[str] = ()) -> dict[str, Any]:
 
 
 def _is_verdict_of(fit: Fit, warning: str) -> bool:
-    problems = fit._problems()
+    problems = fit.problems()
     return bool(problems) and all(problem in warning for problem in problems)
 
 

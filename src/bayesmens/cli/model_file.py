@@ -1,33 +1,37 @@
 """A model file: TOML that names a model, its tables and the results wanted. It holds no code."""
 
+import inspect
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-import bayesmens as bm
-from bayesmens.cli.extras import EXTRAS, check_extra
-from bayesmens.cli.keys import build, check_arguments, check_keys, section, values_of
-from bayesmens.cli.sources import Source, Sources
+from bayesmens._loading import load
+from bayesmens.cli.extras import check_extra
+from bayesmens.cli.sources import Sources
 from bayesmens.errors import DataError, check_choice, suggestion
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.priors import Prior
-from bayesmens.inference.run import DEFAULT_TUNE, Run, chosen_seed
+from bayesmens.inference.model import Model
+from bayesmens.inference.priors import PRIOR_KINDS, Normal, Prior
+from bayesmens.inference.run import Run
+from bayesmens.presentation.family import Family, families
+from bayesmens.presentation.file_sections import Source
+from bayesmens.presentation.keys import (
+    build,
+    check_arguments,
+    check_keys,
+    kinds_of,
+    section,
+    within,
+)
 from bayesmens.tables.decoding import decode_text, read_bytes
 from bayesmens.tables.options import probability
 
-_PRIORS = ("Normal", "StudentT", "HalfStudentT", "InverseGamma")
-_SAMPLING: dict[str, Any] = {
-    "sampler": "nuts",
-    "draws": 1000,
-    "chains": 4,
-    "seed": None,
-    "tune": DEFAULT_TUNE,
-}
+_PRIORS: dict[str, Callable[..., Prior]] = {kind.__name__: kind for kind in PRIOR_KINDS}
 _FIT_SECTIONS = ("model", "data", "priors", "columns")
-_TOP = ("title", "note", "prob", *_FIT_SECTIONS, "volume", "sampling")
+_TOP = ("title", "note", "prob", *_FIT_SECTIONS, "sampling")
 _HINTS = (
     ("[“”‘’]", "Use straight quotes, not the curly ones of a word processor."),
     (r'"[^"]*\\', "In a path, use forward slashes or single quotes."),
@@ -39,24 +43,25 @@ _HINTS = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """What makes one fit. ``volume`` is the equation that the model needs first, if any."""
+    """What makes one fit. ``first`` has the fits that the model takes as options."""
 
     name: str
-    kind: Any
+    family: Family
     options: Mapping[str, Any]
     tables: Mapping[str, Source]
-    volume: "Recipe | Fit | None"
+    first: Mapping[str, "Recipe | Fit"]
+
+    def model(self, run: Run) -> Model[Any, Any]:
+        """The model, once the fits that it takes are made, where they are not saved ones."""
+        fits: dict[str, Any] = {
+            option: given.fit(run.part(option)) if isinstance(given, Recipe) else given
+            for option, given in self.first.items()
+        }
+        with within(self.name):
+            return self.family.model(**self.options, **fits)
 
     def fit(self, run: Run) -> Fit:
-        """Fit the volume equation, if it is not a saved one, and then the model."""
-        options = dict(self.options)
-        if isinstance(self.volume, Recipe):
-            options["volume"] = self.volume.fit(run.part("volume"))
-        elif self.volume is not None:
-            options["volume"] = self.volume
-        with values_of(self.name):
-            model = self.kind(**options)
-        return model.fit(*self.tables.values(), **vars(run))
+        return self.model(run).fit(**self.tables, **vars(run))
 
 
 @dataclass(frozen=True)
@@ -74,22 +79,22 @@ class Study:
 
 def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
     """Read a model file; ``sampling`` overrides its own settings."""
-    content, sources = _parsed(path), Sources(path.parent, [path])
-    every_extra = [name for extras in EXTRAS.values() for name in extras]
-    check_keys("", content, dict.fromkeys([*_TOP, *every_extra]), ["model", "data"])
+    content = _parsed(path)
+    sources = Sources(path.parent, [path])
+    inner_fits = [name for family in families().values() for name in family.fitted_first]
+    every_extra = [name for family in families().values() for name in family.sections]
+    check_keys("", content, dict.fromkeys([*_TOP, *inner_fits, *every_extra]), ["model", "data"])
     for key in ("title", "note"):
         if not isinstance(content.get(key, ""), str):
             raise DataError(f"{key} must be text in quotes, not {content[key]!r}.")
     settings = section("sampling", content.get("sampling", {}))
-    check_keys("sampling", settings, _SAMPLING)
-    settings = _SAMPLING | settings | dict(sampling)
-    settings["seed"] = chosen_seed(settings["seed"])
-    run = Run(**settings)
-    recipe = _recipe("", content, sources, tuple(EXTRAS))
+    check_keys("sampling", settings, [setting.name for setting in fields(Run)])
+    run = Run.of(**settings | dict(sampling))
+    recipe = _recipe("", content, sources, tuple(families()))
     extras = {
-        name: check_extra(recipe.kind.__name__, name, given, sources)
+        name: check_extra(recipe.family, name, given, sources)
         for name, given in content.items()
-        if name not in _TOP
+        if name not in (*_TOP, *recipe.family.fitted_first)
     }
     note = " ".join([content.get("note", ""), *sources.credits()]).strip()
     prob = probability("prob", content.get("prob", 0.95))
@@ -104,7 +109,7 @@ def _parsed(path: Path) -> dict[str, Any]:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else ""
         hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        quoted = f", in {line!r}" * bool(line)
+        quoted = f", in {line!r}" if line else ""
         raise DataError(f"{path} is not a valid model file: {error}{quoted}.{hint}") from None
 
 
@@ -118,24 +123,55 @@ def _recipe(
             f"[{name}] needs a type, as in type = {kinds[0]!r}.{_nearest_type(options)}"
         )
     check_choice(f"type in [{name}]:", options["type"], kinds)
-    home = next(home for home in (bm, bm.nested, bm.stands) if options["type"] in home.__all__)
-    kind = getattr(home, options.pop("type"))
-    check_arguments(name, options, kind, skip=("volume", "priors", "columns"))
-    for key, make in _parts().items():
-        if isinstance(options.get(key), Mapping):
-            options[key] = make(f"{name}.{key}", options[key])
-    if "concentric" in options:  # pairs, because the keys of TOML cannot be numbers
-        with values_of(f"{name}.concentric"):
-            options["concentric"] = dict(options["concentric"])
+    family = families()[options.pop("type")]
+    options = _model_options(name, family, options)
     options["columns"] = section(f"{prefix}columns", content.get("columns", {}))
     options["priors"] = {
         row: _prior(f"{prefix}priors.{row}", given, options.get("units", "metric"))
         for row, given in section(f"{prefix}priors", content.get("priors", {})).items()
     }
     data = section(f"{prefix}data", content["data"])
-    check_keys(f"{prefix}data", data, kind.table_names, kind.table_names[:1])
-    tables = {t: sources.table(f"{prefix}data.{t}", data[t]) for t in kind.table_names if t in data}
-    return Recipe(name, kind, options, tables, _volume(kind, content.get("volume"), sources))
+    names = family.model.table_names
+    check_keys(f"{prefix}data", data, names, names[:1])
+    tables = {t: sources.table(f"{prefix}data.{t}", data[t]) for t in names if t in data}
+    return Recipe(name, family, options, tables, _fitted_first(family, content, sources))
+
+
+def _model_options(name: str, family: Family, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of [model]. A section becomes the dataclass that its option takes."""
+    options = dict(given)
+    parameters = inspect.signature(family.model).parameters
+    for key in [key for key in options if key in parameters]:
+        classes: list[Any] = list(filter(is_dataclass, kinds_of(parameters[key].annotation)))
+        if key in family.options:
+            options[key] = family.options[key](f"{name}.{key}", options[key])
+        elif classes and isinstance(options[key], Mapping):
+            options[key] = build(f"{name}.{key}", classes[0], options[key])
+    check_arguments(name, options, family.model, skip=(*family.fitted_first, "priors", "columns"))
+    return options
+
+
+def _fitted_first(
+    family: Family, content: Mapping[str, Any], sources: Sources
+) -> dict[str, Recipe | Fit]:
+    """Each option that is a fit: a saved one, or the recipe for it."""
+    first: dict[str, Recipe | Fit] = {}
+    for option, kind in family.fitted_first.items():
+        if option not in content:
+            parameter = inspect.signature(family.model).parameters[option]
+            if parameter.default is parameter.empty:
+                raise DataError(
+                    f"A {family.model.__name__} needs a [{option}] section, with its {kind}."
+                )
+            continue
+        own = section(option, content[option])
+        if "fit" in own:
+            check_keys(option, own, ["fit"])
+            first[option] = load(sources.path(f"{option}.fit", own["fit"]))
+        else:
+            check_keys(option, own, ["fit", *_FIT_SECTIONS], ["model", "data"])
+            first[option] = _recipe(f"{option}.", own, sources, (kind,))
+    return first
 
 
 def _nearest_type(options: Mapping[str, Any]) -> str:
@@ -143,60 +179,18 @@ def _nearest_type(options: Mapping[str, Any]) -> str:
     return f" Did you mean 'type' for {misspelt[0]!r}?" if misspelt else ""
 
 
-def _parts() -> dict[str, Callable[[str, Any], Any]]:
-    """The options that a file gives as a section, and what each becomes."""
-    return {
-        "units": lambda name, given: build(name, bm.Units, given),
-        "design": lambda name, given: build(name, bm.Design, given),
-        "form": _form,
-    }
-
-
-def _form(name: str, given: Mapping[str, Any]) -> Any:
-    def term(key: str, powers: Any) -> Any:
-        # A term is its powers, { dbh = 2 }, or their logarithm, { log = { dbh = 1 } }.
-        is_log = isinstance(powers, Mapping) and list(powers) == ["log"]
-        with values_of(f"{name}.{key}"):
-            return bm.equations.Term(powers["log"] if is_log else powers, log=is_log)
-
-    options = dict(given)
-    if isinstance(options.get("terms"), list):
-        options["terms"] = [term("terms", powers) for powers in options["terms"]]
-    if "offset" in options:
-        options["offset"] = term("offset", options["offset"])
-    return build(name, bm.equations.Form, options)
-
-
 def _prior(name: str, given: object, units: Any) -> Prior:
     options = section(name, given)
     if "values" in options:
-        return build(name, bm.Normal.from_values, options)
-    if "published" in options:
-        check_keys(name, options, ["published", "df"])
-        with values_of(name):
-            return bm.equations.published_prior(
-                options["published"], units=units, df=options.get("df")
-            )
+        return build(name, Normal.from_values, options)
+    for family in families().values():
+        for key, read in family.priors.items():
+            if key in options:
+                return read(name, options, units)
     if "type" not in options:
         raise DataError(
             f'{name} needs a type, as in {{ type = "Normal", mean = 0, sd = 1 }}; or values = […]; '
             f'or published = "…".{_nearest_type(options)}'
         )
     check_choice(f"type in {name}:", options["type"], _PRIORS)
-    return build(name, getattr(bm, options.pop("type")), options)
-
-
-def _volume(kind: Any, given: object, sources: Sources) -> Recipe | Fit | None:
-    field = next((field for field in fields(kind) if field.name == "volume"), None)
-    if given is None:
-        if field is not None and field.default is not None:
-            raise DataError(f"A {kind.__name__} needs a [volume] section, with its tree equation.")
-        return None
-    if field is None:
-        raise DataError(f"A {kind.__name__} takes no [volume] section.")
-    content = section("volume", given)
-    if "fit" in content:
-        check_keys("volume", content, ["fit"])
-        return bm.load(sources.path("volume.fit", content["fit"]))
-    check_keys("volume", content, ["fit", *_FIT_SECTIONS], ["model", "data"])
-    return _recipe("volume.", content, sources, ("TreeEquation",))
+    return build(name, _PRIORS[options.pop("type")], options)

@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bayesmens import datasets
-from bayesmens.cli.keys import check_arguments, check_keys, values_of
 from bayesmens.errors import DataError
-from bayesmens.tables.reading import FileTable, read_file
-
-type Source = pd.DataFrame | FileTable
+from bayesmens.presentation.file_sections import Source
+from bayesmens.presentation.keys import check_arguments, check_keys
+from bayesmens.tables.reading import read_file
 
 
 @dataclass
@@ -42,10 +41,11 @@ class Sources:
         if "file" not in given:
             check_keys(name, given, ["file", "dataset"], ["file"])
         options: dict[str, Any] = {key: value for key, value in given.items() if key != "file"}
+        if type(options.get("sheet")) is int:  # a year, written without quotes
+            options["sheet"] = str(options["sheet"])
         check_arguments(name, options, read_file, skip=("path", "role"))
         path = self.path(name, given["file"])
-        with values_of(name, prefix=False):
-            return read_file(path, name.rpartition(".")[2], **options)
+        return read_file(path, name.rpartition(".")[2], **options)
 
     def path(self, name: str, given: object) -> Path:
         """A path as Windows or Unix writes it."""
@@ -62,11 +62,6 @@ class Sources:
     def credits(self) -> list[str]:
         """The descriptions of the shipped data sets that were used."""
         return [datasets.describe(name) for name in dict.fromkeys(self.datasets)]
-
-
-def as_frame(source: Source) -> pd.DataFrame:
-    """The table itself."""
-    return source.frame if isinstance(source, FileTable) else source
 
 
 def _rows(name: str, rows: list[Mapping[str, Any]]) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
+from bayesmens.presentation.sections import Section, as_text
 from bayesmens.report.export import as_records
-from bayesmens.report.sections import Section, as_text
 
 LOG = logging.getLogger("bayesmens")
 
@@ -63,7 +63,7 @@ def print_section(section: Section) -> None:
         names = [name if isinstance(name, tuple) else (name,) for name in table.columns]
         heading = [list(map(str, row)) for row in zip(*names, strict=True)]
         for row in heading[:-1]:  # a name over several columns is printed once
-            row[1:] = [name * (name != left) for left, name in pairwise(row)]
+            row[1:] = ["" if name == left else name for left, name in pairwise(row)]
         print(*_aligned([*heading, *table.to_numpy().tolist()]), sep="\n")
     print(f"{note} --out writes them all.\n" if note else "")
 

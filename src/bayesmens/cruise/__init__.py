@@ -1,5 +1,7 @@
 """From a tree list to the tract's total, with the errors of sampling, equation and heights."""
 
+from bayesmens.cruise.classical import CruiseClassical
+from bayesmens.cruise.fit import CruiseFit
 from bayesmens.cruise.model import Cruise
 
-__all__ = ["Cruise"]
+__all__ = ["Cruise", "CruiseClassical", "CruiseFit"]

@@ -7,14 +7,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from bayesmens.cruise.data import Tally
 from bayesmens.cruise.layout import Layout
-from bayesmens.cruise.tally import Tally
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.surveys.classical import sampling_errors
+from bayesmens.surveys.data import members
 from bayesmens.surveys.estimators import Estimator, combined
 from bayesmens.surveys.naming import row_name
-from bayesmens.surveys.sample import members
 from bayesmens.tables.table import Array
 
 # The axes of `subtotals` after the amount's. Along each, position 0 is all the groups together.
@@ -41,7 +41,7 @@ class CruiseClassical(Classical):
         """Each row's ``sampling_error_percent``: the interval's half-width over the estimate."""
         return sampling_errors(self.summary(prob))
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return ["Conventional cruise report, with 95% limits for sampling error only"]
 
 

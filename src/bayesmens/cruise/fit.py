@@ -1,7 +1,7 @@
 """A cruise's posterior."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,13 @@ import xarray as xr
 
 from bayesmens.cruise.budget import Budget
 from bayesmens.cruise.classical import CruiseClassical
+from bayesmens.cruise.description import CruiseDescription
+from bayesmens.cruise.layout import RESPONSE
 from bayesmens.cruise.subtotals import Subtotals
 from bayesmens.errors import HeavyTailWarning, warn
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.prediction import Draws
-from bayesmens.tables.table import Table
-
-if TYPE_CHECKING:
-    from bayesmens.cruise.model import Cruise
 
 
 @stored("cruise_fit")
@@ -29,7 +27,7 @@ class CruiseFit(Fit):
     `by` gives diameter classes and cross tables.
     """
 
-    model: "Cruise"
+    model: CruiseDescription
     classical: CruiseClassical
     subtotals: Subtotals
     budget: Budget
@@ -52,7 +50,7 @@ class CruiseFit(Fit):
         and its ``share``; and ``sd_if_doubled``, the SD from all sources with twice the plots,
         felled trees or heights.
         """
-        if self.subtotals.heavy[2].any():
+        if self.subtotals.heavy[RESPONSE].any():
             warn(
                 "A stratum, the equation or the height model has too few observations for a finite "
                 "variance, so the shares are rough and change with the seed.",
@@ -69,14 +67,14 @@ class CruiseFit(Fit):
         """
         return self.budget.sd_with(plots, heights, felled_trees)
 
-    def _without_data(self) -> Self:
-        model = replace(self.model, volume=self.model._equation._without_data())
+    def without_data(self) -> Self:
+        model = replace(self.model, volume=self.model.equation.without_data())
         return replace(self, data={}, model=model)
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "trees" not in self.data:
             return {}
-        trees = Table(self.data["trees"], "trees", self.model.columns, allow_empty=True)
+        trees = self.model.table(self.data["trees"], "trees")
         names = [name for name in ("dbh", "height") if trees.has(name)]
         observed = {name: ("tree", trees.numbers(name, allow_blank=True)) for name in names}
         return {"observed_data": xr.Dataset(observed, {"tree": np.arange(len(trees))})}

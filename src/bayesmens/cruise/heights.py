@@ -13,16 +13,17 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayesmens.cruise.tally import Tally
+from bayesmens.cruise.data import Tally
 from bayesmens.errors import DataError, warn
-from bayesmens.inference.linear import GroupEffects, Regression, least_squares, sample_regressions
-from bayesmens.inference.priors import Prior, location_prior, scale_prior
+from bayesmens.inference.linear import GroupEffects, Regression, least_squares
+from bayesmens.inference.linear.effects import level_effects
+from bayesmens.inference.linear.posterior import RegressionPosterior, SystemPosterior, sample_system
+from bayesmens.inference.linear.regression import RowNames
+from bayesmens.inference.priors import Prior
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
-LOCATIONS = ("height[intercept]", "height[slope]", "height[curvature]")
-SCALES = ("height[sigma]", "height[plot_sd]")
-
+_NAMES = RowNames("height[{}]", group_sds=("plot_sd",))
 _LEAST_HEIGHTS = 4
 _HEIGHTS_FOR_CURVATURE = 30
 _HEIGHTS_FOR_SPECIES = 5
@@ -47,14 +48,11 @@ class HeightModel:
                 f"Column 'height' has {measured.sum()} values, and a height model needs at least "
                 f"{_LEAST_HEIGHTS}. Measure more, or use an equation in dbh alone."
             )
-        columns = _columns(tally, measured, LOCATIONS[2] in priors)
+        columns = _columns(tally, measured, _NAMES.row("curvature") in priors)
         design = np.column_stack(list(columns.values()))
-        plots, codes = np.unique(tally.plot[measured], return_inverse=True)
-        groups = None
-        if 1 < len(plots) < len(codes):
-            prior = scale_prior(priors, SCALES[1])
-            groups = GroupEffects(codes, len(plots), np.eye(len(columns), 1), (prior,))
-        else:
+        groups: GroupEffects | None = GroupEffects.on_first_term(tally.plot[measured], len(columns))
+        if groups and not 1 < groups.count < measured.sum():
+            groups = None
             warn(
                 "Heights were measured in one plot only, or on one tree in each, so the height "
                 "model has no plot effects and its error is understated."
@@ -63,11 +61,10 @@ class HeightModel:
             design=design[measured],
             response=np.log(height[measured]),
             terms=tuple(columns),
-            priors=tuple(location_prior(priors, name) for name in columns),
-            sigma_prior=scale_prior(priors, SCALES[0]),
             groups=groups,
             what="measured heights",
-        )
+            names=_NAMES,
+        ).with_priors(priors)
         return cls(regression, design, tally.plot, measured, len(tally.tract.stratum_of_plot))
 
     @cached_property
@@ -97,30 +94,31 @@ class HeightModel:
         variance = within + between * (1 - shrinkage)
         return np.exp(self.design @ coefficients + (effects + variance / 2)[self.plot])
 
-    def sample(self, run: Run) -> tuple[dict[str, Array], xr.Dataset | None]:
-        """Draws of each parameter by name, and the sampler's statistics."""
+    def sample(self, run: Run) -> SystemPosterior:
+        """The parameters' draws, without the plots' effects."""
         chains, statistics = [], []
         # Chain by chain, because the block also returns an effect for every plot and draw.
         for chain in range(run.chains):
-            one_chain = replace(run.part(chain), chains=1)
-            (draws,), stats = sample_regressions([self.regression], one_chain)
-            plot_sd = [] if draws.group_sds is None else [draws.group_sds]
-            chains.append(np.dstack([draws.coefficients, draws.sigma, *plot_sd]))
-            statistics += [] if stats is None else [stats.assign_coords(chain=[chain])]
-            del draws
-        values = np.moveaxis(np.concatenate(chains), -1, 0)
-        named = dict(zip([*self.regression.terms, *SCALES], values, strict=False))
-        return named, xr.concat(statistics, "chain") if statistics else None
+            system = sample_system({"height": self.regression}, replace(run.part(chain), chains=1))
+            chains.append(system.parts["height"].columns())
+            if system.statistics is not None:
+                statistics.append(system.statistics.assign_coords(chain=[chain]))
+            del system
+        whole = RegressionPosterior.from_columns(self.regression, np.concatenate(chains))
+        return SystemPosterior(
+            {"height": whole}, xr.concat(statistics, "chain") if statistics else None
+        )
 
     def simulator(
         self, draws: Mapping[str, Array], rng: np.random.Generator
     ) -> Callable[[Array], Array]:
         """Draw each plot's effect, and give a function from trees to heights (tree, sample)."""
-        coefficients = np.stack([draws[term] for term in self.regression.terms])
-        sigma, (counts, sums) = draws[SCALES[0]], self._plot_sums
-        between = draws.get(SCALES[1], np.zeros_like(sigma)) ** 2
-        variance = between / (1 + counts[:, None] * between / sigma**2)
-        effects = variance / sigma**2 * (sums[:, -1:] - sums[:, :-1] @ coefficients)
+        coefficients = np.stack([draws[row] for row in self.regression.parameters.locations])
+        sigma = draws[_NAMES.row("sigma")]
+        plot_sd = draws.get(_NAMES.row("plot_sd"), np.zeros_like(sigma))
+        counts, sums = self._plot_sums
+        residuals = sums[:, -1:] - sums[:, :-1] @ coefficients
+        effects, variance = level_effects(counts[:, None], residuals, sigma, plot_sd)
         effects += np.sqrt(variance) * rng.standard_normal(effects.shape)
 
         def heights(trees: Array) -> Array:
@@ -133,14 +131,14 @@ class HeightModel:
 def _columns(tally: Tally, measured: Array, curved: bool) -> dict[str, Array]:
     dbh = tally.predictors["dbh"]
     size = 2 * (1 - np.sqrt(np.exp(np.log(dbh[measured]).mean()) / dbh))
-    columns = {LOCATIONS[0]: np.ones(len(dbh)), LOCATIONS[1]: size}
+    columns = {"intercept": np.ones(len(dbh)), "slope": size}
     if curved or (measured.sum() >= _HEIGHTS_FOR_CURVATURE and len(set(dbh[measured])) > 3):
         # Beyond the measured trees the parabola goes on as its tangent.
         held = size.clip(size[measured].min(), size[measured].max())
-        columns[LOCATIONS[2]] = held * (2 * size - held)
+        columns["curvature"] = held * (2 * size - held)
     if species := tally.factors.get("species"):
         counts = np.bincount(species.codes[measured], minlength=len(species.labels))
         for code in np.argsort(-counts, kind="stable")[1:_MOST_SPECIES]:
             if counts[code] >= _HEIGHTS_FOR_SPECIES:
-                columns[f"height[species {species.labels[code]}]"] = (species.codes == code) * 1.0
+                columns[f"species {species.labels[code]}"] = (species.codes == code) * 1.0
     return columns

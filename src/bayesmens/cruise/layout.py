@@ -11,6 +11,8 @@ from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.tables.table import Array
 
+STEMS, BASAL_AREA, RESPONSE = range(3)  # the amounts, along the first axis of arrays
+
 
 class Row(NamedTuple):
     """A reported quantity: ``factor`` times one of the amounts, per unit area or in total."""
@@ -37,9 +39,13 @@ class Layout:
     areas: Array
 
     def rows(self) -> Iterator[Row]:
-        amounts = [("stems", 0, 1.0), ("basal_area", 1, 1.0), (self.response, 2, 1.0)]
+        amounts = [
+            ("stems", STEMS, 1.0),
+            ("basal_area", BASAL_AREA, 1.0),
+            (self.response, RESPONSE, 1.0),
+        ]
         if self.carbon_fraction is not None:
-            amounts.append(("carbon", 2, self.carbon_fraction))
+            amounts.append(("carbon", RESPONSE, self.carbon_fraction))
         for name, amount, factor in amounts:
             yield Row(f"{name}_per_area", amount, factor, False)
             if math.isfinite(self.areas.sum()):

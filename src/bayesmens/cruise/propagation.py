@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesmens.cruise.data import Tally
 from bayesmens.cruise.heights import HeightModel
-from bayesmens.cruise.sampling import SamplingError
+from bayesmens.cruise.layout import RESPONSE
+from bayesmens.cruise.sampling_error import SamplingError
 from bayesmens.cruise.stems import TreeCurves
-from bayesmens.cruise.tally import Tally
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
@@ -66,7 +67,8 @@ class Propagation:
         """Stems, basal area and response (amount, cell, sample), and errors (source, sample)."""
         count, tally = run.chains * run.draws, self.tally
         amounts = np.zeros((3, len(self.cells), count))
-        errors, blocks = np.zeros((len(SOURCES), count)), self._blocks()
+        errors = np.zeros((len(SOURCES), count))
+        blocks = self._blocks()
         shape = len(self.cells), len(tally.tract.stratum_of_plot)
         tallied = [
             [sparse.csr_array((values, (cells, tally.plot)), shape) for cells in self._layout[1]]
@@ -74,7 +76,8 @@ class Propagation:
         ]
         with working("Carrying the errors to the tract", total=count) as report:
             for first in range(0, count, _DRAWS_AT_ONCE):
-                at, rng = slice(first, min(first + _DRAWS_AT_ONCE, count)), run.rng("tract", first)
+                at = slice(first, min(first + _DRAWS_AT_ONCE, count))
+                rng = run.rng("tract", first)
                 weights = self.sampling.draw(at.stop - first, rng)
                 weights[0] += tally.tract.plot_weights()[:, None]
                 for amount, matrices in zip(amounts, tallied, strict=False):
@@ -82,7 +85,7 @@ class Propagation:
                 own = {name: draws.ravel()[at] for name, draws in height_draws.items()}
                 heights = self.heights.simulator(own, rng) if self.heights else None
                 with np.errstate(over="ignore", invalid="ignore"):  # flagged as heavy tails
-                    amounts[2, :, at], errors[:, at] = self._response(
+                    amounts[RESPONSE, :, at], errors[:, at] = self._response(
                         blocks, self.curves.take(at), heights, weights, rng
                     )
                 report(at.stop)

@@ -1,76 +1,69 @@
-"""The sampling error of a cruise, as random weights on its plots.
-
-Under `Survey`'s flat-prior normal model a stratum's mean is ȳ + √(1/n − 1/N) · s · t. That is
-Σ (1/n + gᵢ) yᵢ, where g is normal noise projected onto the residuals' space and divided by the root
-of a χ². One g serves every species and class, so each has its own survey's posterior and they add
-up in every draw. And g does not depend on y, which changes from draw to draw.
-"""
-
-import math
-from dataclasses import dataclass
+"""Fit a cruise: the conventional report first, and then every error around it."""
 
 import numpy as np
+import xarray as xr
 
-from bayesmens.cruise.plots import Tract
-from bayesmens.errors import DataError, listing, warn
-from bayesmens.surveys.regressions import BORROWED_DF
-from bayesmens.surveys.trend import cosines, trend_terms
-from bayesmens.tables.table import Array
+from bayesmens.cruise.budget import Budget
+from bayesmens.cruise.compilation import Compilation
+from bayesmens.cruise.fit import CruiseFit
+from bayesmens.cruise.layout import RESPONSE
+from bayesmens.cruise.sampling_error import SamplingError
+from bayesmens.cruise.stems import TreeCurves
+from bayesmens.cruise.subtotals import Subtotals
+from bayesmens.errors import DataError, listing
+from bayesmens.inference.linear.posterior import SystemPosterior
+from bayesmens.inference.run import Run
+from bayesmens.inference.tails import is_heavy
 
 
-@dataclass(frozen=True, eq=False)
-class SamplingError:
-    """By stratum: 1/n − 1/N, and the number of trend terms and residual degrees of freedom."""
+def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
+    """Sample the height model, and pair its draws with the equation's and the survey's."""
+    from bayesmens.cruise.propagation import SOURCES, Propagation
 
-    tract: Tract
-    shares: Array
-    terms: Array
-    dfs: Array
+    model, tally, heights = compilation.model, compilation.tally, compilation.height_model
+    if model.priors and heights is None:
+        raise DataError(f"No height is missing, so the prior on {listing(model.priors)} is unused.")
+    sampling = SamplingError.of(tally.tract, model.design.systematic)
+    classical = compilation.report(strict=False)
+    height_system = (
+        SystemPosterior({}, None) if heights is None else heights.sample(run.part("heights"))
+    )
+    height_variables = height_system.variables()
+    height_draws = {name: variable.to_numpy() for name, variable in height_variables.items()}
+    curves = model.equation.curves(model.units).resized(run.chains * run.draws)
+    propagation = Propagation(
+        tally=tally,
+        sampling=sampling,
+        curves=TreeCurves.of(curves, tally, run.seed),
+        heights=heights,
+        usual_heights=compilation.heights,
+    )
+    amounts, errors = propagation.run(height_draws, run)
 
-    @classmethod
-    def of(cls, tract: Tract, systematic: bool) -> "SamplingError":
-        counts = np.array([len(stratum.rows) for stratum in tract.strata])
-        shares = 1 / counts - [1 / stratum.size for stratum in tract.strata]
-        terms = np.array([trend_terms(count) * systematic for count in counts])
-        error = cls(tract, shares, terms, counts - 1 - terms)
-        if names := [tract.strata[h].name for h in error.borrowers]:
-            if not error.dfs.any():
-                raise DataError(
-                    f"There is only one plot in {listing(names)}, so there is no sampling variance "
-                    "to estimate. Measure at least two."
-                )
-            warn(
-                f"There is only one plot in {listing(names)}. The model borrows the variance from "
-                "the other strata."
-            )
-        return error
-
-    @property
-    def borrowers(self) -> Array:
-        """The strata with one plot."""
-        return np.flatnonzero((self.dfs == 0) & (self.shares > 0))
-
-    @property
-    def has_heavy_tails(self) -> Array:
-        """By stratum, whether its t has no SD."""
-        return np.isin(self.dfs, (1, 2)) & (self.shares > 0)
-
-    def draw(self, samples: int, rng: np.random.Generator) -> list[Array]:
-        """Weights (plot, sample): on each plot for its own stratum, and then for each borrower."""
-        own = self._residual_noise(samples, rng)
-        for stratum, share, df in zip(self.tract.strata, self.shares, self.dfs, strict=True):
-            own[stratum.rows] *= np.sqrt(share / rng.chisquare(df, samples)) if df else 0
-        weights = [own]
-        for h in self.borrowers:
-            widening = np.sqrt(BORROWED_DF / rng.chisquare(BORROWED_DF, samples))
-            scale = math.sqrt(self.shares[h] / self.dfs.sum())
-            weights.append(scale * widening * self._residual_noise(samples, rng))
-        return weights
-
-    def _residual_noise(self, samples: int, rng: np.random.Generator) -> Array:
-        noise = np.zeros((len(self.tract.stratum_of_plot), samples))
-        for stratum, terms in zip(self.tract.strata, self.terms, strict=True):
-            own = rng.standard_normal((len(stratum.rows), samples))
-            trend = cosines(len(own), terms)
-            noise[stratum.rows] = own - own.mean(axis=0) - trend @ (trend.T @ own)
-        return noise
+    height_df = heights.regression.tail_df if heights else np.inf
+    heavy = np.tile(sampling.has_heavy_tails, (3, 1))
+    heavy[RESPONSE] |= model.equation.has_heavy_predictions() or is_heavy(height_df, "exponential")
+    draws = amounts.reshape(*amounts.shape[:2], *run.shape)
+    subtotals = Subtotals(classical.layout, propagation.cells, draws, heavy)
+    variables = {
+        "_by_".join([name, *coords]): variable
+        for coords in classical.layout.summary_breakdowns()
+        for name, variable in subtotals.by(coords).items()
+    }
+    variables |= height_variables
+    strata = tally.tract.strata
+    budget = Budget(
+        dict(zip(SOURCES, errors.var(axis=1).tolist(), strict=True)),
+        sum(len(stratum.rows) for stratum in strata) / sum(stratum.size for stratum in strata),
+        heights.measured.mean() if heights else 1.0,
+    )
+    return CruiseFit(
+        model=model,
+        run=run,
+        posterior=xr.Dataset(variables),
+        classical=classical,
+        sample_stats=height_system.statistics,
+        prior_influence=height_system.prior_influence(),
+        subtotals=subtotals,
+        budget=budget,
+    )

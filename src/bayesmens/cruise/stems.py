@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesmens.cruise.tally import Tally
+from bayesmens.cruise.data import Tally
 from bayesmens.equations.curves import Curves
-from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.fitted import FittedEquation
 from bayesmens.errors import warn
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, unit_label
@@ -46,13 +46,13 @@ class TreeCurves:
 
 
 def conventional_values(
-    equation: EquationFit, units: UnitsLike, tally: Tally, heights: Array | None
+    equation: FittedEquation, units: UnitsLike, tally: Tally, heights: Array | None
 ) -> Array:
     """Each tree's mean response, with the equation's central coefficients taken as exact."""
-    curves = equation._curves(units)
+    curves = equation.curves(units)
 
     def central(draws: Array) -> Array:
-        average = np.median if equation._has_heavy_predictions() else np.mean
+        average = np.median if equation.has_heavy_predictions() else np.mean
         return average(draws, axis=-1, keepdims=True)
 
     point = replace(
@@ -72,7 +72,7 @@ def conventional_values(
 
 
 def _warn_of_reach(
-    equation: EquationFit, curves: Curves, units: UnitsLike, tally: Tally, values: Array
+    equation: FittedEquation, curves: Curves, units: UnitsLike, tally: Tally, values: Array
 ) -> None:
     name, dbh = equation.model.response, tally.predictors["dbh"]
     if (values < 0).any():

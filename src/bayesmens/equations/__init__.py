@@ -1,15 +1,23 @@
 """Equations for a tree's volume, biomass or height, from felled trees to printed tables."""
 
+from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.felled import billet_volumes, dry_weights, section_volumes
+from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.forms import FORMS, Form, Term
+from bayesmens.equations.lookup import LookupTable
 from bayesmens.equations.model import TreeEquation
 from bayesmens.equations.published import published_prior
-from bayesmens.equations.ranking import rank_forms
-from bayesmens.equations.subsampling import subsampling_experiment
+from bayesmens.equations.ranking import Ranking, rank_forms
+from bayesmens.equations.subsampling import Experiment, subsampling_experiment
 
 __all__ = [
     "FORMS",
+    "EquationClassical",
+    "EquationFit",
+    "Experiment",
     "Form",
+    "LookupTable",
+    "Ranking",
     "Term",
     "TreeEquation",
     "billet_volumes",

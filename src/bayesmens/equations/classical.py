@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,21 @@ from numpy.typing import ArrayLike
 from bayesmens.equations import forms
 from bayesmens.equations.conversion import response_factor, size_factors
 from bayesmens.equations.curves import Curves
+from bayesmens.equations.data import FelledTrees, as_regression, read_predictors, reference_size
+from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.lookup import LookupTable, lookup_table, with_slenderness
 from bayesmens.equations.prediction import warn_if_not_positive
-from bayesmens.equations.trees import FelledTrees, as_regression, read_predictors, reference_size
 from bayesmens.equations.variance_power import power_by_likelihood
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.display import format_number
 from bayesmens.inference.linear import LeastSquares, Regression
-from bayesmens.inference.prediction import TARGETS, prediction_rows, row_index
+from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
 from bayesmens.inference.priors import Normal
 from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.tables.units import UnitsLike
-
-if TYPE_CHECKING:
-    from bayesmens.equations.model import TreeEquation
 
 ESTIMATORS = ("wls", "gs", "ze")
 
@@ -45,7 +43,7 @@ class EquationClassical(Classical):
         The least and greatest value of each predictor.
     """
 
-    model: "TreeEquation"
+    model: EquationDescription
     estimator: str
     least_squares: LeastSquares
     total_ss: float
@@ -59,7 +57,7 @@ class EquationClassical(Classical):
         """The analysis of variance, weighted, and about the mean if the form has an intercept."""
         from scipy.special import fdtrc
 
-        fit, terms = self.least_squares, len(self.model._form.terms)
+        fit, terms = self.least_squares, len(self.model.equation_form.terms)
         table = pd.DataFrame(
             {
                 "df": [terms, fit.df, terms + fit.df],
@@ -75,41 +73,41 @@ class EquationClassical(Classical):
     def adjusted_r2(self) -> float:
         """Adjusted R², on the scale of the regression."""
         fit = self.least_squares
-        total_df = fit.count - self.model._form.intercept
+        total_df = fit.count - self.model.equation_form.intercept
         return 1 - fit.variance * total_df / self.total_ss if self.total_ss else np.nan
 
-    def predict(self, new: TableLike, *, target: str = "new") -> Classical:
+    def predict(self, new: TableLike, *, target: PredictionTarget = "new") -> Classical:
         """Predictions with a prediction interval ("new") or a confidence one ("mean", "median").
 
         For log and square-root forms "new" and "median" are plain back-transforms, and "mean"
         is corrected for their bias. The GS and ZE estimators give no intervals.
         """
-        table = self.model._read(new)
-        trees = read_predictors(self.model._form, table)
+        table = self.model.table(new)
+        trees = read_predictors(self.model.equation_form, table)
         warn_if_outside(self.ranges, trees, table)
         warn_if_not_positive(self.model, self._location(trees), table)
-        return self._predict(table, trees, target)
+        return self.predict_checked(table, trees, target)
 
     def table(
         self,
         dbh: ArrayLike,
         height: ArrayLike | None = None,
         *,
-        target: str = "mean",
+        target: PredictionTarget = "mean",
         prob: float = 0.95,
         at: Mapping[str, object] | None = None,
     ) -> LookupTable:
         """A volume or biomass table by dbh and height. ``at`` fixes any further predictor."""
 
         def summary(table: Table, trees: forms.Trees) -> pd.DataFrame:
-            return self._predict(table, trees, target).summary(prob)
+            return self.predict_checked(table, trees, target).summary(prob)
 
-        return lookup_table(self, summary, dbh, height, at, target, prob)
+        return lookup_table(self.model, self.ranges, summary, dbh, height, at, target, prob)
 
-    def _curve(self, units: UnitsLike, *, with_scatter: bool = False) -> Curves:
+    def point_curve(self, units: UnitsLike, *, with_scatter: bool = False) -> Curves:
         """The point estimates as one curve in ``units``. With no scatter its mean is its median."""
         return Curves(
-            form=self.model._form,
+            form=self.model.equation_form,
             coefficients=self.least_squares.coefficients[:, None],
             sigma=np.array([self.least_squares.sigma * with_scatter]),
             power=self.variance_power,
@@ -119,19 +117,21 @@ class EquationClassical(Classical):
         )
 
     def _location(self, trees: forms.Trees) -> np.ndarray:
-        form = self.model._form
+        form = self.model.equation_form
         coefficients = self.estimates.loc[list(form.coefficients), "estimate"].to_numpy()
         return forms.design_matrix(form, trees) @ coefficients + forms.offset_values(form, trees)
 
-    def _predict(self, table: Table, trees: forms.Trees, target: str) -> Classical:
+    def predict_checked(self, table: Table, trees: forms.Trees, target: str) -> Classical:
+        """`predict`, for trees that have been read and warned of."""
         check_choice("target", target, TARGETS)
-        form, fit, location = self.model._form, self.least_squares, self._location(trees)
+        form, fit, location = self.model.equation_form, self.least_squares, self._location(trees)
         scatter = (
             fit.variance
             * (forms.tree_size(form, trees) / self.reference_size) ** self.variance_power
         )
         variance = fit.variance * fit.leverage(forms.design_matrix(form, trees))
-        variance += scatter * (target == "new")
+        if target == "new":
+            variance += scatter
         is_mean = target == "mean"
         estimate = forms.response_mean(form, location, scatter * is_mean)
         # The delta method. A mean also depends on s², whose variance is 2σ⁴/df.
@@ -151,9 +151,9 @@ class EquationClassical(Classical):
         index = row_index(prediction_rows(table.index), [self.model.response])
         return Classical(estimates=pd.DataFrame(columns, index=index))
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [
-            *self.model._describe()[:2],
+            *self.model.outline()[:2],
             f"{self.estimator.upper()} on {self.least_squares.count} trees: adjusted R² "
             f"{self.adjusted_r2:.4f}, Furnival index {self.furnival:.4g}",
             self.anova.to_string(float_format=format_number, na_rep=""),
@@ -161,12 +161,15 @@ class EquationClassical(Classical):
 
 
 def fit_classical(
-    model: "TreeEquation", trees: FelledTrees, estimator: str, regression: Regression | None = None
+    model: EquationDescription,
+    trees: FelledTrees,
+    estimator: str,
+    regression: Regression | None = None,
 ) -> EquationClassical:
     """Least squares on checked trees; ``regression`` saves building theirs again."""
     estimator = estimator.lower() if isinstance(estimator, str) else estimator
     check_choice("estimator", estimator, ESTIMATORS)
-    form, power, power_row = model._form, model._fixed_power, {}
+    form, power, power_row = model.equation_form, model.fixed_power, {}
     if power is None:
         power_row = {"variance_power": power_by_likelihood(as_regression(model, trees))}
         power, regression = power_row["variance_power"].estimate, None

@@ -1,17 +1,14 @@
 """An equation in other units."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Term
 from bayesmens.errors import DataError
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, conversion
-
-if TYPE_CHECKING:
-    from bayesmens.equations.model import TreeEquation
 
 
 def size_factors(source: UnitsLike, target: UnitsLike) -> dict[str, float]:
@@ -20,9 +17,9 @@ def size_factors(source: UnitsLike, target: UnitsLike) -> dict[str, float]:
     return {name: factor for name, factor in factors.items() if factor != 1}
 
 
-def response_factor(model: "TreeEquation", units: UnitsLike) -> float:
+def response_factor(model: EquationDescription, units: UnitsLike) -> float:
     """The factor that takes the model's response to other units."""
-    possible = [model._measure] if model._measure else ["volume", "biomass"]
+    possible = [model.response_measure] if model.response_measure else ["volume", "biomass"]
     factors = {conversion(measure, model.units, units) for measure in possible}
     if len(factors) > 1:
         raise DataError(
@@ -32,9 +29,9 @@ def response_factor(model: "TreeEquation", units: UnitsLike) -> float:
     return factors.pop()
 
 
-def coefficients_in(model: "TreeEquation", coefficients: Array, units: UnitsLike) -> Array:
+def coefficients_in(model: EquationDescription, coefficients: Array, units: UnitsLike) -> Array:
     """Draws with axes (coefficient, sample), as they would be had the trees been in ``units``."""
-    form, factors = model._form, size_factors(units, model.units)
+    form, factors = model.equation_form, size_factors(units, model.units)
 
     def factor(term: Term) -> float:
         return math.prod(factors.get(name, 1) ** power for name, power in term.powers.items())

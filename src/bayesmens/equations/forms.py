@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Term:
         product = "·".join(name + marks.get(p, f"^{p:g}") for name, p in self.powers.items())
         return f"ln({product})" if self.log else product
 
-    def _values(self, trees: Trees) -> Array:
+    def values(self, trees: Trees) -> Array:
         factors = [trees[name] ** p if p != 1 else trees[name] for name, p in self.powers.items()]
         product = reduce(np.multiply, factors)
         return np.log(product) if self.log else product
@@ -85,7 +85,7 @@ class Form:
 
     terms: Sequence[Term]
     _: KW_ONLY
-    transform: str = "identity"
+    transform: Literal["identity", "log", "sqrt"] = "identity"
     intercept: bool = True
     offset: Term | None = None
     variance_power: float = 0.0
@@ -110,16 +110,18 @@ class Form:
     @property
     def predictors(self) -> tuple[str, ...]:
         """The columns that the form reads. ``dbh`` is always one: the variance depends on it."""
-        return tuple(dict.fromkeys(["dbh", *(name for t in self._all_terms for name in t.powers)]))
+        return tuple(dict.fromkeys(["dbh", *(name for t in self.all_terms for name in t.powers)]))
 
     @property
-    def _all_terms(self) -> list[Term]:
+    def all_terms(self) -> list[Term]:
         return [*self.terms, *([self.offset] if self.offset else [])]
 
 
 def formula(form: Form, response: str) -> str:
     """The equation as text."""
-    parts = [str(form.offset)] * (form.offset is not None) + ["b0"] * form.intercept
+    parts = [] if form.offset is None else [str(form.offset)]
+    if form.intercept:
+        parts.append("b0")
     parts += [f"b{i}·{term}" for i, term in enumerate(form.terms, start=1)]
     return f"{_TRANSFORMS[form.transform].format(response)} = {' + '.join(parts)}"
 
@@ -128,14 +130,15 @@ def must_be_positive(form: Form, column: str) -> bool:
     """Whether a column is a size, or stands under a logarithm, a root or a division."""
     return column in ("dbh", "height") or any(
         term.log or term.powers[column] < 0 or not term.powers[column].is_integer()
-        for term in form._all_terms
+        for term in form.all_terms
         if column in term.powers
     )
 
 
 def term_values(form: Form, trees: Trees) -> list[Array]:
     """What each coefficient multiplies."""
-    return [np.ones(())] * form.intercept + [term._values(trees) for term in form.terms]
+    values = [term.values(trees) for term in form.terms]
+    return [np.ones(()), *values] if form.intercept else values
 
 
 def design_matrix(form: Form, trees: Trees) -> Array:
@@ -145,7 +148,7 @@ def design_matrix(form: Form, trees: Trees) -> Array:
 
 def offset_values(form: Form, trees: Trees) -> Array:
     """The offset, or zero."""
-    return np.zeros(()) if form.offset is None else form.offset._values(trees)
+    return np.zeros(()) if form.offset is None else form.offset.values(trees)
 
 
 def tree_size(form: Form, trees: Trees) -> Array:

@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesmens.equations.data import read_predictors
+from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
-from bayesmens.equations.trees import read_predictors
 from bayesmens.errors import DataError
 from bayesmens.inference.display import Displayed, format_number
-from bayesmens.tables.ranges import is_outside
+from bayesmens.tables.ranges import Ranges, is_outside
 from bayesmens.tables.table import Table
 from bayesmens.tables.units import unit_label
-
-if TYPE_CHECKING:
-    from bayesmens.equations.classical import EquationClassical
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +38,10 @@ class LookupTable(Displayed):
         text += np.where(self.cells["outside"], "*", "")
         return text.unstack() if text.index.nlevels > 1 else text.to_frame("estimate")
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [self.title, "* outside the fitted trees"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.formatted()
 
 
@@ -54,7 +51,8 @@ def with_slenderness(trees: Trees) -> Trees:
 
 
 def lookup_table(
-    classical: "EquationClassical",
+    model: EquationDescription,
+    ranges: Ranges,
     summary: Callable[[Table, Trees], pd.DataFrame],
     dbh: ArrayLike,
     height: ArrayLike | None,
@@ -63,19 +61,19 @@ def lookup_table(
     prob: float,
 ) -> LookupTable:
     """Tabulate ``summary`` over a grid of trees."""
-    model = classical.model
-    if ("height" in model._form.predictors) != (height is not None):
+
+    if ("height" in model.equation_form.predictors) != (height is not None):
         needs = "needs" if height is None else "does not use"
-        raise DataError(f"The {model._form.name} form {needs} heights.")
+        raise DataError(f"The {model.equation_form.name} form {needs} heights.")
     axes = {"dbh": dbh} | ({} if height is None else {"height": height})
     index = pd.MultiIndex.from_product(
         [pd.unique(np.ravel(v)) for v in axes.values()], names=list(axes)
     )
     table = Table(index.to_frame(index=False).assign(**(at or {})), "dbh, height and at=")
-    trees = read_predictors(model._form, table)
+    trees = read_predictors(model.equation_form, table)
     cells = summary(table, trees).set_axis(index if len(axes) > 1 else index.get_level_values(0))
-    outside = [is_outside(classical.ranges[name], v) for name, v in with_slenderness(trees).items()]
-    unit = f" ({unit_label(model.units, model._measure)})" if model._measure else ""
+    outside = [is_outside(ranges[name], v) for name, v in with_slenderness(trees).items()]
+    unit = f" ({unit_label(model.units, model.response_measure)})" if model.response_measure else ""
     by = " and ".join(f"{name} ({unit_label(model.units, name)})" for name in axes)
     subject = "one new tree" if target == "new" else f"the {target} tree"
     title = f"{model.response}{unit} of {subject} by {by}, with {100 * prob:g}% intervals"

@@ -1,69 +1,56 @@
 """Predictions for trees, from the posterior or from the priors."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesmens.equations.curves import Curves
+from bayesmens.equations.data import group_directions, power_prior, read_predictors, reference_size
+from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
-from bayesmens.equations.trees import group_directions, power_prior, read_predictors, reference_size
-from bayesmens.errors import check_choice, listing, warn
-from bayesmens.inference.classical import Classical
-from bayesmens.inference.prediction import TARGETS, Prediction, prediction_rows
+from bayesmens.errors import listing, warn
+from bayesmens.inference.prediction import Prediction, PredictOptions, prediction_rows
 from bayesmens.inference.priors import draw_prior
-from bayesmens.inference.run import chosen_seed, stream
+from bayesmens.inference.run import stream
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
 
-if TYPE_CHECKING:
-    from bayesmens.equations.model import TreeEquation
-
 
 def predict_trees(
-    model: "TreeEquation",
+    model: EquationDescription,
     curves: Curves,
     table: Table,
     trees: Trees,
-    target: str,
     shape: tuple[int, int],
-    seed: int,
-    *,
-    heavy: Array | bool = False,
-    classical: Callable[[], Classical] | None = None,
-    **options: Any,
+    options: PredictOptions,
 ) -> Prediction:
     """The prediction that ``curves`` make for a table whose predictors are ``trees``."""
-    check_choice("target", target, TARGETS)
     labels = None if model.group is None else table.labels(model.group)
+    name = model.response
     return Prediction(
         rows=prediction_rows(table.index),
-        target=target,
-        seed=seed,
-        _simulate=partial(_simulate, curves, model.response, trees, labels, target, seed),
-        _shape=shape,
-        _quantities=(model.response,),
-        _additive=() if model._measure == "height" else (model.response,),
-        _classical=classical,
-        _heavy={model.response: np.broadcast_to(heavy, len(table))},
-        **options,
+        options=options,
+        simulate=partial(_simulate, curves, name, trees, labels, options.target, options.seed),
+        shape=shape,
+        quantities=(name,),
+        additive=() if model.response_measure == "height" else (name,),
     )
 
 
 def predict_from_priors(
-    model: "TreeEquation", table: Table, target: str, shape: tuple[int, int], seed: int | None
+    model: EquationDescription, table: Table, shape: tuple[int, int], options: PredictOptions
 ) -> Prediction:
     """Predictions from parameters drawn from their priors."""
-    seed, form = chosen_seed(seed), model._form
+    form = model.equation_form
     chains = whole_number("chains", shape[0], at_least=1)
     draws = whole_number("draws", shape[1], at_least=1)
-    trees, rng = read_predictors(form, table), stream(seed, "prior")
+    trees = read_predictors(form, table)
+    rng = stream(options.seed, "prior")
 
     def drawn(*names: str) -> Array:
         return np.stack([draw_prior(n, model.priors.get(n), rng, chains * draws) for n in names])
 
-    power: Array | float | None = model._fixed_power
+    power: Array | float | None = model.fixed_power
     if power is None:
         power = draw_prior("variance_power", power_prior(model), rng, chains * draws)
     curves = Curves(
@@ -73,14 +60,14 @@ def predict_from_priors(
         power=power,
         reference_size=reference_size(model, trees),
         directions=group_directions(model, trees) if model.group else None,
-        group_sds=drawn(*model._group_sd_names) if model.group else None,
+        group_sds=drawn(*model.group_sd_rows) if model.group else None,
     )
-    return predict_trees(model, curves, table, trees, target, (chains, draws), seed)
+    return predict_trees(model, curves, table, trees, (chains, draws), options)
 
 
-def warn_if_not_positive(model: "TreeEquation", location: Array, table: Table) -> None:
+def warn_if_not_positive(model: EquationDescription, location: Array, table: Table) -> None:
     """Warn where a straight or square-root form has run through zero."""
-    if model._form.transform != "log" and (location <= 0).any():
+    if model.equation_form.transform != "log" and (location <= 0).any():
         warn(
             f"The equation is not positive for {table.where(location <= 0)}, "
             f"so its {model.response} there means nothing. A log form stays positive."

@@ -13,7 +13,7 @@ from bayesmens.equations.forms import FORMS, Form, as_form
 from bayesmens.equations.model import TreeEquation
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.display import Displayed
-from bayesmens.inference.run import chosen_seed
+from bayesmens.inference.run import Sampler, chosen_seed
 from bayesmens.tables.table import Table, TableLike
 
 
@@ -42,11 +42,11 @@ class Ranking(Displayed):
         """The fit with the best LOO score."""
         return self.fits[self.table.index[0]]
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         reasons = [f"  left out, {name}: {reason}" for name, reason in self.left_out.items()]
         return ["Forms ranked by LOO and by Furnival index, on the response's own scale", *reasons]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.table
 
 
@@ -54,7 +54,7 @@ def rank_forms(
     trees: TableLike,
     forms: Sequence[Form | str] | None = None,
     *,
-    sampler: str = "gibbs",
+    sampler: Sampler = "gibbs",
     draws: int = 1000,
     chains: int = 4,
     seed: int | None = None,
@@ -74,7 +74,8 @@ def rank_forms(
     >>> import bayesmens as bm
     >>> ranking = rank_forms(bm.datasets.load("black_cherry"), units="imperial", seed=1)
     """
-    response, seed = options.get("response", "volume"), chosen_seed(seed)
+    response = options.get("response", "volume")
+    seed = chosen_seed(seed)
     if forms is None:
         has_height = response != "height" and Table(trees, "trees", options.get("columns")).has(
             "height"

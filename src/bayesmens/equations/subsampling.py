@@ -10,14 +10,14 @@ import pandas as pd
 
 from bayesmens.equations.classical import shrunk_estimates
 from bayesmens.equations.curves import Curves
+from bayesmens.equations.data import FelledTrees, as_regression, read_felled
 from bayesmens.equations.model import TreeEquation
-from bayesmens.equations.trees import FelledTrees, as_regression, read_felled
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.linear import sample_regressions
 from bayesmens.inference.linear.exact import unserved_by_exact
 from bayesmens.inference.priors import Normal
-from bayesmens.inference.run import Run, chosen_seed, stream
+from bayesmens.inference.run import Run, Sampler, chosen_seed, stream
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.tables.options import number, whole_number
 from bayesmens.tables.table import Array, TableLike
@@ -54,10 +54,10 @@ class Experiment(Displayed):
         met = (errors <= number("error_percent", error_percent, above=0))[::-1].cummin()[::-1]
         return met.idxmax().where(met.any()).rename("trees")
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [f"Errors on held-out trees, seed {self.seed}"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.table[["tree_bias", "tree_mse", "relative_mse", "total_error_percent"]]
 
 
@@ -91,13 +91,13 @@ def subsampling_experiment(
     client
         A ``distributed.Client`` to run the splits on.
     """
-    if model._fixed_power is None:
+    if model.fixed_power is None:
         raise DataError("The experiment needs a fixed variance_power.")
     if (others is None) != (model.group is None):
         raise DataError("Pooling needs both others= and a model with group=.")
-    own = read_felled(model, model._read(trees), grouped=False)
-    related = None if others is None else read_felled(model, model._read(others))
-    count, least = len(own.response), len(model._form.coefficients) + 3
+    own = read_felled(model, *model.open_tables(trees), grouped=False)
+    related = None if others is None else read_felled(model, model.table(others))
+    count, least = len(own.response), len(model.equation_form.coefficients) + 3
     available = count - max(1, round(_HELD_OUT * count))
     if sizes is None:
         sizes = [n for share in _PAPER_SHARES if (n := round(share * available)) >= least]
@@ -133,7 +133,7 @@ def _one_split(
     seed: int,
     split: int,
 ) -> tuple[pd.DataFrame, int]:
-    rng, form = stream(seed, "subsampling", split), model._form
+    rng, form = stream(seed, "subsampling", split), model.equation_form
     order = rng.permutation(len(own.response))
     held_out = own.subset(order[available:])
     slope = form.coefficients.index("b1") if form.terms else 0
@@ -151,7 +151,7 @@ def _one_split(
                 form=form,
                 coefficients=coefficients,
                 sigma=np.array(sigma),
-                power=model._fixed_power or 0.0,
+                power=model.fixed_power or 0.0,
             )
             errors = curve.mean(held_out.predictors) - held_out.response
             row = {
@@ -187,7 +187,7 @@ def _solutions(
                 fit.sigma,
             )
     if priors:
-        sampler = "gibbs" if unserved_by_exact(regression) else "exact"
+        sampler: Sampler = "gibbs" if unserved_by_exact(regression) else "exact"
         (draws,), _ = sample_regressions([regression], Run(sampler, 4000, 1, seed))
         solutions["posterior"] = (draws.coefficients[0].mean(axis=0), float(np.median(draws.sigma)))
     if related is not None:

@@ -1,25 +1,23 @@
 """Classical estimates of the power of size that the variance follows."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayesmens.equations import forms
-from bayesmens.equations.trees import FelledTrees, as_regression
+from bayesmens.equations.data import FelledTrees, as_regression
+from bayesmens.equations.description import EquationDescription
 from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.linear import Regression, least_squares
 from bayesmens.tables.options import whole_number
 
-if TYPE_CHECKING:
-    from bayesmens.equations.model import TreeEquation
-
 _POWER_BOUNDS = (-3.0, 6.0)
 
 
-def power_by_grouping(model: "TreeEquation", trees: FelledTrees, groups: int | None) -> Classical:
+def power_by_grouping(
+    model: EquationDescription, trees: FelledTrees, groups: int | None
+) -> Classical:
     """The slope of ln(mean squared error) on ln(mean size), over equal groups sorted by size."""
-    count, least = len(trees.response), len(model._form.coefficients) + 2
+    count, least = len(trees.response), len(model.equation_form.coefficients) + 2
     if groups is None:
         groups = min(10, max(3, count // (2 * least)))
     groups = whole_number("groups", groups, at_least=3)
@@ -27,7 +25,7 @@ def power_by_grouping(model: "TreeEquation", trees: FelledTrees, groups: int | N
         raise DataError(
             f"Too few trees: {groups} groups of {least} need {groups * least}, not {count}."
         )
-    size = forms.tree_size(model._form, trees.predictors)
+    size = forms.tree_size(model.equation_form, trees.predictors)
     parts = np.array_split(np.argsort(size, kind="stable"), groups)
     variances = [
         as_regression(model, trees.subset(part), power=0).least_squares.variance for part in parts

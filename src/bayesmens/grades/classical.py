@@ -1,100 +1,44 @@
 """The least-squares regression of each grade's share, kept free of prices."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import check_choice, listing, warn
-from bayesmens.grades.logs import INTERCEPT, read_design
+from bayesmens.grades.description import INTERCEPT, GradeDescription
+from bayesmens.grades.matrices import ShareMatrices
 from bayesmens.grades.prices import Prices, PricesLike, read_prices
 from bayesmens.grades.value import ClassicalValue
 from bayesmens.inference.classical import Classical, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import least_squares
-from bayesmens.inference.prediction import TARGETS, prediction_rows
-from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.inference.prediction import PredictionTarget
+from bayesmens.tables.ranges import ranges_of
+from bayesmens.tables.table import Array, TableLike
 
 
 @stored("grade_regressions")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GradeRegressions(Classical):
-    """The matrices that any price list p turns into a regression of value.
-
-    With A the logs' shares and X their predictors:
-
-    Attributes
-    ----------
-    coefficients
-        B = (X'X)⁻¹X'A, by term and grade. The coefficients of value are Bp.
-    residual_products
-        S − R, by grade and grade.
-    root, df
-        The triangular factor of X'X, and the residual degrees of freedom.
-    ranges
-        The least and greatest value of each predictor.
-    """
-
-    model: Any
-    coefficients: pd.DataFrame
-    residual_products: pd.DataFrame
-    root: Array
-    df: int
-    ranges: Ranges
-
-    @property
-    def regression_products(self) -> pd.DataFrame:
-        """R = B'X'A. The regression sum of squares is p'Rp."""
-        rotated = pd.DataFrame(self.root @ self.coefficients.to_numpy(), columns=self._grades)
-        return rotated.T @ rotated
-
-    @property
-    def total_products(self) -> pd.DataFrame:
-        """S = A'A. The total sum of squares is p'Sp."""
-        return self.regression_products + self.residual_products
+class GradeRegressions(ShareMatrices):
+    """The least-squares line of each grade's share, to which any prices can be applied."""
 
     def value(self, prices: PricesLike, base: str | None = None) -> ClassicalValue:
         """The regression of value or of quality index under these prices. See `GradeFit.value`."""
-        return ClassicalValue(self, read_prices(prices, self._grades, base))
+        return ClassicalValue(self, read_prices(prices, self.grades, base))
 
-    def predict(self, new: TableLike, target: str = "new") -> Classical:
+    def predict(self, new: TableLike, target: PredictionTarget = "new") -> Classical:
         """Each log's share by grade: of a "new" one, or the "mean" of its kind."""
-        rows, design = self._new_logs(new, target)
-        self._warn_if_impossible(rows, design)
-        return self._predict(rows, design, target)
+        rows, design = self.new_logs(new, target)
+        self.warn_if_impossible(rows, design)
+        return self.predict_checked(rows, design, target)
 
-    @property
-    def _grades(self) -> list[str]:
-        return list(self.model.grades)
-
-    def _predict(self, rows: pd.Index, design: Array, target: str) -> Classical:
+    def predict_checked(self, rows: pd.Index, design: Array, target: str) -> Classical:
         # A grade's share is the value under the list that prices it at 1 and the others at 0.
-        lists = Prices(np.eye(len(self._grades))[:, None], pd.Index(self._grades), None)
-        return ClassicalValue(self, lists)._predict(rows, design, target, self._grades)
-
-    def _new_logs(self, new: TableLike, target: str) -> tuple[pd.Index, Array]:
-        check_choice("target", target, TARGETS)
-        table = Table(new, "new logs", self.model.columns)
-        design = read_design(table, self.model.predictors)
-        warn_if_outside(
-            self.ranges, dict(zip(self.model.predictors, design.T[1:], strict=True)), table
-        )
-        return prediction_rows(table.index), design
-
-    def _warn_if_impossible(self, rows: pd.Index, design: Array) -> None:
-        negative = design @ self.coefficients.to_numpy() < -1e-12
-        if negative.any():
-            grades = self.coefficients.columns[negative.any(axis=0)]
-            warn(
-                f"The fitted line gives {listing(grades)} a negative share in rows "
-                f"{listing(rows[negative.any(axis=1)])}. A fit with family='compositional' keeps "
-                "shares between 0 and 1."
-            )
+        lists = Prices(np.eye(len(self.grades))[:, None], pd.Index(self.grades), None)
+        return ClassicalValue(self, lists).predict_checked(rows, design, target, self.grades)
 
 
-def regress(model: Any, design: Array, shares: Array) -> GradeRegressions:
+def regress(model: GradeDescription, design: Array, shares: Array) -> GradeRegressions:
     """Regress every grade's share on the predictors."""
     terms, grades = [INTERCEPT, *model.predictors], list(model.grades)
     fits = [least_squares(design, column, terms, what="logs") for column in shares.T]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesmens.grades.description import parameter_rows
 from bayesmens.inference.priors import (
     LocationPrior,
     Normal,
@@ -23,13 +24,10 @@ from bayesmens.inference.priors import (
 )
 from bayesmens.tables.table import Array
 
-PARTS = ("share", "none", "all")
-AT_MEAN = "at_mean"
-
 _CELLS_PER_BATCH = 1_000_000
 
 
-class Tally(NamedTuple):
+class Outcomes(NamedTuple):
     """What each grade took, with axes (row, grade): counts of the outcomes, and sums for parts."""
 
     none: Array
@@ -48,20 +46,8 @@ class Composition:
 
     design: Array
     logs: Array
-    tally: Tally
+    outcomes: Outcomes
     priors: Array
-
-
-def parameter_rows(grades: Sequence[str], predictors: Sequence[str]) -> list[str]:
-    """The parameters' summary rows, grade by grade."""
-    return [
-        row
-        for grade in grades[:-1]
-        for row in (
-            *(f"{part}[{grade}, {term}]" for part in PARTS for term in (AT_MEAN, *predictors)),
-            f"log_precision[{grade}]",
-        )
-    ]
 
 
 def filled_priors(
@@ -83,21 +69,21 @@ def filled_priors(
     return {row: location_prior(priors, row) or default for row, default in rows}
 
 
-def tally_logs(shares: Array) -> Tally:
+def log_outcomes(shares: Array) -> Outcomes:
     """What each grade took of each log. After the lumber runs out there is nothing to count."""
     remaining = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
     taken, before, left = shares[:, :-1], remaining[:, :-1], remaining[:, 1:]
     some = (taken > 0) & (left > 0)
     logs = (np.log(np.divide(x, before, out=np.ones(x.shape), where=some)) for x in (taken, left))
-    return Tally((taken == 0) & (left > 0), (taken > 0) & (left == 0), some, *logs)
+    return Outcomes((taken == 0) & (left > 0), (taken > 0) & (left == 0), some, *logs)
 
 
 def summarise(centred: Array, shares: Array, priors: Mapping[str, LocationPrior]) -> Composition:
     """Pool the logs that have the same predictors."""
     design, codes, logs = np.unique(centred, axis=0, return_inverse=True, return_counts=True)
-    sums = (np.column_stack([np.bincount(codes, c) for c in x.T]) for x in tally_logs(shares))
+    sums = (np.column_stack([np.bincount(codes, c) for c in x.T]) for x in log_outcomes(shares))
     table = location_table(priors.values()).reshape(shares.shape[1] - 1, -1, 3)
-    return Composition(design, logs, Tally(*sums), table)
+    return Composition(design, logs, Outcomes(*sums), table)
 
 
 def link_values(parameters: Array, design: Array) -> tuple[Array, Array, Array, Array]:
@@ -135,7 +121,7 @@ def best_lines(parameters: Array, composition: Composition, centre: Array) -> Ar
     weights = np.sqrt(composition.logs)
     solver = np.linalg.pinv(composition.design * weights[:, None]) * weights
     solver[0] -= centre @ solver  # back from centred predictors
-    step = max(1, _CELLS_PER_BATCH // composition.tally.some.size)
+    step = max(1, _CELLS_PER_BATCH // composition.outcomes.some.size)
     batches = (parameters[first : first + step] for first in range(0, len(parameters), step))
     return np.concatenate([(solver @ simulate_shares(p, composition.design)).T for p in batches])
 
@@ -145,7 +131,7 @@ def log_likelihood(parameters: Array, design: Array, shares: Array) -> Array:
     from scipy.special import betaln, xlogy
 
     mean, precision, none, whole = link_values(parameters, design)
-    tally = Tally(*(x.T for x in tally_logs(shares)))
+    tally = Outcomes(*(x.T for x in log_outcomes(shares)))
     first, second = mean * precision, (1 - mean) * precision
     part = (first - 1) * tally.log_taken + (second - 1) * tally.log_left - betaln(first, second)
     outcomes = zip(tally[:3], (none, whole, 1 - none - whole), strict=True)

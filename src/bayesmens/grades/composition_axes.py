@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmens.errors import DataError
-from bayesmens.grades.composition import Composition, Tally, link_values
+from bayesmens.grades.composition import Composition, Outcomes, link_values
 from bayesmens.tables.table import Array
 
 _MOST_SCORING_STEPS = 200
@@ -58,7 +58,7 @@ def _score_and_information(parameters: Array, composition: Composition) -> tuple
     """The likelihood's gradient, and its expected curvature less the share–precision terms."""
     from scipy.special import digamma, zeta
 
-    design, tally = composition.design, Tally(*(x.T for x in composition.tally))
+    design, tally = composition.design, Outcomes(*(x.T for x in composition.outcomes))
     mean, precision, none, whole = link_values(parameters, design)
     mean = mean.clip(1e-9, 1 - 1e-9)
     first, second, slope = mean * precision, (1 - mean) * precision, mean * (1 - mean) * precision

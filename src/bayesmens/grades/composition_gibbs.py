@@ -6,13 +6,13 @@ axis is updated by slice sampling (Neal 2003), which needs about six values.
 
 import math
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
 from bayesmens.grades.composition import Composition
 from bayesmens.grades.composition_axes import Axes
 from bayesmens.inference.conditionals import log_location_prior
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
@@ -23,7 +23,7 @@ _SLICE_WIDTH = 3.0  # in posterior SDs
 def sample_gibbs(composition: Composition, axes: Axes, run: Run) -> Array:
     """Draws with axes (chain, draw, grade, parameter). The grades' posteriors are independent."""
     draws = np.empty((*run.shape, *axes.mode.shape))
-    tallies = np.array(composition.tally).T
+    tallies = np.array(composition.outcomes).T
     jobs = list(np.ndindex(run.chains, len(tallies)))
     with working("Sampling by Gibbs (compiled on first use)", total=len(jobs)) as report:
         for done, (chain, grade) in enumerate(jobs, start=1):
@@ -42,7 +42,7 @@ def sample_gibbs(composition: Composition, axes: Axes, run: Run) -> Array:
     return draws
 
 
-@numba.njit(cache=True)
+@kernel
 def _chain(
     point: Array,
     directions: Array,

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from bayesmens.grades.composition import Composition, tally_logs
+from bayesmens.grades.composition import Composition, log_outcomes
 from bayesmens.grades.composition_axes import Axes
 from bayesmens.inference.graph_priors import location_logp, location_variable
 from bayesmens.inference.log_density import Target
@@ -33,7 +33,7 @@ def composition_target(composition: Composition, axes: Axes) -> Target:
     }
     names = ("share_places", "none_places", "all_places")
     data |= zip(names, np.split(places[:, :-1].T, 3), strict=True)
-    data |= composition.tally._asdict()
+    data |= composition.outcomes._asdict()
     return Target(composition_graph, data, {"standard": np.zeros(axes.mode.size)})
 
 
@@ -68,7 +68,7 @@ def composition_model(
 
     Outcomes are 0 for a part, 1 for none and 2 for all, over the logs that still had lumber left.
     """
-    tally = tally_logs(shares)
+    tally = log_outcomes(shares)
     with pm.Model() as model:
         variables = [location_variable(variable_name(n), prior) for n, prior in priors.items()]
         size = len(variables) // (len(grades) - 1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,20 @@ import xarray as xr
 from bayesmens.errors import DataError
 from bayesmens.grades import composition, normal
 from bayesmens.grades.classical import GradeRegressions
+from bayesmens.grades.data import read_logs
+from bayesmens.grades.description import PARTS, GradeDescription
 from bayesmens.grades.prices import PricesLike, read_prices
 from bayesmens.grades.value import PosteriorValue
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Prediction
-from bayesmens.inference.quantities import flat_draws, quantity, variable_name
-from bayesmens.inference.run import chosen_seed
+from bayesmens.inference.prediction import (
+    DEFAULT_CHUNK_ROWS,
+    Prediction,
+    PredictionTarget,
+    PredictOptions,
+)
+from bayesmens.inference.quantities import flat_draws, has_heavy_tails, quantity, variable_name
 from bayesmens.tables.table import Array, TableLike
-
-if TYPE_CHECKING:
-    from bayesmens.grades.model import GradeYield
 
 
 @stored("grade_fit")
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 class GradeFit(Fit):
     """Draws of each grade's share of a log. ``centre`` is the predictors' mean, after a zero."""
 
-    model: "GradeYield"
+    model: GradeDescription
     classical: GradeRegressions
     centre: Array
 
@@ -49,72 +52,94 @@ class GradeFit(Fit):
         """
         return PosteriorValue(self.classical, read_prices(prices, self.model.grades, base), self)
 
-    def predict(self, new: TableLike, target: str = "new", seed: int | None = None) -> Prediction:
+    def predict(
+        self,
+        new: TableLike,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        *,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
         """Each log's share by grade: of a "new" one, or the "mean" of logs like it.
 
         ``total`` with each log's board feet as weights gives the board feet in each grade.
-        """
-        rows, design = self.classical._new_logs(new, target)
-        if self.model.family == "normal":
-            self.classical._warn_if_impossible(rows, design)
-        return self._predict(rows, design, target, seed)
 
-    def _predict(self, rows: pd.Index, design: Array, target: str, seed: int | None) -> Prediction:
+        Parameters
+        ----------
+        new
+            A row for each log, with the predictors.
+        client, chunk_size
+            A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+
+        Returns
+        -------
+        Prediction
+            Draws of each grade's share of each log.
+        """
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        rows, design = self.classical.new_logs(new, target)
+        if self.model.family == "normal":
+            self.classical.warn_if_impossible(rows, design)
+        return self.predict_checked(rows, design, options)
+
+    def predict_checked(self, rows: pd.Index, design: Array, options: PredictOptions) -> Prediction:
+        """`predict`, for logs that have been read and warned of."""
+        target = options.target
         shares: Callable[..., Array]
         if self.model.family == "normal":
             covariance = flat_draws(self.posterior["covariance"])[:, :-1, :-1]
             lower = np.linalg.cholesky(covariance) if target == "new" else None
-            shares, inputs = partial(normal.simulate_shares, self._coefficients.T, lower), design
+            shares, inputs = partial(normal.simulate_shares, self.coefficients.T, lower), design
         elif target == "median":
             raise DataError("Median shares do not sum to one. Use target='mean' or 'new'.")
         else:
-            shares = partial(composition.simulate_shares, self._composition_parameters())
+            shares = partial(composition.simulate_shares, self.composition_parameters())
             inputs = design - self.centre
         grades = tuple(self.model.grades)
         return Prediction(
             rows=rows,
-            target=target,
-            seed=chosen_seed(seed),
-            _simulate=partial(_simulate, grades, shares, inputs, target == "new"),
-            _shape=self.run.shape,
-            _quantities=grades,
-            _additive=grades,
-            _bounded=self.model.family != "normal",
-            _classical=partial(self.classical._predict, rows, design, target),
-            _heavy=dict.fromkeys(grades, np.full(len(rows), self._is_heavy)),
+            options=options,
+            simulate=partial(_simulate, grades, shares, inputs, target == "new"),
+            shape=self.run.shape,
+            quantities=grades,
+            additive=grades,
+            bounded=self.model.family != "normal",
+            estimate_classically=partial(self.classical.predict_checked, rows, design, target),
+            heavy=dict.fromkeys(grades, self.is_heavy),
         )
 
     @cached_property
-    def _coefficients(self) -> Array:
+    def coefficients(self) -> Array:
         """B, with axes (grade, term, sample)."""
         return np.array([flat_draws(line).T for line in self._lines])
 
     @cached_property
-    def _is_heavy(self) -> bool:
-        return any("heavy_tails" in line.attrs for line in self._lines)
+    def is_heavy(self) -> bool:
+        return any(map(has_heavy_tails, self._lines))
 
     @property
     def _lines(self) -> list[xr.DataArray]:
         return [self.posterior[variable_name(grade)] for grade in self.model.grades]
 
-    def _composition_parameters(self) -> Array:
-        names = (*composition.PARTS, "log_precision")
+    def composition_parameters(self) -> Array:
+        names = (*PARTS, "log_precision")
         return np.dstack([flat_draws(self.posterior[name]) for name in names])
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
             return {}
-        _, design, shares = self.model._read(self.data["logs"])
+        design, shares = read_logs(self.model, *self.reopened("The likelihood"))
         logs = {"log": range(len(design))}
         coords = {**logs, "grade": list(self.model.grades)}
         groups = {"observed_data": xr.Dataset({"shares": (("log", "grade"), shares)}, coords)}
-        if not self._can_hold_pointwise(shares.size):
+        if not self.can_hold_pointwise(shares.size):
             return groups
         if self.model.family == "normal":
             covariance = flat_draws(self.posterior["covariance"])
-            density = normal.log_likelihood(self._coefficients.T, covariance, design, shares)
+            density = normal.log_likelihood(self.coefficients.T, covariance, design, shares)
         else:
-            parameters = self._composition_parameters()
+            parameters = self.composition_parameters()
             density = composition.log_likelihood(parameters, design - self.centre, shares)
         pointwise = quantity(density.reshape(*self.run.shape, -1), logs)
         return groups | {"log_likelihood": xr.Dataset({"shares": pointwise})}

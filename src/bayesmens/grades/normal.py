@@ -70,7 +70,7 @@ def covariance_prior(priors: Mapping[str, Prior], grades: int) -> tuple[float, A
 
 def whiten(regressions: GradeRegressions, priors: Mapping[str, Prior]) -> Whitened:
     """The posterior's sufficient statistics, or a refusal if it would be improper."""
-    estimate, grades = regressions.coefficients.to_numpy(), regressions._grades
+    estimate, grades = regressions.coefficients.to_numpy(), regressions.grades
     prior_df, prior_products = covariance_prior(priors, len(grades))
     products = regressions.residual_products.to_numpy() + prior_products
     _refuse_singular(products, regressions)
@@ -159,7 +159,7 @@ def _refuse_singular(products: Array, regressions: GradeRegressions) -> None:
     floor = max(_SINGULAR_BELOW * values[-1], _SINGULAR_BELOW**2)
     if values[1] > floor:  # the least is always zero, because shares sum to one
         return
-    grades, terms = np.array(regressions._grades), len(regressions.root)
+    grades, terms = np.array(regressions.grades), len(regressions.root)
     constant = grades[np.diag(products) <= floor]
     if len(constant):
         cause = f"the share of {listing(constant)} has no scatter. Merge it with another grade"

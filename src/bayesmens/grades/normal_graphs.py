@@ -92,7 +92,7 @@ def normal_model(
     regressions: GradeRegressions, priors: Mapping[str, Prior], design: Array, shares: Array
 ) -> pm.Model:
     """The model with an observed vector of shares for each log; the last grade is implied."""
-    grades, terms = regressions._grades, list(regressions.coefficients.index)
+    grades, terms = regressions.grades, list(regressions.coefficients.index)
     coords = {"log": np.arange(len(design)), "term": terms, "grade": grades}
     with pm.Model(coords=coords | {"free_grade": grades[:-1]}) as model:
         names = [f"{grade}[{term}]" for term in terms for grade in grades[:-1]]

@@ -1,25 +1,29 @@
 """Prices applied last: what one fit says under any price list."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmens.grades.matrices import ShareMatrices
 from bayesmens.grades.prices import Prices
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.display import Displayed
-from bayesmens.inference.prediction import Prediction, row_index
+from bayesmens.inference.prediction import (
+    DEFAULT_CHUNK_ROWS,
+    Prediction,
+    PredictionTarget,
+    PredictOptions,
+    row_index,
+)
 from bayesmens.inference.quantities import quantity
+from bayesmens.inference.run import Run
 from bayesmens.inference.summary import side_by_side, summary_statistics, summary_table
 from bayesmens.tables.table import Array, TableLike
-
-if TYPE_CHECKING:
-    from bayesmens.grades.classical import GradeRegressions
-    from bayesmens.grades.fit import GradeFit
 
 _LISTS_PER_BATCH = 16  # their draws stay in the processor's cache
 
@@ -28,7 +32,7 @@ _LISTS_PER_BATCH = 16  # their draws stay in the processor's cache
 class _Value(Displayed):
     """The regression of a log's value on the predictors. It reads like its own 95% summary."""
 
-    _regressions: "GradeRegressions"
+    _regressions: ShareMatrices
     _prices: Prices
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -69,11 +73,11 @@ class _Value(Displayed):
     def __getitem__(self, column: str) -> pd.Series:
         return self.summary()[column]
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         base = self._prices.base
         return ["Value per unit of lumber" if base is None else f"Quality index, with {base} = 1"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.summary()
 
 
@@ -87,12 +91,12 @@ class ClassicalValue(_Value):
         estimates = {name: values.T.ravel() for name, values in columns.items()}
         return _with_t_intervals(estimates, self.index).summary(prob)
 
-    def predict(self, new: TableLike, target: str = "new") -> Classical:
+    def predict(self, new: TableLike, target: PredictionTarget = "new") -> Classical:
         """The value or quality index of each log: of a "new" one, or the "mean" of its kind."""
-        rows, design = self._regressions._new_logs(new, target)
-        return self._predict(rows, design, target, self._prices.quantities)
+        rows, design = self._regressions.new_logs(new, target)
+        return self.predict_checked(rows, design, target, self._prices.quantities)
 
-    def _predict(
+    def predict_checked(
         self, rows: pd.Index, design: Array, target: str, names: Sequence[str]
     ) -> Classical:
         columns = self._estimates(design, is_new=target == "new")
@@ -117,19 +121,36 @@ class ClassicalValue(_Value):
         return {"estimate": shares @ prices.mean(axis=1).T, "sd": np.sqrt(variance), "df": df}
 
 
+class ShareDraws(Protocol):
+    """What pricing needs of a fit."""
+
+    @property
+    def run(self) -> Run: ...
+
+    @property
+    def coefficients(self) -> Array: ...
+
+    @property
+    def is_heavy(self) -> bool: ...
+
+    def predict_checked(
+        self, rows: pd.Index, design: Array, options: PredictOptions
+    ) -> Prediction: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PosteriorValue(_Value):
     """The posterior of the value coefficients: each draw of B times the prices."""
 
-    _fit: "GradeFit"
+    _fit: ShareDraws
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """``intercept`` and a row for each predictor; for a table of prices, by list."""
         prices, parts = self._paired, []
         for first in range(0, len(prices), _LISTS_PER_BATCH):
-            values = _priced(self._fit._coefficients, prices[first : first + _LISTS_PER_BATCH])
+            values = _priced(self._fit.coefficients, prices[first : first + _LISTS_PER_BATCH])
             samples = values.reshape(-1, values.shape[-1])
-            parts.append(summary_statistics(samples, prob, self._fit._is_heavy))
+            parts.append(summary_statistics(samples, prob, self._fit.is_heavy))
         return summary_table(np.concatenate(parts), self.index)
 
     def compare(self, prob: float = 0.95) -> pd.DataFrame:
@@ -139,30 +160,41 @@ class PosteriorValue(_Value):
     @cached_property
     def draws(self) -> xr.Dataset:
         """A variable for each term, with dims ``chain``, ``draw`` and, for a table, ``prices``."""
-        values, labels = _priced(self._fit._coefficients, self._paired), self._prices.labels
+        values, labels = _priced(self._fit.coefficients, self._paired), self._prices.labels
         shape = self._fit.run.shape if labels is None else (*self._fit.run.shape, -1)
         coords = None if labels is None else {"prices": labels}
         return xr.Dataset(
             {
-                term: quantity(values[:, i].T.reshape(shape), coords, heavy=self._fit._is_heavy)
+                term: quantity(values[:, i].T.reshape(shape), coords, heavy=self._fit.is_heavy)
                 for i, term in enumerate(self._regressions.coefficients.index)
             }
         )
 
-    def predict(self, new: TableLike, target: str = "new", seed: int | None = None) -> Prediction:
+    def predict(
+        self,
+        new: TableLike,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        *,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
         """The ``value`` or ``quality_index`` of each log: a "new" one, or the "mean" of its kind.
 
         With prices per thousand board feet, ``total`` weighted by each log's thousands is money.
         """
-        rows, design = self._regressions._new_logs(new, target)
-        shares, names = self._fit._predict(rows, design, target, seed), self._prices.quantities
-        return replace(
-            shares,
-            _simulate=partial(_simulate_value, shares._simulate, names, self._paired),
-            _quantities=names,
-            _additive=names,
-            _classical=partial(self._classical._predict, rows, design, target, names),
-            _heavy=dict.fromkeys(names, np.full(len(rows), self._fit._is_heavy)),
+        rows, design = self._regressions.new_logs(new, target)
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        shares = self._fit.predict_checked(rows, design, options)
+        names = self._prices.quantities
+        return shares.derived(
+            partial(_simulate_value, shares.simulate, names, self._paired),
+            names,
+            additive=names,
+            estimate_classically=partial(
+                self._classical.predict_checked, rows, design, target, names
+            ),
+            heavy=dict.fromkeys(names, self._fit.is_heavy),
         )
 
     @property

@@ -74,8 +74,8 @@ class Classical(Displayed):
         columns = np.column_stack([estimate, sd, limits[0], estimate, limits[1]])
         return pd.DataFrame(columns, index=self.estimates.index, columns=COLUMNS)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return ["Classical estimates, with 95% confidence limits"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.summary()

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmens.errors import DataError
 from bayesmens.tables.units import Units
 
 _CLASSES: dict[str, type] = {"units": Units}
@@ -28,6 +29,11 @@ def stored[T: type](tag: str) -> Callable[[T], T]:
         return cls
 
     return register
+
+
+def stored_classes() -> dict[str, type]:
+    """The classes that a file may hold, by tag."""
+    return dict(_CLASSES)
 
 
 def encode(root: Any) -> tuple[Any, dict[str, xr.Dataset]]:
@@ -87,6 +93,11 @@ def decode(description: Any, groups: Mapping[str, xr.Dataset]) -> Any:
             case {"type": "same", "path": path}:
                 return built[path]
             case {"type": tag, "path": path, "fields": fields}:
+                if tag not in _CLASSES:
+                    raise DataError(
+                        f"The file holds a {tag!r}, which no model in the registry stores. "
+                        "Import the module that defines it first, or upgrade bayesmens."
+                    )
                 built[path] = _CLASSES[tag](**{name: build(item) for name, item in fields.items()})
                 return built[path]
         return node

@@ -16,24 +16,24 @@ def format_number(value: float) -> str:
 class Displayed:
     """Prints as a few lines of heading over a table. Rounding happens here and nowhere else."""
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         raise NotImplementedError
 
-    def _table(self) -> pd.DataFrame | None:
+    def printed_table(self) -> pd.DataFrame | None:
         return None
 
     def _quiet_table(self) -> pd.DataFrame | None:
         with warnings.catch_warnings(action="ignore"):  # summary() warns when it is asked for
-            return self._table()
+            return self.printed_table()
 
     def __repr__(self) -> str:
-        lines, table = self._heading(), self._quiet_table()
+        lines, table = self.heading(), self._quiet_table()
         if table is not None:
             lines = [*lines, table.to_string(float_format=format_number, max_rows=_MOST_ROWS)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        heading, table = escape("\n".join(self._heading())), self._quiet_table()
+        heading, table = escape("\n".join(self.heading())), self._quiet_table()
         body = (
             "" if table is None else table.to_html(float_format=format_number, max_rows=_MOST_ROWS)
         )

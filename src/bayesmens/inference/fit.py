@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,15 @@ from bayesmens._version import __version__
 from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
+from bayesmens.inference.description import Description
 from bayesmens.inference.diagnostics import convergence_problems, diagnose
 from bayesmens.inference.display import Displayed
+from bayesmens.inference.influence import prior_influence
+from bayesmens.inference.quantities import as_datatree
 from bayesmens.inference.run import Run
 from bayesmens.inference.storage import write_fit
 from bayesmens.inference.summary import side_by_side, summarize
-
-if TYPE_CHECKING:
-    from bayesmens.inference.model import Model
+from bayesmens.tables.table import Table
 
 _MOST_POINTWISE_VALUES = 50_000_000  # 400 MB
 
@@ -54,15 +55,19 @@ class Fit(Displayed):
         The columns that the fit used, by table. Empty if it was saved without them.
     versions
         The libraries that made the draws.
+    prior_influence
+        For each coefficient or mean with a prior: the estimate from the data alone, its distance
+        ``z`` from the prior with the ``p_value`` of that, and the ``prior_share`` of the precision.
     """
 
-    model: "Model[Any, Any]"
+    model: Description
     run: Run
     posterior: xr.Dataset
     classical: Classical | None
     sample_stats: xr.Dataset | None = None
     data: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=lambda: dict(_versions()))
+    prior_influence: pd.DataFrame = field(default_factory=prior_influence)
 
     def __post_init__(self) -> None:
         for variable in self.posterior.data_vars.values():
@@ -96,30 +101,35 @@ class Fit(Displayed):
         """The fit as ArviZ takes it."""
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         groups |= self._arviz_groups()
-        return xr.DataTree.from_dict({name: g for name, g in groups.items() if g is not None})
+        return as_datatree(groups)
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
         """Write one netCDF file, which `bayesmens.load` opens.
 
         With ``data=False`` the tables are left out; summaries and predictions still work.
         """
-        write_fit(self if data else self._without_data(), path)
+        write_fit(self if data else self.without_data(), path)
 
-    def _without_data(self) -> Self:
+    def without_data(self) -> Self:
         """A copy with no tables. A fit that holds another fit strips that one too."""
         return replace(self, data={})
 
-    def _stored_table(self, name: str, purpose: str) -> pd.DataFrame:
+    def stored_table(self, name: str, purpose: str) -> pd.DataFrame:
         """One of the fitted tables, or a refusal if the fit was saved without them."""
         if name not in self.data:
             raise DataError(f"{purpose} needs the {name} table, and this fit does not hold it.")
         return self.data[name]
 
+    def reopened(self, purpose: str) -> list[Table]:
+        """The fitted tables, to be read as they were in fitting."""
+        self.stored_table(self.model.table_names[0], purpose)
+        return [self.model.table(table, name) for name, table in self.data.items()]
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         """Further groups of `datatree`, such as ``observed_data`` and ``log_likelihood``."""
         return {}
 
-    def _can_hold_pointwise(self, rows: int) -> bool:
+    def can_hold_pointwise(self, rows: int) -> bool:
         """Whether `datatree` can afford a log likelihood for this many rows."""
         return rows * self.run.chains * self.run.draws <= _MOST_POINTWISE_VALUES
 
@@ -127,14 +137,15 @@ class Fit(Displayed):
     def _diagnostics(self) -> pd.DataFrame:
         return diagnose(self.posterior)
 
-    def _problems(self) -> list[str]:
+    def problems(self) -> list[str]:
+        """What is wrong with the run, one phrase for each kind of fault."""
         return convergence_problems(self._diagnostics, self.posterior, self.sample_stats)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         run = self.run
-        verdict = "; ".join(self._problems()) or "no sign of poor convergence"
+        verdict = "; ".join(self.problems()) or "no sign of poor convergence"
         settings = f"{run.sampler}, {run.chains} chains of {run.draws} draws, seed {run.seed}"
-        return [*self.model._heading(), f"Fitted by {settings}: {verdict}"]
+        return [*self.model.heading(), f"Fitted by {settings}: {verdict}"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.summary()

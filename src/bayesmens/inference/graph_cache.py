@@ -24,7 +24,8 @@ def cached[T](name: str, build: Callable[[], T]) -> T:
 
     The cache is only a short cut, so a file that cannot be read or written is passed over.
     """
-    path, stamp = _folder() / f"{hashlib.sha256(name.encode()).hexdigest()}.pickle", _stamp()
+    path = _folder() / f"{hashlib.sha256(name.encode()).hexdigest()}.pickle"
+    stamp = _stamp()
     try:
         saved = path.read_bytes()
         if saved[:64] == _seal(stamp, saved[64:]):
@@ -50,11 +51,12 @@ def _stamp() -> bytes:
     """Changes with anything that could change a graph."""
     from pytensor import config
 
-    return _code_digest() + config.get_config_hash().encode()
+    return code_digest() + config.get_config_hash().encode()
 
 
 @cache
-def _code_digest() -> bytes:
+def code_digest() -> bytes:
+    """Of the package's source and its libraries' versions."""
     versions = [version(library) for library in ("pymc", "pytensor", "numba", "numpy")]
     digest = hashlib.sha256(repr([sys.version, *versions]).encode())
     for source in sorted(_PACKAGE.rglob("*.py")):

@@ -6,6 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmens.inference.priors import HalfStudentT, LocationPrior, Normal, ScalePrior
+from bayesmens.inference.quantities import variable_name
 
 type Tensor = Any
 
@@ -39,6 +40,7 @@ def group_sds(raw: Tensor, unit: Tensor, table: Tensor) -> tuple[Tensor, Tensor]
 
 def location_variable(name: str, prior: LocationPrior | None, **options: Any) -> Tensor:
     """A coefficient of the current model."""
+    name = variable_name(name)
     if prior is None:
         return pm.Flat(name, **options)
     if isinstance(prior, Normal):
@@ -48,6 +50,7 @@ def location_variable(name: str, prior: LocationPrior | None, **options: Any) ->
 
 def scale_variable(name: str, prior: ScalePrior | None, **options: Any) -> Tensor:
     """A standard deviation of the current model. With no prior its logarithm is flat."""
+    name = variable_name(name)
     if isinstance(prior, HalfStudentT):
         return pm.HalfStudentT(name, nu=prior.df, sigma=prior.scale, **options)
     if prior is None:

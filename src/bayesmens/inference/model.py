@@ -1,111 +1,68 @@
-"""What every model can do."""
+"""What every model can do, and the checks that none may leave out."""
 
 import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, get_args
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
 
 from bayesmens.errors import DataError, listing
-from bayesmens.inference.classical import Classical
+from bayesmens.inference.classical import Classical, Estimate
+from bayesmens.inference.description import Description
 from bayesmens.inference.diagnostics import warn_of_problems
-from bayesmens.inference.display import Displayed
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.priors import HalfStudentT, InverseGamma, Normal, Prior, StudentT
-from bayesmens.inference.run import DEFAULT_TUNE, Run, chosen_seed
-from bayesmens.tables.table import TableLike
+from bayesmens.inference.influence import Evidence, prior_influence, warn_of_conflict
+from bayesmens.inference.priors import Normal, StudentT
+from bayesmens.inference.quantities import as_rows
+from bayesmens.inference.run import Run
+from bayesmens.tables.column_names import check_column_names
+from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_PRIOR_KINDS = get_args(Normal | StudentT | HalfStudentT | InverseGamma)
 
+class Model[F: Fit, C: Classical](Description):
+    """The verbs of a `Description`.
 
-class _ReadOnlyDict(dict[str, Any]):
-    """A dict that a frozen model can hold. Unlike a mapping proxy it can be sent to workers."""
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> Any:
-        raise TypeError("A model is frozen: make a new one with dataclasses.replace.")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Model[F: Fit, C: Classical](Displayed):
-    """A frozen description of a model.
-
-    A family adds its fields and writes `_fit`, `classical`, `to_pymc` and `_describe`.
-
-    Parameters
-    ----------
-    columns
-        The library's column names to the user's: ``{"dbh": "DAP"}``.
-    priors
-        Priors by summary row.
+    A family writes `_fit`, `classical` and `to_pymc`, which get their tables from `open_tables`.
+    Its own `fit` only names the tables.
     """
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    priors: Mapping[str, Prior] = field(default_factory=dict)
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "fit" in vars(cls):
+            cls.fit = _counting_tables(cls.fit)  # type: ignore[method-assign]
 
-    # The tables that `fit` takes, in order. They are the keys of the fit's ``data``.
-    table_names: ClassVar[tuple[str, ...]]
-
-    def __post_init__(self) -> None:
-        for option, kinds, example in (
-            ("columns", (str,), "{'dbh': 'DAP'}"),
-            ("priors", _PRIOR_KINDS, "{'b1': Normal(0.002, 0.0001)}"),
-        ):
-            given = getattr(self, option)
-            given = {} if given is None else given
-            if not isinstance(given, Mapping) or not all(
-                isinstance(v, kinds) for v in given.values()
-            ):
-                raise DataError(f"{option} must be a dict such as {example}, not {given!r}.")
-            object.__setattr__(self, option, _ReadOnlyDict(given))
-
-    def fit(
-        self,
-        *tables: TableLike,
-        sampler: str = "nuts",
-        draws: int = 1000,
-        chains: int = 4,
-        seed: int | None = None,
-        tune: int = DEFAULT_TUNE,
-    ) -> F:
+    def fit(self, *tables: Any, **options: Any) -> F:
         """Sample the posterior.
 
         Parameters
         ----------
         tables
-            DataFrames or paths.
-        sampler
-            "nuts"; "gibbs", the hand-written reference; or "exact", for independent draws.
-        draws, chains, tune
-            Draws kept in each chain, the number of chains, and the steps dropped before them.
-        seed
-            The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+            DataFrames, dicts of columns or paths; by position, or under their `table_names`.
+        options
+            ``sampler``, ``draws``, ``chains``, ``seed`` and ``tune``.
+
+        Returns
+        -------
+        Fit
+            The draws, beside the classical result.
 
         Warns
         -----
         ConvergenceWarning
             On R-hat above 1.01, ESS below 400, a divergence, or a Raftery–Lewis run length above
             the number of draws.
+        PriorConflictWarning
+            If the data contradict a prior.
         """
-        run = Run(sampler, draws, chains, chosen_seed(seed), tune)
-        try:
-            inspect.signature(self._fit).bind(run, *tables)
-        except TypeError:
-            raise DataError(
-                f"{type(self).__name__} takes the tables: {listing(self.table_names)}. "
-                f"It was given {len(tables)}."
-            ) from None
-        fit = self._fit(run, *tables)
-        warn_of_problems(fit._problems())
+        settings = {f.name: options.pop(f.name) for f in fields(Run) if f.name in options}
+        fit = self.sample(Run.of(**settings), *tables, **options)
+        warn_of_problems(fit.problems())
         return fit
 
     def classical(self, *tables: Any, **options: Any) -> C:
@@ -116,21 +73,78 @@ class Model[F: Fit, C: Classical](Displayed):
         """The generative model, with observed variables and named dims."""
         raise NotImplementedError
 
+    def sample(self, run: Run, /, *tables: TableLike | None, **named: TableLike | None) -> F:
+        """`fit`, without the verdict on convergence."""
+        opened = self.open_tables(*tables, **named)
+        fit = self._fit(run, *opened)
+        influence = self._prior_influence(fit)
+        warn_of_conflict(influence, self.prior_on)
+        data = {table.name: table.checked() for table in opened}
+        return replace(fit, data=data, prior_influence=influence)
+
+    def open_tables(self, /, *tables: TableLike | None, **named: TableLike | None) -> list[Table]:
+        """The tables that were given, in order, with ``columns`` checked against them."""
+        given = dict(zip(self.table_names, tables, strict=False))
+        if unknown := [name for name in named if name not in self.table_names or name in given]:
+            raise TypeError(f"{type(self).__name__} got an unexpected argument {unknown[0]!r}")
+        given |= named
+        missing = set(self.table_names) - given.keys() - set(self.optional_tables)
+        if missing or len(tables) > len(self.table_names):
+            raise _wrong_tables(self, len(tables) + len(named))
+        opened = [
+            self.table(given[name], name)
+            for name in self.table_names
+            if given.get(name) is not None or name not in self.optional_tables
+        ]
+        check_column_names(self.columns, opened, self.column_names, self.optional_columns)
+        return opened
+
     def _fit(self, run: Run, *tables: Any, **options: Any) -> F:
-        """Check the tables and sample, without diagnostics."""
+        """Check the opened tables, and sample."""
         raise NotImplementedError
 
-    def _describe(self) -> list[str]:
-        """The model in a line or two."""
-        raise NotImplementedError
+    def _data_alone(self, fit: F) -> Mapping[str, Estimate]:
+        """What the data say of each row without its prior; by default the classical estimate."""
+        if fit.classical is None:
+            return {}
+        return {
+            str(row): Estimate(*values) for row, *values in fit.classical.estimates.itertuples()
+        }
 
-    def _heading(self) -> list[str]:
-        priors = [f"  {name} ~ {prior}" for name, prior in self.priors.items()]
-        return [*self._describe(), *priors]
+    def _prior_influence(self, fit: F) -> pd.DataFrame:
+        """As the linear block found it, or else from `_data_alone`."""
+        if not self.priors or len(fit.prior_influence):
+            return fit.prior_influence
+        rows, draws, _ = as_rows(fit.posterior)
+        by_row = dict(zip(rows, draws, strict=True))
+        return prior_influence(
+            Evidence(row, prior, estimate, by_row[row])
+            for row, estimate in self._data_alone(fit).items()
+            if isinstance(prior := self.prior_on(row), Normal | StudentT)
+            and row in by_row
+            and np.isfinite(estimate.sd)
+        )
 
 
-def refuse_sampler(sampler: str, what: str, able: tuple[str, ...]) -> None:
-    """Refuse a sampler that cannot serve ``what``, naming those that can."""
-    if sampler not in able:
-        others = " or ".join(f"sampler={name!r}" for name in able)
-        raise DataError(f"The {sampler} sampler cannot serve {what}. Use {others}.")
+def _counting_tables[R](fit: Callable[..., R]) -> Callable[..., R]:
+    """Make too many or too few tables a `DataError` that names those wanted."""
+    signature = inspect.signature(fit)
+
+    @wraps(fit)
+    def counted(model: Description, /, *tables: Any, **options: Any) -> R:
+        if options.keys() <= signature.parameters.keys():
+            try:
+                signature.bind(model, *tables, **options)
+            except TypeError:
+                count = len(tables) + len(options.keys() & set(model.table_names))
+                raise _wrong_tables(model, count) from None
+        return fit(model, *tables, **options)
+
+    return counted
+
+
+def _wrong_tables(model: Description, count: int) -> DataError:
+    return DataError(
+        f"{type(model).__name__} takes the tables: {listing(model.table_names)}. "
+        f"It was given {count}."
+    )

@@ -3,24 +3,26 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesmens.errors import DataError
+from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.quantities import quantity
-from bayesmens.inference.run import stream
+from bayesmens.inference.run import chosen_seed, stream
 from bayesmens.inference.summary import side_by_side, summarize, summary_statistics, summary_table
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.tables.options import probability, whole_number
 from bayesmens.tables.table import Array
 
-TARGETS = ("new", "mean", "median")
+type PredictionTarget = Literal["new", "mean", "median"]
+
+TARGETS = get_args(PredictionTarget.__value__)
 
 # Each block of rows has its own random stream, so this number is part of what a seed means.
 BLOCK_ROWS = 32
@@ -42,11 +44,43 @@ class Draws(Displayed):
         """Mean, SD, median and equal-tailed interval of each quantity."""
         return summarize(self.draws, prob)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [self.title]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.summary()
+
+
+@dataclass(frozen=True)
+class PredictOptions:
+    """The options that every ``predict`` takes, checked.
+
+    Parameters
+    ----------
+    target
+        "new" for one new unit; "mean" or "median" for all such units.
+    client, chunk_size
+        A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+    """
+
+    target: PredictionTarget
+    seed: int
+    client: Any = None
+    chunk_size: int = DEFAULT_CHUNK_ROWS
+
+    @classmethod
+    def of(
+        cls,
+        target: PredictionTarget,
+        seed: int | None,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Self:
+        """What a user asks for. With no seed, one is chosen."""
+        check_choice("target", target, TARGETS)
+        return cls(
+            target, chosen_seed(seed), client, whole_number("chunk_size", chunk_size, at_least=1)
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -60,34 +94,41 @@ class Prediction(Displayed):
     ----------
     rows
         The index of the table.
-    target
-        "new", "mean" or "median".
-    seed
-        The seed that repeats these draws.
+    quantities
+        What is summarised. Any other variables appear in `draws` alone.
     """
 
     rows: pd.Index
-    target: str
-    seed: int
-    _simulate: Simulate
-    _shape: tuple[int, int]
-    _quantities: tuple[str, ...]  # those summarised; any others appear in `draws` alone
-    _additive: tuple[str, ...]
-    _classical: Callable[[], Classical] | None = None
-    _weights: Array | None = None
-    _heavy: Mapping[str, Array] = field(default_factory=dict)  # by quantity, a flag for each row
-    _bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
-    _client: Any = None
-    _chunk_size: int = DEFAULT_CHUNK_ROWS
+    options: PredictOptions
+    simulate: Simulate
+    shape: tuple[int, int]
+    quantities: tuple[str, ...]
+    additive: tuple[str, ...]
+    estimate_classically: Callable[[], Classical] | None = None
+    weights: Array | None = None
+    heavy: Mapping[str, Array | bool] = field(default_factory=dict)  # for all rows, or for each
+    bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
 
-    def __post_init__(self) -> None:
-        whole_number("chunk_size", self._chunk_size, at_least=1)
+    @property
+    def target(self) -> PredictionTarget:
+        """What is predicted: "new", "mean" or "median"."""
+        return self.options.target
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats these draws."""
+        return self.options.seed
+
+    @cached_property
+    def classical(self) -> Classical | None:
+        """The classical prediction for the same rows, if there is one."""
+        return None if self.estimate_classically is None else self.estimate_classically()
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """Every draw, with dims ``chain``, ``draw`` and ``row``."""
         whole: dict[str, Array] = {}
-        for rows, block in self._blocks():
+        for rows, block in self.blocks():
             for name, values in block.items():
                 if name not in whole:
                     whole[name] = np.empty((len(self.rows), values.shape[1]), values.dtype)
@@ -95,9 +136,9 @@ class Prediction(Displayed):
         return xr.Dataset(
             {
                 name: quantity(
-                    values.T.reshape(*self._shape, -1),
+                    values.T.reshape(*self.shape, -1),
                     {"row": self.rows},
-                    hidden=name not in self._quantities,
+                    hidden=name not in self.quantities,
                 )
                 for name, values in whole.items()
             }
@@ -105,18 +146,16 @@ class Prediction(Displayed):
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, SD, median and equal-tailed interval, by row and quantity."""
-        reduce = partial(
-            _statistics, self._quantities, self._heavy, self._bounded, probability("prob", prob)
-        )
+        heavy = {name: self.heavy_rows(name) for name in self.quantities}
+        reduce = partial(_statistics, heavy, self.bounded, probability("prob", prob))
         statistics = np.concatenate([part for _, part in self._reduced(reduce)])
-        return summary_table(statistics, row_index(self.rows, self._quantities))
+        return summary_table(statistics, row_index(self.rows, self.quantities))
 
     def compare(self, prob: float = 0.95) -> pd.DataFrame:
         """The Bayesian and classical predictions side by side."""
-        if self._classical is None:
+        if self.classical is None:
             raise DataError("This prediction has no classical counterpart.")
-        bayesian, classical = self.summary(prob), self._classical().summary(prob)
-        return side_by_side(bayesian, classical)
+        return side_by_side(self.summary(prob), self.classical.summary(prob))
 
     def total(self, weights: ArrayLike | None = None) -> Draws:
         """The weighted sum over the rows, draw by draw, of the quantities that add up.
@@ -127,24 +166,26 @@ class Prediction(Displayed):
             One for each row, or one for all: an expansion factor for trees, an area for stands.
             Stands default to their ``area`` column, and otherwise each row counts once.
         """
-        reduce = partial(_weighted_sums, self._additive, self._total_weights(weights))
+        reduce = partial(_weighted_sums, self.additive, self.total_weights(weights))
         sums: Any = sum(part for _, part in self._reduced(reduce))
         totals = {
-            name: quantity(
-                values.reshape(self._shape), heavy=bool(np.any(self._heavy.get(name, False)))
-            )
-            for name, values in zip(self._additive, sums, strict=True)
+            name: quantity(values.reshape(self.shape), heavy=bool(self.heavy_rows(name).any()))
+            for name, values in zip(self.additive, sums, strict=True)
         }
         return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows")
 
-    def _total_weights(self, weights: ArrayLike | None) -> Array:
+    def heavy_rows(self, name: str) -> Array:
+        """For each row, whether theory says that this quantity has no usable SD."""
+        return np.broadcast_to(self.heavy.get(name, False), len(self.rows))
+
+    def total_weights(self, weights: ArrayLike | None) -> Array:
         """The weight of each row in a total, or a refusal if there can be none."""
         if self.target == "median":
             raise DataError("Medians do not add up. Predict with target='mean' or 'new' to total.")
-        if not self._additive:
-            raise DataError(f"{', '.join(self._quantities)} cannot be added over rows.")
+        if not self.additive:
+            raise DataError(f"{', '.join(self.quantities)} cannot be added over rows.")
         if weights is None:
-            return np.ones(len(self.rows)) if self._weights is None else self._weights
+            return np.ones(len(self.rows)) if self.weights is None else self.weights
         # An index that cannot name the rows is the table's own, and goes by position as that did.
         if isinstance(weights, pd.Series) and prediction_rows(weights.index) is weights.index:
             if not self.rows.isin(weights.index).all():
@@ -160,7 +201,21 @@ class Prediction(Displayed):
             raise DataError("weights must be finite and not negative.")
         return values
 
-    def _blocks(self) -> Iterator[tuple[slice, Mapping[str, Array]]]:
+    def derived(
+        self, simulate: Simulate, quantities: tuple[str, ...], **changes: Any
+    ) -> "Prediction":
+        """Other quantities of the same rows. ``simulate`` is given the same random streams."""
+        kept = {field.name: getattr(self, field.name) for field in fields(Prediction)}
+        kept |= {
+            "simulate": simulate,
+            "quantities": quantities,
+            "additive": tuple(name for name in self.additive if name in quantities),
+            "estimate_classically": None,
+        }
+        return Prediction(**kept | changes)
+
+    def blocks(self) -> Iterator[tuple[slice, Mapping[str, Array]]]:
+        """Each block's rows and its draws, with axes (row, sample)."""
         return self._reduced(_unchanged)
 
     def _reduced[R](
@@ -169,36 +224,21 @@ class Prediction(Displayed):
         """Each block's rows, and ``reduce`` of its draws, in order."""
         count = len(self.rows)
         blocks = [slice(at, min(at + BLOCK_ROWS, count)) for at in range(0, count, BLOCK_ROWS)]
-        per_task = -(-self._chunk_size // BLOCK_ROWS)
+        per_task = -(-self.options.chunk_size // BLOCK_ROWS)
         chunks = [blocks[at : at + per_task] for at in range(0, len(blocks), per_task)]
-        task = partial(_reduce_chunk, self._simulate, reduce, self.seed)
-        for results in run_tasks(task, chunks, message="Predicting", client=self._client):
+        task = partial(_reduce_chunk, self.simulate, reduce, self.seed)
+        for results in run_tasks(task, chunks, message="Predicting", client=self.options.client):
             yield from results
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [f"Prediction for {len(self.rows)} rows, target {self.target!r}, seed {self.seed}"]
 
-    def _table(self) -> pd.DataFrame | None:
+    def printed_table(self) -> pd.DataFrame | None:
         return self.summary() if self._is_printed else None
 
     @property
     def _is_printed(self) -> bool:
         return len(self.rows) <= _MOST_ROWS_PRINTED
-
-
-def derived_prediction(
-    source: Prediction, simulate: Simulate, quantities: tuple[str, ...]
-) -> Prediction:
-    """Other quantities of the same rows. ``simulate`` is given the same random streams."""
-    kept = {field.name: getattr(source, field.name) for field in fields(Prediction)}
-    additive = tuple(name for name in source._additive if name in quantities)
-    changed: dict[str, Any] = {
-        "_simulate": simulate,
-        "_quantities": quantities,
-        "_additive": additive,
-        "_classical": None,
-    }
-    return Prediction(**kept | changed)
 
 
 def row_index(rows: pd.Index, quantities: Sequence[str]) -> pd.MultiIndex:
@@ -227,18 +267,11 @@ def _unchanged(rows: slice, block: Mapping[str, Array]) -> Mapping[str, Array]:
 
 
 def _statistics(
-    names: tuple[str, ...],
-    heavy: Mapping[str, Array],
-    bounded: bool,
-    prob: float,
-    rows: slice,
-    block: Mapping[str, Array],
+    heavy: Mapping[str, Array], bounded: bool, prob: float, rows: slice, block: Mapping[str, Array]
 ) -> Array:
     parts = [
-        summary_statistics(
-            block[name], prob, heavy[name][rows] if name in heavy else False, bounded=bounded
-        )
-        for name in names
+        summary_statistics(block[name], prob, flags[rows], bounded=bounded)
+        for name, flags in heavy.items()
     ]
     return np.stack(parts, axis=1).reshape(-1, parts[0].shape[1])
 

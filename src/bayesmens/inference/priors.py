@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,14 +82,21 @@ type LocationPrior = Normal | StudentT
 type ScalePrior = HalfStudentT | InverseGamma
 type Prior = LocationPrior | ScalePrior
 
+PRIOR_KINDS: tuple[type[Prior], ...] = (Normal, StudentT, HalfStudentT, InverseGamma)
 
-def check_priors(
-    priors: Mapping[str, Prior], *, locations: Collection[str], scales: Collection[str]
-) -> None:
+
+class Parameters(NamedTuple):
+    """The rows that take a prior: coefficients and means, and SDs and variances."""
+
+    locations: Collection[str] = ()
+    scales: Collection[str] = ()
+
+
+def check_priors(priors: Mapping[str, Prior], parameters: Parameters) -> None:
     """Refuse a prior on a name that the model lacks, or of the wrong kind for its name."""
     for name, prior in priors.items():
-        check_choice("parameter in priors:", name, [*locations, *scales])
-        kinds = (HalfStudentT, InverseGamma) if name in scales else (Normal, StudentT)
+        check_choice("parameter in priors:", name, [*parameters.locations, *parameters.scales])
+        kinds = (HalfStudentT, InverseGamma) if name in parameters.scales else (Normal, StudentT)
         if not isinstance(prior, kinds):
             raise DataError(
                 f"The prior on {name} must be a {kinds[0].__name__} or {kinds[1].__name__}, "

@@ -47,9 +47,25 @@ def quantity(
     return xr.DataArray(draws, dims=(*SAMPLE_DIMS, *coords), coords=counts | coords, attrs=attrs)
 
 
+def has_heavy_tails(variable: xr.DataArray) -> bool:
+    """Whether `quantity` marked any of a variable's rows as having no SD."""
+    return "heavy_tails" in variable.attrs
+
+
 def variable_name(name: str) -> str:
     """A name that ArviZ and PyMC accept. They read the slash of "kg/tree" as a path."""
     return name.replace("/", "_")
+
+
+def as_datatree(groups: Mapping[str, xr.Dataset | None]) -> xr.DataTree:
+    """The groups that there are, with every variable and dim under its `variable_name`."""
+
+    def renamed(group: xr.Dataset) -> xr.Dataset:
+        names = map(str, {*group.variables, *group.dims})
+        return group.rename({name: variable_name(name) for name in names if "/" in name})
+
+    present = {name: group for name, group in groups.items() if group is not None}
+    return xr.DataTree.from_dict({name: renamed(group) for name, group in present.items()})
 
 
 def flat_draws(variable: xr.DataArray) -> Array:

@@ -3,6 +3,7 @@
 import secrets
 import zlib
 from dataclasses import dataclass, replace
+from typing import Literal, Self, get_args
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.tables.options import whole_number
 
-SAMPLERS = ("nuts", "gibbs", "exact")
+type Sampler = Literal["nuts", "gibbs", "exact"]
+
+SAMPLERS = get_args(Sampler.__value__)
 DEFAULT_TUNE = 500
 
 
@@ -19,7 +22,7 @@ DEFAULT_TUNE = 500
 class Run:
     """A sampler and its settings. ``draws`` and ``tune`` are per chain."""
 
-    sampler: str
+    sampler: Sampler
     draws: int
     chains: int
     seed: int
@@ -29,6 +32,18 @@ class Run:
         check_choice("sampler", self.sampler, SAMPLERS)
         for name, least in (("draws", 1), ("chains", 1), ("seed", 0), ("tune", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
+
+    @classmethod
+    def of(
+        cls,
+        sampler: Sampler = "nuts",
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int = DEFAULT_TUNE,
+    ) -> Self:
+        """The run that a user's options ask for. With no seed, one is chosen."""
+        return cls(sampler, draws, chains, chosen_seed(seed), tune)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -116,7 +116,7 @@ class Allocation(Displayed):
     def _plan(self) -> Array:
         return np.array([self.first_stage, *self.integer], dtype=float)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         cost, within, error = map(format_number, (self.cost, self.within_cost, self.standard_error))
         outer = self._stages.names[0]
         return [
@@ -124,7 +124,7 @@ class Allocation(Displayed):
             f"standard error {error}"
         ]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         index = pd.Index(self._stages.names[1:], name="per parent")
         return pd.DataFrame({"continuous": self.continuous, "integer": self.integer}, index)
 
@@ -192,10 +192,10 @@ class PosteriorAllocation(Allocation):
         table = pd.concat([table.iloc[:1], others.sort_values("probability_best", ascending=False)])
         return table, np.divide(least, own, out=np.ones_like(own), where=own > 0)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         efficiency = self._contest[1].mean()
         return [
-            *super()._heading(),
+            *super().heading(),
             f"Best in {self.probability_best:.0%} of the draws, and {efficiency:.0%} as efficient "
             "as the best on average",
         ]

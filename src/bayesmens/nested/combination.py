@@ -12,7 +12,7 @@ from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.linear.exact import draw_on_grid
 from bayesmens.inference.prediction import Draws
-from bayesmens.inference.priors import LocationPrior, Normal, check_priors
+from bayesmens.inference.priors import LocationPrior, Normal, Parameters, check_priors
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run, chosen_seed
 from bayesmens.tables.table import Array
@@ -85,7 +85,7 @@ class Combination(Classical):
             pm.MvNormal("estimates", mean, cov=covariance, observed=estimates, dims="estimator")
         return model
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [f"Best linear combination, with weights {np.round(self.weights, 4).tolist()}"]
 
 
@@ -150,4 +150,4 @@ def _finite(name: str, given: ArrayLike) -> Array:
 
 
 def _check(prior: LocationPrior | None) -> None:
-    check_priors({} if prior is None else {"mean": prior}, locations=["mean"], scales=[])
+    check_priors({} if prior is None else {"mean": prior}, Parameters(["mean"]))

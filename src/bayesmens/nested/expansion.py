@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, check_choice
-from bayesmens.nested.nesting import level_names, read_levels
+from bayesmens.nested.data import read_levels
+from bayesmens.nested.description import level_names
 from bayesmens.tables.table import Array, Table, TableLike
 
 

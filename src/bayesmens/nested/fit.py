@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,16 +10,20 @@ import xarray as xr
 from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Draws, Prediction
-from bayesmens.inference.quantities import flat_draws, quantity
-from bayesmens.inference.run import chosen_seed, stream
-from bayesmens.nested.anova import NestedAnova
-from bayesmens.nested.nesting import Nesting, unit_paths
+from bayesmens.inference.prediction import (
+    DEFAULT_CHUNK_ROWS,
+    Draws,
+    Prediction,
+    PredictionTarget,
+    PredictOptions,
+)
+from bayesmens.inference.quantities import flat_draws, has_heavy_tails, quantity
+from bayesmens.inference.run import stream
+from bayesmens.nested.classical import NestedAnova
+from bayesmens.nested.data import Nesting, unit_paths
+from bayesmens.nested.description import NestedDescription
 from bayesmens.nested.unit_means import draw_unit_means, find_units
-from bayesmens.tables.table import Array, Table, TableLike
-
-if TYPE_CHECKING:
-    from bayesmens.nested.model import NestedSurvey
+from bayesmens.tables.table import Array, TableLike
 
 
 @stored("nested_fit")
@@ -27,7 +31,7 @@ if TYPE_CHECKING:
 class NestedFit(Fit):
     """Draws of the mean and the variance components. Single units are drawn when asked for."""
 
-    model: "NestedSurvey"
+    model: NestedDescription
     classical: NestedAnova
 
     def means(self, level: str | None = None) -> Draws:
@@ -47,7 +51,15 @@ class NestedFit(Fit):
         means = quantity(values.T.reshape(*self.run.shape, -1), {"unit": names})
         return Draws(xr.Dataset({"mean": means}), f"Mean {self.model.response} by {level}")
 
-    def predict(self, new: TableLike, target: str = "new", seed: int | None = None) -> Prediction:
+    def predict(
+        self,
+        new: TableLike,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        *,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
         """Predict for the unit that each row names.
 
         Parameters
@@ -58,23 +70,32 @@ class NestedFit(Fit):
         target
             "mean" (or "median", which is the same) for the unit's mean; "new" for one more
             observation from it, through new units at any level that has no column.
+        client, chunk_size
+            A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+
+        Returns
+        -------
+        Prediction
+            Draws for each row, with ``summary``, ``compare`` and ``total``.
         """
-        units, seed = find_units(self.model, self._nesting, new, target), chosen_seed(seed)
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        units = find_units(self.model, self._nesting, new, target)
         mean, variances = self._parameters()
-        values = draw_unit_means(
-            self._nesting, units.parents, units.fitted, mean, variances, stream(seed, "units")
-        )
-        spread = np.sqrt(variances[len(units.parents) :].sum(axis=0)) * (target == "new")
-        names = (self.model.response,)
+        rng = stream(options.seed, "units")
+        values = draw_unit_means(self._nesting, units.parents, units.fitted, mean, variances, rng)
+        scatter = np.zeros(len(mean))
+        if target == "new":
+            scatter = np.sqrt(variances[len(units.parents) :].sum(axis=0))
+        name = self.model.response
         return Prediction(
             rows=units.rows,
-            target=target,
-            seed=seed,
-            _simulate=partial(_simulate, self.model.response, values, units.codes, spread),
-            _shape=self.run.shape,
-            _quantities=names,
-            _additive=names,
-            _classical=partial(self.classical.predict, new, target),
+            options=options,
+            simulate=partial(_simulate, name, values, units.codes, scatter),
+            shape=self.run.shape,
+            quantities=(name,),
+            additive=(name,),
+            estimate_classically=partial(self.classical.predict, new, target),
+            heavy={name: has_heavy_tails(self.posterior["mean"])},
         )
 
     @property
@@ -89,12 +110,12 @@ class NestedFit(Fit):
         if not self.data:
             return {}
         name = self.model.response
-        values = Table(self.data["observations"], "observations", self.model.columns).numbers(name)
-        return {"observed_data": xr.Dataset({name.replace("/", "_"): ("observation", values)})}
+        values = self.model.table(self.data["observations"]).numbers(name)
+        return {"observed_data": xr.Dataset({name: ("observation", values)})}
 
 
 def _simulate(
-    name: str, values: Array, codes: Array, spread: Array, rows: slice, rng: np.random.Generator
+    name: str, values: Array, codes: Array, scatter: Array, rows: slice, rng: np.random.Generator
 ) -> dict[str, Array]:
     means = values[codes[rows]]
-    return {name: means + spread * rng.standard_normal(means.shape)}
+    return {name: means + scatter * rng.standard_normal(means.shape)}

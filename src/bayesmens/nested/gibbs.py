@@ -9,7 +9,6 @@ import math
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numba.extending import register_jitable
@@ -21,8 +20,9 @@ from bayesmens.inference.conditionals import (
     log_scale_prior,
     run_chains,
 )
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.run import Run
-from bayesmens.nested.nesting import Nesting
+from bayesmens.nested.data import Nesting
 from bayesmens.tables.table import Array
 
 _MOST_SWEEPS_PER_DRAW = 30
@@ -70,7 +70,7 @@ def _layouts(nesting: Nesting) -> Array:
     return np.concatenate([[0], *layouts])
 
 
-@numba.njit(cache=True)
+@kernel
 def _chain(
     edges: Array,
     parents: Array,

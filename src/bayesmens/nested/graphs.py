@@ -17,8 +17,10 @@ from bayesmens.inference.graph_priors import (
 )
 from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import LocationPrior, ScalePrior
-from bayesmens.nested.anova import NestedAnova
-from bayesmens.nested.nesting import RESIDUAL, Level, Nesting, unit_paths
+from bayesmens.inference.quantities import variable_name
+from bayesmens.nested.classical import NestedAnova
+from bayesmens.nested.data import Level, Nesting, unit_paths
+from bayesmens.nested.description import RESIDUAL
 from bayesmens.tables.table import Array
 
 
@@ -100,7 +102,7 @@ def generative_model(
     labels = [level.labels for level in levels.values()]
     coords: dict[str, Any] = {"observation": range(len(response)), "component": [*levels, RESIDUAL]}
     for depth, level_name in enumerate(levels, start=1):
-        coords[f"{level_name}_unit"] = unit_paths(parents[:depth], labels[:depth])
+        coords[variable_name(f"{level_name}_unit")] = unit_paths(parents[:depth], labels[:depth])
     with pm.Model(coords=coords) as model:
         expected = location_variable("mean", mean_prior)
         sds = [
@@ -109,7 +111,8 @@ def generative_model(
         ]
         pm.Deterministic("variance", pt.stack(sds) ** 2, dims="component")
         for (level_name, level), sd in zip(levels.items(), sds, strict=False):
-            standard = pm.Normal(f"z[{level_name}]", dims=f"{level_name}_unit")
+            plain = variable_name(level_name)
+            standard = pm.Normal(f"z[{plain}]", dims=f"{plain}_unit")
             expected = expected + sd * standard[level.codes]
-        pm.Normal(name, expected, sds[-1], observed=response, dims="observation")
+        pm.Normal(variable_name(name), expected, sds[-1], observed=response, dims="observation")
     return model

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmens.errors import DataError
 from bayesmens.nested.allocation import Allocation, PosteriorAllocation
-from bayesmens.nested.anova import NestedAnova
+from bayesmens.nested.classical import NestedAnova
 from bayesmens.nested.design_search import Stages, best_plan, continuous_design
 from bayesmens.nested.fit import NestedFit
 from bayesmens.tables.options import number, whole_number

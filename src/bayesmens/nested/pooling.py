@@ -88,13 +88,13 @@ class PoolingTests(Displayed):
             sampled=sampled,
         )
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [
             f"Pooling tests at {self._alpha:g}: {self.chosen or 'one slope will do'}",
             f"Within blocks the slope is {self.slope:.4g} and r is {self.correlation:.4f}",
         ]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.tests
 
 

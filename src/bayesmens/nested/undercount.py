@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
-from bayesmens.inference.classical import Classical, estimate_table, satterthwaite
+from bayesmens.inference.classical import Classical, satterthwaite
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.linear import Regression, sample_regressions
-from bayesmens.inference.model import Model
+from bayesmens.inference.linear import Regression
+from bayesmens.inference.linear.model import RegressionFit, RegressionModel
 from bayesmens.inference.prediction import Draws
-from bayesmens.inference.priors import check_priors, location_prior, scale_prior
-from bayesmens.inference.quantities import as_rows, flat_draws, quantity
-from bayesmens.inference.run import Run
-from bayesmens.nested.nesting import level_names, read_levels
+from bayesmens.inference.priors import Parameters
+from bayesmens.inference.quantities import as_rows, flat_draws, has_heavy_tails, quantity
+from bayesmens.inference.run import DEFAULT_TUNE, Sampler
+from bayesmens.nested.data import read_levels
+from bayesmens.nested.description import level_names
+from bayesmens.presentation.family import Family, packaged_example
+from bayesmens.presentation.report import Report
 from bayesmens.tables.table import Table, TableLike
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 _SCALED = ("mean", "total")  # the rows that a ratio corrects, with or without a [label]
 
@@ -52,7 +51,7 @@ class UndercountRatio(Classical):
 
 @stored("undercount_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class UndercountFit(Fit):
+class UndercountFit(RegressionFit):
     """Draws of the ratio of true to counted."""
 
     classical: UndercountRatio
@@ -70,7 +69,7 @@ class UndercountFit(Fit):
         ratio = self.posterior["ratio"]
         ratios = np.resize(flat_draws(ratio), values.shape[1:])
         corrected = {
-            names[i]: quantity(values[i] * ratios, heavy=heavy[i] or "heavy_tails" in ratio.attrs)
+            names[i]: quantity(values[i] * ratios, heavy=heavy[i] or has_heavy_tails(ratio))
             for i in np.flatnonzero(_scaled(names))
         }
         return Draws(xr.Dataset(corrected), "Corrected for the undercount")
@@ -78,7 +77,7 @@ class UndercountFit(Fit):
 
 @stored("undercount")
 @dataclass(frozen=True, repr=False)
-class Undercount(Model[UndercountFit, UndercountRatio]):
+class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
     """The ratio of true to counted, from limbs that were counted and then stripped.
 
     stripped ~ N(ratio · counted, sigma² · counted), for which the least-squares ratio is that of
@@ -109,50 +108,64 @@ class Undercount(Model[UndercountFit, UndercountRatio]):
     levels: Sequence[str] = ()
 
     table_names = ("limbs",)
+    fit_class = UndercountFit
+    classical_class = UndercountRatio
+    row_dim = "unit"
+    stream = ("undercount",)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def fit(
+        self,
+        limbs: TableLike,
+        *,
+        sampler: Sampler = "nuts",
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int = DEFAULT_TUNE,
+    ) -> UndercountFit:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        limbs
+            A row for each limb, with both counts.
+        sampler
+            "nuts", "gibbs" or "exact".
+        draws, chains, tune
+            Draws kept in each chain, the number of chains, and the steps dropped before them.
+        seed
+            The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+
+        Returns
+        -------
+        UndercountFit
+            Draws of the ratio, which ``correct`` another result.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = Undercount("on_tree_clusters", "stripped_clusters")
+        >>> fit = model.fit(bm.datasets.load("filbert_limbs"), sampler="exact", seed=1)
+        >>> round(float(fit.summary().loc["ratio", "estimate"]), 1)
+        1.2
+        """
+        return super().fit(limbs, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+
+    def _check_options(self) -> None:
         names = [self.counted, self.stripped]
         if not all(isinstance(name, str) for name in names) or names[0] == names[1]:
             raise DataError(f"counted and stripped must name two columns, not {names}.")
-        object.__setattr__(self, "levels", level_names(self.levels) if self.levels else ())
-        check_priors(self.priors, locations=["ratio"], scales=["sigma"])
+        self._set(levels=level_names(self.levels) if self.levels else ())
 
-    def classical(self, limbs: TableLike) -> UndercountRatio:
-        """The ratio of the sums."""
-        return _ratio(self._regression(Table(limbs, "limbs", self.columns)))
+    @property
+    def column_names(self) -> list[str]:
+        return [self.counted, self.stripped, *self.levels]
 
-    def to_pymc(self, limbs: TableLike) -> "pm.Model":
-        """The model with the stripped counts observed."""
-        regression = self._regression(Table(limbs, "limbs", self.columns))
-        import pymc as pm
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(["ratio"], ["sigma"])
 
-        from bayesmens.inference.linear.generative import add_regression
-
-        with pm.Model() as model:
-            add_regression(regression, "stripped", row_dim="unit")
-        return model
-
-    def _fit(self, run: Run, limbs: TableLike) -> UndercountFit:
-        table = Table(limbs, "limbs", self.columns)
-        regression = self._regression(table)
-        # Streams of its own: a survey fitted with the same seed must not share its noise.
-        (draws,), statistics = sample_regressions([regression], run.part("undercount"))
-        is_tiny = regression.least_squares.df <= 2 and not self.priors
-        posterior = {
-            "ratio": quantity(draws.coefficients[..., 0], heavy=is_tiny),
-            "sigma": quantity(draws.sigma, heavy=is_tiny),
-        }
-        return UndercountFit(
-            model=self,
-            run=run,
-            posterior=xr.Dataset(posterior),
-            classical=_ratio(regression),
-            sample_stats=statistics,
-            data={"limbs": table.checked()},
-        )
-
-    def _regression(self, table: Table) -> Regression:
+    def _regressions(self, table: Table) -> dict[str, Regression]:
         codes = read_levels(table, self.levels)[-1].codes if self.levels else np.arange(len(table))
         counted, stripped = (
             np.bincount(codes, table.numbers(column, non_negative=True))
@@ -163,22 +176,17 @@ class Undercount(Model[UndercountFit, UndercountRatio]):
             self.counted,
             "is zero, which has no ratio (sum the limbs in larger units, with levels=),",
         )
-        return Regression(
+        regression = Regression(
             design=counted[:, None],
             response=stripped,
             terms=("ratio",),
             weights=1 / counted,
-            priors=(location_prior(self.priors, "ratio"),),
-            sigma_prior=scale_prior(self.priors, "sigma"),
             what="stripped units",
         )
+        return {"stripped": regression}
 
     def _describe(self) -> list[str]:
         return [f"Undercount: {self.stripped} = ratio × {self.counted}"]
-
-
-def _ratio(regression: Regression) -> UndercountRatio:
-    return UndercountRatio(estimates=estimate_table(regression.least_squares.estimates()))
 
 
 def _scaled(rows: Sequence[str] | pd.Index) -> list[bool]:
@@ -186,3 +194,29 @@ def _scaled(rows: Sequence[str] | pd.Index) -> list[bool]:
     if not any(flags):
         raise DataError("This result has no mean or total to correct.")
     return flags
+
+
+class UndercountReport(Report[UndercountFit]):
+    """The report on an `Undercount`."""
+
+    title = "Undercount"
+    classical_name = "Ratio of the sums"
+
+    def unit(self, row: str) -> str:
+        return "true per counted" if row == "ratio" else "true per √counted"
+
+    def findings(self) -> list[str]:
+        return [f"To correct a count, multiply it by {self.stated('ratio', '')}."]
+
+    def included(self) -> list[str]:
+        return ["Sampling error in the limbs that were stripped."]
+
+    def left_out(self) -> list[str]:
+        return ["Differences between these limbs and counters and those of the survey."]
+
+
+FAMILY = Family(
+    model=Undercount,
+    example=packaged_example(__package__, "undercount.toml"),
+    report=UndercountReport,
+)

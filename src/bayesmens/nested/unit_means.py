@@ -5,15 +5,15 @@ The samplers integrate these means out, so a fit stays small however many units 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.prediction import TARGETS, prediction_rows
-from bayesmens.nested.nesting import Nesting, read_levels
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.nested.data import Nesting, read_levels
+from bayesmens.nested.description import NestedDescription
+from bayesmens.tables.table import Array, TableLike
 
 _CELLS_PER_BATCH = 2_000_000
 
@@ -32,10 +32,10 @@ class Units:
     fitted: Sequence[Array]
 
 
-def find_units(model: Any, nesting: Nesting, new: TableLike, target: str) -> Units:
+def find_units(model: NestedDescription, nesting: Nesting, new: TableLike, target: str) -> Units:
     """Match a table's labels with the fitted units."""
     check_choice("target", target, TARGETS)
-    table = Table(new, "new", model.columns)
+    table = model.table(new, "new")
     named = [name for name in model.levels if table.has(name)]
     if not named or named != list(model.levels[: len(named)]):
         missing = next(name for name in model.levels if name not in named)

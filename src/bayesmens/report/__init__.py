@@ -4,14 +4,14 @@ Each ``plot_`` function returns a matplotlib figure, which shows itself in a not
 ``savefig``. None opens a window or changes matplotlib's settings.
 """
 
+from bayesmens.cruise.figures import plot_error_budget
+from bayesmens.equations.figures import plot_equation
+from bayesmens.presentation.sections import Section
 from bayesmens.report.check_plots import plot_predictive_check, plot_residuals
-from bayesmens.report.cruise_plots import plot_error_budget
-from bayesmens.report.equation_plots import plot_equation
 from bayesmens.report.export import write_csv
 from bayesmens.report.page import write_report
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
-from bayesmens.report.sections import Section
-from bayesmens.report.stand_plots import plot_histograms, plot_stand_table, plot_yield_curves
+from bayesmens.stands.figures import plot_histograms, plot_stand_table, plot_yield_curves
 
 __all__ = [
     "Section",

@@ -6,10 +6,10 @@ import numpy as np
 
 from bayesmens.errors import DataError
 from bayesmens.inference.fit import Fit
-from bayesmens.report import canvas
-from bayesmens.report.accounts import account_of
-from bayesmens.report.accounts.account import Replicated
-from bayesmens.report.canvas import BAYESIAN, CLASSICAL, DATA, plot
+from bayesmens.presentation import canvas
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot
+from bayesmens.presentation.family import report_of
+from bayesmens.presentation.report import Replicated
 from bayesmens.tables.options import probability
 
 if TYPE_CHECKING:
@@ -89,10 +89,10 @@ def draw_predictive_check(data: Replicated, prob: float) -> "Figure":
 
 
 def _replicated(fit: Fit, quantity: str | None) -> Replicated:
-    account = account_of(fit)
-    if not account.has_checks:
+    report = report_of(fit)
+    if not report.has_checks:
         raise DataError(
             f"This {type(fit.model).__name__} fit does not predict single rows, so it has no "
             "residuals or predictive check."
         )
-    return account.replicated(quantity)
+    return report.replicated(quantity)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmens.report.sections import with_index_as_columns
+from bayesmens.presentation.sections import with_index_as_columns
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 

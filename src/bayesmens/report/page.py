@@ -4,16 +4,17 @@ import base64
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bayesmens.errors import DataError
 from bayesmens.inference.fit import Fit
-from bayesmens.report import gallery, results
-from bayesmens.report.accounts import account_of
-from bayesmens.report.canvas import as_svg, percent, without_repeated_warnings
-from bayesmens.report.sections import Section, as_text
+from bayesmens.presentation import results
+from bayesmens.presentation.canvas import as_svg, percent, without_repeated_warnings
+from bayesmens.presentation.family import report_of
+from bayesmens.presentation.sections import Section, as_text
+from bayesmens.report import gallery
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,12 +48,15 @@ def write_report(
 
     Examples
     --------
-    >>> write_report(fit, "report.html", title="Black cherry volume")  # doctest: +SKIP
+    >>> import bayesmens as bm
+    >>> model = bm.TreeEquation("power", units="imperial")
+    >>> fit = model.fit(bm.datasets.load("black_cherry"), sampler="exact", seed=1)
+    >>> write_report(fit, "report.html", title="Black cherry volume")
     """
     import jinja2
     from markupsafe import Markup
 
-    account = account_of(fit, prob)
+    report = report_of(fit, prob)
     if Path(path).is_dir() or not Path(path).resolve().parent.is_dir():
         raise DataError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
     environment = jinja2.Environment(
@@ -65,14 +69,14 @@ def write_report(
     environment.filters |= {"image": _image, "table": lambda section: Markup(_html(section))}
     with without_repeated_warnings():
         page = environment.get_template("page.html").render(
-            title=title or account.title,
+            title=title or report.title,
             note=note,
             warnings=warnings,
             level=percent(prob),
             fit=fit,
-            account=account,
-            converged=not fit._problems(),
-            description=fit.model._describe(),
+            report=report,
+            converged=not fit.problems(),
+            description=fit.model.outline(),
             sections=sections,
             comparison=results.comparison(fit, prob),
             convergence=results.convergence(fit),
@@ -83,8 +87,7 @@ def write_report(
 
 
 def _influence(fit: Fit) -> Section | None:
-    table: Any = getattr(fit, "prior_influence", pd.DataFrame())
-    return Section("prior_influence", "", table) if len(table) else None
+    return Section("prior_influence", "", fit.prior_influence) if len(fit.prior_influence) else None
 
 
 def _image(figure: "Figure") -> str:
@@ -95,4 +98,4 @@ def _html(section: Section) -> str:
     table, note = as_text(section, _MOST_ROWS)
     with pd.option_context("display.max_colwidth", None):
         html = table.to_html(escape=True, border=0, index=False)
-    return html + f"<p>{note}</p>" * bool(note)
+    return f"{html}<p>{note}</p>" if note else html

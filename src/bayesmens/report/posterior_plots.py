@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.priors import HalfStudentT, InverseGamma, Normal, Prior, StudentT
 from bayesmens.inference.quantities import as_rows
-from bayesmens.report import canvas
-from bayesmens.report.accounts import account_of
-from bayesmens.report.canvas import BAYESIAN, CLASSICAL, PRIOR, plot, require
+from bayesmens.presentation import canvas
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, PRIOR, plot, require
+from bayesmens.presentation.family import report_of
 from bayesmens.tables.table import Array
 
 if TYPE_CHECKING:
@@ -28,10 +27,11 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
 
     ``rows`` names rows of the summary; by default up to 12, the main results first.
     """
-    account, table = account_of(fit), fit.compare(prob)
-    names = _chosen(rows, list(fit.summary().index), account.main_rows, _MOST_PANELS)
+    report = report_of(fit)
+    table = fit.compare(prob)
+    names = _chosen(rows, list(fit.summary().index), report.main_rows, _MOST_PANELS)
     figure, axes = canvas.panels(len(names), across=3, height=1.25)
-    kinds = (("bayesian", "Bayesian", BAYESIAN), ("classical", account.classical_name, CLASSICAL))
+    kinds = (("bayesian", "Bayesian", BAYESIAN), ("classical", report.classical_name, CLASSICAL))
     for one, name in zip(axes, names, strict=True):
         for level, (kind, words, colour) in zip((1, 0), kinds, strict=True):
             row = table.loc[name, kind]
@@ -39,7 +39,7 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
                 label = f"{words}, with its {canvas.percent(prob)} interval"
                 one.plot(row[["lower", "upper"]], [level, level], color=colour, lw=2)
                 one.plot(row["estimate"], level, "os"[level - 1], color=colour, label=label)
-        one.set(title=name, xlabel=account.unit(name), yticks=[], ylim=(-0.8, 1.8))
+        one.set(title=name, xlabel=report.unit(name), yticks=[], ylim=(-0.8, 1.8))
         one.spines["left"].set_visible(False)
     canvas.legend_above(figure)
     return figure
@@ -54,32 +54,36 @@ def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
     """
     from scipy import stats
 
-    account, draws = account_of(fit), _varying_draws(fit)
+    report = report_of(fit)
+    draws = _varying_draws(fit)
     with_priors = [name for name in fit.model.priors if name in draws]
     if rows is None and not with_priors:
         raise DataError("No row of the summary was given a prior. Name the rows to plot.")
     names = _chosen(rows or with_priors[:_MOST_PANELS], list(draws), (), _MOST_PANELS)
     figure, axes = canvas.panels(len(names), height=3.0)
     for one, name in zip(axes, names, strict=True):
-        values, prior, likelihood = draws[name].ravel(), fit.model.priors.get(name), None
+        values = draws[name].ravel()
+        prior = fit.model.prior_on(name)
+        likelihood = None
         ends = list(np.quantile(values, [0.001, 0.995]))
         if found := _data_alone(fit, name):
             likelihood = stats.t(*found)
             ends += list(likelihood.ppf([0.005, 0.995]))
         if isinstance(prior, Normal | StudentT):
             # A vague prior would squeeze the rest into a spike.
-            scale, reach = prior.sd if isinstance(prior, Normal) else prior.scale, np.ptp(ends)
+            scale = prior.sd if isinstance(prior, Normal) else prior.scale
+            reach = np.ptp(ends)
             ends += [prior.mean + side * 3 * scale for side in (-1, 1) if scale < reach]
         grid = np.linspace(min(ends), max(ends), 600)
         inside = values[(values >= grid[0]) & (values <= grid[-1])]
         density = stats.gaussian_kde(inside)(grid) * len(inside) / len(values)
         if prior is not None:
-            height = _prior_density(prior, grid, "variance[" in name)
+            height = prior_density(prior, grid, "variance[" in name)
             one.plot(grid, height, ":", color=PRIOR, lw=2, label="Prior")
         if likelihood is not None:
             one.plot(grid, likelihood.pdf(grid), "--", color=CLASSICAL, label="Likelihood")
         one.fill_between(grid, density, color=BAYESIAN, alpha=0.3, lw=0, label="Posterior")
-        one.set(xlabel=canvas.with_unit(name, account.unit(name)), ylabel="Density", yticks=[])
+        one.set(xlabel=canvas.with_unit(name, report.unit(name)), ylabel="Density", yticks=[])
         one.set_ylim(bottom=0)
     canvas.legend_above(figure)
     return figure
@@ -91,9 +95,11 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
 
     By default up to six rows: the one with the lowest effective sample size, and the main results.
     """
-    account, draws, diagnostics = account_of(fit), _varying_draws(fit), fit.diagnostics()
+    report = report_of(fit)
+    draws = _varying_draws(fit)
+    diagnostics = fit.diagnostics()
     worst = diagnostics["ess_bulk"].dropna().nsmallest(1).index
-    main = account.main_rows[: _MOST_TRACES - 1]
+    main = report.main_rows[: _MOST_TRACES - 1]
     names = _chosen(rows, list(draws), [*main, *worst], _MOST_TRACES)
     figure, axes = canvas.panels(len(names), height=2.0)
     statistics: Any = {} if fit.sample_stats is None else fit.sample_stats
@@ -107,7 +113,7 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
             one.plot(np.nonzero(diverging)[1], draws[name][diverging], "kx")
         r_hat, ess = diagnostics.loc[name, ["r_hat", "ess_bulk"]]
         scores = f"\nR-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
-        one.set(title=name + scores, xlabel="Draw", ylabel=account.unit(name))
+        one.set(title=name + scores, xlabel="Draw", ylabel=report.unit(name))
     return figure
 
 
@@ -134,13 +140,14 @@ def _data_alone(fit: Fit, name: str) -> tuple[float, float, float] | None:
     if fit.classical is None or name not in fit.classical.estimates.index:
         return None
     estimate, sd, df, interval = fit.classical.estimates.loc[name]
-    influence = getattr(fit, "prior_influence", pd.DataFrame())
+    influence = fit.prior_influence
     if name in influence.index:  # this one allows for groups
         estimate, sd = influence.loc[name, ["data_estimate", "data_sd"]]
     return (df, estimate, sd) if interval == "t" and sd > 0 else None
 
 
-def _prior_density(prior: Prior, grid: Array, is_variance: bool) -> Array:
+def prior_density(prior: Prior, grid: Array, is_variance: bool) -> Array:
+    """A prior's density; that of a scale is of the variance or of the SD."""
     from scipy import stats
 
     if isinstance(prior, Normal):

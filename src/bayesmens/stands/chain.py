@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 
 from bayesmens.equations.curves import Curves
-from bayesmens.stands.system import SIZES, TERMS, Variables, quadratic_mean, surviving
+from bayesmens.stands.description import SIZES
+from bayesmens.stands.system import TERMS, Variables, quadratic_mean, surviving
 from bayesmens.stands.weibull import Weibull, recovered
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import METRIC, Units, basal_area_factor, conversion
@@ -53,6 +54,7 @@ class Chain:
     units: Units
     stems_may_exceed_planted: bool
     scatter: tuple[str, ...] = ("heights", "volume_equation")  # what single trees vary by
+    heavy: frozenset[str] = frozenset()  # the equations whose predictions have no usable SD
 
     @property
     def samples(self) -> int:
@@ -67,6 +69,23 @@ class Chain:
         if self.volume is None or not self.has_weibull:
             return False
         return "height" in self.equations or "height" not in self.volume.form.predictors
+
+    def heavy_quantities(self, inputs: Variables) -> dict[str, Array]:
+        """For each stand variable, the stands for which it follows from a `heavy` equation."""
+        height = np.isfinite(inputs["site_index"]) & ("dominant_height" in self.heavy)
+        stems = np.isfinite(inputs["planted"]) & ("survival" in self.heavy)
+        stems &= self.stems_may_exceed_planted  # or else those planted bound them
+        basal_area = height | stems | ("basal_area" in self.heavy)
+        volume = basal_area | bool({"height", "volume"} & self.heavy)
+        return {
+            "dominant_height": height,
+            "stems": stems,
+            "basal_area": basal_area,
+            "d93": basal_area | ("d93" in self.heavy),
+            "dmin": basal_area,  # it is below the quadratic mean, whatever its own equation says
+            "volume": volume,
+            "mai": volume,
+        }
 
     def take(self, samples: Array) -> Self:
         """Some of the draws."""

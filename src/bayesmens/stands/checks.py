@@ -1,18 +1,14 @@
 """Warnings about a stand prediction, from a cheap trial run before its draws are made."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from bayesmens.equations.classical import EquationClassical
 from bayesmens.errors import listing, warn
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.simulation import Simulation
 from bayesmens.stands.system import Variables
 from bayesmens.tables.ranges import is_outside
-
-if TYPE_CHECKING:
-    from bayesmens.stands.classical import YieldClassical
 
 _TRIAL_DRAWS = 200
 _TRIAL_STANDS = 500
@@ -21,13 +17,13 @@ _HAZARDS = -np.log1p(-np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.93, 0.99]))[:, None,
 
 
 def warn_of_volume_equation(
-    typical: Chain, classical: "YieldClassical", inputs: Variables, rows: pd.Index
+    typical: Chain, fitted: EquationClassical | None, inputs: Variables, rows: pd.Index
 ) -> None:
     """Warn where the equation is not positive and rising, or is stretched, over a stand's trees.
 
     ``typical`` is a chain of one draw.
     """
-    if typical.volume is None or classical.volume is None or not typical.has_volume:
+    if typical.volume is None or fitted is None or not typical.has_volume:
         if typical.volume is not None:
             warn("There is no volume: its equation needs a tree list with some heights.")
         elif "height" in typical.equations:
@@ -47,7 +43,7 @@ def warn_of_volume_equation(
             f"{listing(rows[wrong], 5)}. A log form such as schumacher_hall would be."
         )
     dq = stand["dq"][:, 0] * typical.volume.input_factors.get("dbh", 1)
-    if (beyond := is_outside(classical.volume.ranges["dbh"], dq)).any():
+    if (beyond := is_outside(fitted.ranges["dbh"], dq)).any():
         warn(
             f"The mean tree of stands {listing(rows[beyond], 5)} is outside the fitted range of "
             "the volume equation."

@@ -3,25 +3,26 @@
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, DataWarning
 from bayesmens.inference.display import Displayed
+from bayesmens.inference.influence import warn_of_conflict
+from bayesmens.inference.prediction import PredictOptions
 from bayesmens.inference.quantities import flat_draws
-from bayesmens.inference.run import Run, chosen_seed
+from bayesmens.inference.run import Run
 from bayesmens.inference.tasks import run_tasks
-from bayesmens.stands.plots import Plots
+from bayesmens.stands.data import Plots
+from bayesmens.stands.description import SIZES, YieldDescription
+from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.prediction import StandPrediction
-from bayesmens.stands.system import SIZES, build_regressions
+from bayesmens.stands.sampling import fit_plots
+from bayesmens.stands.system import build_regressions
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array
-
-if TYPE_CHECKING:
-    from bayesmens.stands.fit import YieldFit
-    from bayesmens.stands.model import YieldModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,23 +66,23 @@ class CrossValidation(Displayed):
             }
         )
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [f"Cross-validation, seed {self.seed}"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.table
 
 
 def cross_validate(
-    model: "YieldModel",
+    model: YieldDescription,
     plots: Plots,
     labels: Array,
     folds: int,
-    settings: tuple[str, int, int, int | None],
+    run: Run,
     client: Any,
 ) -> CrossValidation:
     """Hold out each fold of the groups that ``labels`` make."""
-    run = Run(*settings[:3], chosen_seed(settings[3]))
+
     build_regressions(model, plots)  # what is wrong with the whole table is said once, here
     task = partial(_score_fold, model, plots, assign_folds(labels, folds, run), run)
     scores = run_tasks(task, range(folds), message="Cross-validating", client=client)
@@ -96,30 +97,33 @@ def assign_folds(labels: Array, folds: int, run: Run) -> Array:
     return run.rng("folds").permutation(len(groups))[codes] % folds
 
 
-def predict_plots(fit: "YieldFit", plots: Plots, given: tuple[str, ...]) -> StandPrediction:
+def predict_plots(fit: YieldFit, plots: Plots, given: tuple[str, ...]) -> StandPrediction:
     """The prediction for plots, from their age and the ``given`` variables alone."""
     names = ("dominant_height", "site_index", "stems", "planted", "area", "index_age")
     inputs = {name: np.full(len(plots.labels), np.nan) for name in names}
     inputs |= {name: plots.stand[name] for name in ("age", *given)}
-    return fit._predict(inputs, pd.RangeIndex(len(plots.labels)), "new", fit.run.seed)
+    return fit.predict_checked(
+        inputs, pd.RangeIndex(len(plots.labels)), PredictOptions("new", fit.run.seed)
+    )
 
 
-def observed_volume(fit: "YieldFit", plots: Plots) -> Array:
+def observed_volume(fit: YieldFit, plots: Plots) -> Array:
     """Each plot's volume per unit area, or NaN."""
     measured = plots.per_area(plots.trees["volume"])
     if fit.classical.volume is None or not len(plots.trees["dbh"]):
         return np.full(len(plots.labels), np.nan)
-    curves = fit.model.volume._curves(fit.model.units).resized(100) if fit.model.volume else None
-    curves = curves or fit.classical.volume._curve(fit.model.units, with_scatter=True)
+    curves = fit.model.volume.curves(fit.model.units).resized(100) if fit.model.volume else None
+    curves = curves or fit.classical.volume.point_curve(fit.model.units, with_scatter=True)
     trees = {name: plots.trees[name][:, None] for name in curves.form.predictors}
     return np.where(np.isnan(measured), plots.per_area(curves.mean(trees).mean(axis=1)), measured)
 
 
 def _score_fold(
-    model: "YieldModel", plots: Plots, fold_of: Array, run: Run, fold: int
+    model: YieldDescription, plots: Plots, fold_of: Array, run: Run, fold: int
 ) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        fit = model._fit_plots(run.part("fold", fold), plots.subset(fold_of != fold), {})
+        fit = fit_plots(model, run.part("fold", fold), plots.subset(fold_of != fold))
+    warn_of_conflict(fit.prior_influence, model.prior_on)
     scores = []
     for equation, given, scored in (
         ("survival", ("planted", "dominant_height"), ("stems",)),
@@ -146,12 +150,11 @@ def _scores(prediction: StandPrediction, name: str, observed: Array, labels: Arr
     draws = np.sort(flat_draws(prediction.draws[name]), axis=0)
     # CRPS = E|X − y| − E|X − X'| / 2, the second from the order statistics.
     ranks = (2 * np.arange(len(draws)) + 1 - len(draws)) / len(draws) ** 2
-    assert prediction._classical is not None
+    assert prediction.classical is not None
     columns = {
         "observed": observed,
         "estimate": draws.mean(axis=0),
-        "classical": prediction._classical()
-        .estimates["estimate"]
+        "classical": prediction.classical.estimates["estimate"]
         .xs(name, level="quantity")
         .to_numpy(),
         "crps": np.abs(draws - observed).mean(axis=0) - ranks @ draws,

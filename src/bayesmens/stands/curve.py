@@ -2,25 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesmens.errors import DataError, check_choice, warn
-from bayesmens.inference.prediction import TARGETS, Draws
+from bayesmens.errors import DataError, warn
+from bayesmens.inference.prediction import Draws, PredictOptions
 from bayesmens.inference.quantities import quantity
 from bayesmens.stands.chain import Chain
-from bayesmens.stands.inputs import read_stands
-from bayesmens.stands.plots import optional_numbers
+from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.simulation import Simulation
 from bayesmens.tables.table import Array, Table
-
-if TYPE_CHECKING:
-    from bayesmens.stands.classical import YieldClassical
 
 _NOTABLE_SHARE = 0.05
 
@@ -34,7 +29,7 @@ class YieldCurve(StandPrediction):
 
     def peak(self) -> Draws:
         """The ``age`` at which mean annual increment peaks, among these, and that ``mai``."""
-        if "mai" not in self._quantities:
+        if "mai" not in self.quantities:
             raise DataError("This fit has no volume, so it has no mean annual increment.")
         increment = self.draws["mai"].to_numpy()
         best = increment.argmax(axis=-1)
@@ -50,13 +45,13 @@ class YieldCurve(StandPrediction):
         }
         return Draws(xr.Dataset(draws), "The peak of mean annual increment")
 
-    def _total_weights(self, weights: ArrayLike | None) -> Array:
+    def total_weights(self, weights: ArrayLike | None) -> Array:
         raise DataError("The ages of one stand do not add up.")
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return [
             f"Yield curve by age, target {self.target!r}, seed {self.seed}",
-            *super()._heading()[1:],
+            *super().heading()[1:],
         ]
 
 
@@ -71,24 +66,24 @@ class _WithIncrement:
 
 def yield_curve(
     chain: Chain,
-    classical: "YieldClassical",
+    classical: YieldClassical,
     stand: Table,
     ages: ArrayLike,
-    target: str,
     shape: tuple[int, int],
-    seed: int,
+    options: PredictOptions,
 ) -> YieldCurve:
     """The curve of the one stand in a table."""
-    check_choice("target", target, TARGETS)
+
     if len(stand) != 1:
         raise DataError(f"A curve is of one stand, and the table has {len(stand)} rows.")
     grid = np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
     given = {
-        name: optional_numbers(stand, name)[0]
+        name: stand.optional_numbers(name)[0]
         for name in ("site_index", "dominant_height", "planted", "stems", "area")
     }
     # As in `predict`, a measured value comes before the one that it could be predicted from.
-    index_age, stems_age, height = None, np.nan, given.pop("dominant_height")
+    index_age, stems_age = None, np.nan
+    height = given.pop("dominant_height")
     if np.isfinite(height):
         # A height at a known age is a site index with that age as its base.
         given["site_index"], index_age = height, stand.numbers("age", positive=True)[0]
@@ -97,16 +92,16 @@ def yield_curve(
         stems_age = stand.numbers("age", positive=True)[0]
     columns = {"age": grid} | {name: value for name, value in given.items() if np.isfinite(value)}
     table = Table(pd.DataFrame(columns, index=grid), "stand")
-    inputs = read_stands(classical, table, index_age=index_age)
+    inputs = classical.read_stands(table, index_age=index_age)
     inputs["stems_age"] = np.full(len(grid), stems_age)
-    simulation = Simulation(chain, inputs, target, shared_seed=seed)
+    simulation = Simulation(chain, inputs, options.target, shared_seed=options.seed)
     return YieldCurve(
         rows=pd.Index(grid, name="age"),
-        target=target,
-        seed=seed,
-        _simulate=_WithIncrement(simulation) if chain.has_volume else simulation,
-        _source=simulation,
-        _shape=shape,
-        _quantities=simulation.quantities + ("mai",) * chain.has_volume,
-        _additive=(),
+        options=options,
+        simulate=_WithIncrement(simulation) if chain.has_volume else simulation,
+        source=simulation,
+        shape=shape,
+        quantities=(*simulation.quantities, "mai") if chain.has_volume else simulation.quantities,
+        additive=(),
+        heavy=chain.heavy_quantities(inputs),
     )

@@ -1,9 +1,9 @@
 """A fitted yield model."""
 
-from collections.abc import Mapping
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,29 +11,31 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.equations.curves import Curves
-from bayesmens.errors import DataError, check_choice
+from bayesmens.errors import DataWarning
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.linear import Regression, RegressionDraws, sample_regressions
-from bayesmens.inference.linear.influence import prior_influence, warn_of_conflict
-from bayesmens.inference.prediction import DEFAULT_CHUNK_ROWS, TARGETS, prediction_rows
-from bayesmens.inference.quantities import flat_draws, quantity
-from bayesmens.inference.run import Run, chosen_seed
+from bayesmens.inference.linear.posterior import RegressionPosterior, pointwise_groups
+from bayesmens.inference.prediction import (
+    DEFAULT_CHUNK_ROWS,
+    PredictionTarget,
+    PredictOptions,
+    prediction_rows,
+)
+from bayesmens.inference.priors import location_prior, scale_prior
+from bayesmens.inference.quantities import as_datatree, flat_draws
+from bayesmens.inference.tails import is_heavy, tail_df
 from bayesmens.stands.chain import Chain, Equation
 from bayesmens.stands.checks import warn_of_fallback, warn_of_volume_equation
-from bayesmens.stands.classical import YieldClassical, fit_classical
+from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.curve import YieldCurve, yield_curve
-from bayesmens.stands.inputs import read_stands
-from bayesmens.stands.plots import Plots
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.prediction import StandPrediction
-from bayesmens.stands.scores import loo_table, pointwise_groups
+from bayesmens.stands.scores import loo_table
 from bayesmens.stands.simulation import ADDITIVE, Simulation
 from bayesmens.stands.sources import held_still, variance_shares
 from bayesmens.stands.system import Variables, all_regressions, build_regressions
-from bayesmens.tables.table import Table, TableLike
-
-if TYPE_CHECKING:
-    from bayesmens.stands.model import YieldModel
+from bayesmens.tables.table import TableLike
 
 
 @stored("yield_fit")
@@ -41,14 +43,14 @@ if TYPE_CHECKING:
 class YieldFit(Fit):
     """The posterior of a `YieldModel`."""
 
-    model: "YieldModel"
+    model: YieldDescription
     classical: YieldClassical
 
     def predict(
         self,
         stands: TableLike,
         *,
-        target: str = "new",
+        target: PredictionTarget = "new",
         seed: int | None = None,
         client: Any = None,
         chunk_size: int = DEFAULT_CHUNK_ROWS,
@@ -65,20 +67,36 @@ class YieldFit(Fit):
             of all such stands; "median" for the stand that sits on every equation.
         client, chunk_size
             A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+
+        Returns
+        -------
+        StandPrediction
+            Draws of each stand's variables, with totals and stand tables.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> tables = [bm.datasets.load(f"slash_pine_simulated_{t}") for t in ("plots", "trees")]
+        >>> fit = bm.YieldModel().fit(*tables, sampler="gibbs", seed=1)
+        >>> fit.predict({"age": 20, "site_index": 18, "planted": 1483}, seed=1).additive
+        ('stems', 'basal_area', 'volume')
         """
-        inputs, rows = self._read_stands(stands, target)
-        chain = self._chain()
-        warn_of_volume_equation(
-            held_still(chain.take(np.arange(1)), chain), self.classical, inputs, rows
-        )
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        inputs, rows = self._read_stands(stands)
+        chain = self.chain()
+        typical = held_still(chain.take(np.arange(1)), chain)
+        warn_of_volume_equation(typical, self.classical.volume, inputs, rows)
         if target == "new":
             warn_of_fallback(chain, inputs, rows)
-        return self._predict(
-            inputs, rows, target, chosen_seed(seed), _client=client, _chunk_size=chunk_size
-        )
+        return self.predict_checked(inputs, rows, options)
 
     def curve(
-        self, stand: TableLike, ages: ArrayLike, *, target: str = "new", seed: int | None = None
+        self,
+        stand: TableLike,
+        ages: ArrayLike,
+        *,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
     ) -> YieldCurve:
         """One stand's yield over age.
 
@@ -89,26 +107,22 @@ class YieldFit(Fit):
             ``stems`` with its ``age``. The curve passes through what was measured. Without that
             age, or a survival equation, ``stems`` are the same at every age.
         """
-        table = Table(stand, "stand", self.model.columns)
-        return yield_curve(
-            self._chain(), self.classical, table, ages, target, self.run.shape, chosen_seed(seed)
-        )
+        options = PredictOptions.of(target, seed)
+        table = self.model.table(stand, "stand")
+        return yield_curve(self.chain(), self.classical, table, ages, self.run.shape, options)
 
     def variance_shares(
-        self, stands: TableLike, *, target: str = "new", seed: int | None = None
+        self, stands: TableLike, *, target: PredictionTarget = "new", seed: int | None = None
     ) -> pd.DataFrame:
         """Where the variance of the stands' total volume comes from.
 
         Each of ``stand``, ``heights`` and ``volume_equation`` is varied alone, with its parameters
         and its residuals. ``share`` is its variance over the sum of the three.
         """
-        inputs, rows = self._read_stands(stands, target)
-        return variance_shares(
-            self._chain(),
-            inputs,
-            partial(self._prediction, rows=rows, seed=chosen_seed(seed)),
-            target,
-        )
+        options = PredictOptions.of(target, seed)
+        inputs, rows = self._read_stands(stands)
+        predict = partial(self._prediction, rows=rows, options=options)
+        return variance_shares(self.chain(), inputs, predict, target)
 
     def loo(self) -> pd.DataFrame:
         """Each equation's leave-one-out score beside its PRESS statistic.
@@ -116,111 +130,106 @@ class YieldFit(Fit):
         Scores are on the scale of each regression. Heights are left out a plot at a time.
         ``unreliable`` counts the rows whose Pareto k is too high for LOO's approximation.
         """
-        self._stored_table("plots", "LOO")
-        groups = {"posterior": self.posterior, **pointwise_groups(self, any_size=True)}
-        return loo_table(xr.DataTree.from_dict(groups)).assign(
-            press=pd.Series(self.classical.press)
-        )
+        groups = {"posterior": self.posterior, **pointwise_groups(self._parts(), group_word="plot")}
+        return loo_table(as_datatree(groups)).assign(press=pd.Series(self.classical.press))
 
-    def _read_stands(self, stands: TableLike, target: str) -> tuple[Variables, pd.Index]:
-        check_choice("target", target, TARGETS)
-        table = Table(stands, "stands", self.model.columns)
-        return read_stands(self.classical, table), prediction_rows(table.index)
+    def _read_stands(self, stands: TableLike) -> tuple[Variables, pd.Index]:
+        table = self.model.table(stands, "stands")
+        return self.classical.read_stands(table), prediction_rows(table.index)
 
-    def _predict(
-        self, inputs: Variables, rows: pd.Index, target: str, seed: int, **options: Any
+    def _parts(self) -> dict[str, RegressionPosterior]:
+        """Each equation's rows with its draws."""
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given in fitting
+            plots = read_plots(self.model, *self.reopened("LOO"))
+            regressions = all_regressions(self.model, plots, build_regressions(self.model, plots))
+        return {
+            name: RegressionPosterior.from_columns(regression, self.posterior[name].to_numpy())
+            for name, regression in regressions.items()
+        }
+
+    def predict_checked(
+        self, inputs: Variables, rows: pd.Index, options: PredictOptions
     ) -> StandPrediction:
-        return self._prediction(Simulation(self._chain(), inputs, target), rows, seed, **options)
+        """`predict`, for stands that have been read and warned of."""
+        return self._prediction(Simulation(self.chain(), inputs, options.target), rows, options)
 
     def _prediction(
-        self, simulation: Simulation, rows: pd.Index, seed: int, **options: Any
+        self, simulation: Simulation, rows: pd.Index, options: PredictOptions
     ) -> StandPrediction:
         area = simulation.inputs["area"]
         return StandPrediction(
             rows=rows,
-            target=simulation.target,
-            seed=seed,
-            _simulate=simulation,
-            _source=simulation,
-            _shape=self.run.shape,
-            _quantities=simulation.quantities,
-            _additive=tuple(name for name in ADDITIVE if name in simulation.quantities),
-            _classical=partial(self.classical._predict, simulation.inputs, rows),
-            _weights=None if np.isnan(area).all() else area,
-            **options,
+            options=options,
+            simulate=simulation,
+            source=simulation,
+            shape=self.run.shape,
+            quantities=simulation.quantities,
+            additive=tuple(name for name in ADDITIVE if name in simulation.quantities),
+            estimate_classically=partial(self.classical.predict_checked, simulation.inputs, rows),
+            weights=None if np.isnan(area).all() else area,
+            heavy=simulation.chain.heavy_quantities(simulation.inputs),
         )
 
-    def _chain(self) -> Chain:
+    def _heavy_equations(self) -> frozenset[str]:
+        """Those with too few rows for the exponential of their t to have a usable SD."""
+        model, classical = self.model, self.classical
+        fits = dict(classical.equations)
+        if model.volume is None and classical.volume is not None:
+            fits["volume"] = classical.volume.least_squares
+        heavy = set()
+        for name, fit in fits.items():
+            priors = [location_prior(model.priors, f"{name}[{term}]") for term in fit.terms]
+            df = tail_df(fit.df, scale_prior(model.priors, f"{name}[sigma]"), priors)
+            if is_heavy(df, "exponential"):
+                heavy.add(name)
+        if model.volume is not None and model.volume.has_heavy_predictions():
+            heavy.add("volume")
+        return frozenset(heavy)
+
+    def chain(self) -> Chain:
+        """The draws of the whole system, ready to evaluate."""
         draws = {
             str(name): flat_draws(values).T for name, values in self.posterior.data_vars.items()
         }
-        count, equations = self.run.chains * self.run.draws, {}
+        count = self.run.chains * self.run.draws
+        equations = {}
         for name, fit in self.classical.equations.items():
             size = len(fit.terms)
             equations[name] = Equation(fit.terms, draws[name][:size], draws[name][size])
         volume = None
         if self.model.volume is not None:
-            volume = self.model.volume._curves(self.model.units).resized(count)
+            volume = self.model.volume.curves(self.model.units).resized(count)
             # A pooled equation is applied as to a group that it has not seen.
             volume = replace(volume, coefficients=volume.group_coefficients("", self.run.seed))
         elif "volume" in draws:
             volume = Curves(
-                form=self.model._own_volume_model._form,
+                form=self.model.own_volume_model.equation_form,
                 power=0.0,
                 coefficients=draws["volume"][:-1],
                 sigma=draws["volume"][-1],
             )
         plot_sd = draws["height"][-1] if "height" in draws else np.zeros(count)
-        return replace(self.classical._chain(), equations=equations, plot_sd=plot_sd, volume=volume)
+        return replace(
+            self.classical.chain(),
+            equations=equations,
+            plot_sd=plot_sd,
+            volume=volume,
+            heavy=self._heavy_equations(),
+        )
 
-    def _without_data(self) -> Self:
+    def without_data(self) -> Self:
         volume = self.model.volume
-        model = replace(self.model, volume=volume and volume._without_data())
+        model = replace(self.model, volume=volume and volume.without_data())
         return replace(self, data={}, model=model, classical=replace(self.classical, model=model))
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        return pointwise_groups(self) if self.data else {}
+        if not self.data:
+            return {}
+        return pointwise_groups(self._parts(), self.can_hold_pointwise, "plot")
 
-    def _heading(self) -> list[str]:
-        lines = super()._heading()
+    def heading(self) -> list[str]:
+        lines = super().heading()
         if "survival" in self.classical.equations:
             may = "may" if self.classical.stems_may_exceed_planted else "never"
             lines.append(f"Predicted stems {may} exceed those planted, as in the data")
         return lines
-
-
-def fit_likelihood(
-    model: "YieldModel", run: Run, plots: Plots, data: Mapping[str, pd.DataFrame]
-) -> YieldFit:
-    """Sample every equation. Their errors are independent, so their posteriors are too."""
-    system = build_regressions(model, plots)
-    regressions = all_regressions(model, plots, system)
-    for name in model.priors:
-        if name.partition("[")[0] not in regressions:
-            raise DataError(
-                f"There is a prior on {name}, but these tables cannot fit that equation."
-            )
-    classical = fit_classical(model, plots, system)
-    # Its own streams: a volume equation fitted with the same seed must stay independent of these.
-    results, statistics = sample_regressions(list(regressions.values()), run.part("stands"))
-    variables = {}
-    for (name, regression), draws in zip(regressions.items(), results, strict=True):
-        warn_of_conflict(prior_influence(regression, draws, name + "[{}]"), model.priors)
-        variables[name] = equation_draws(name, regression, draws)
-    return YieldFit(
-        model=model,
-        run=run,
-        posterior=xr.Dataset(variables),
-        classical=classical,
-        sample_stats=statistics,
-        data=data,
-    )
-
-
-def equation_draws(name: str, regression: Regression, draws: RegressionDraws) -> xr.DataArray:
-    """One equation's coefficients, then its sigma, then its plot SD if it has one."""
-    parts, labels = [draws.coefficients, draws.sigma[..., None]], [*regression.terms, "sigma"]
-    if draws.group_sds is not None:
-        parts, labels = [*parts, draws.group_sds], [*labels, "plot_sd"]
-    heavy = regression.least_squares.df <= 2 and regression.sigma_prior is None
-    return quantity(np.concatenate(parts, axis=-1), {f"{name}_term": labels}, heavy=heavy)

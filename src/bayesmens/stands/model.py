@@ -1,58 +1,34 @@
-"""The description of a yield model."""
+"""A yield model, with its verbs."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from bayesmens.equations import TreeEquation
-from bayesmens.equations.conversion import response_factor
-from bayesmens.equations.fit import EquationFit
-from bayesmens.equations.forms import FORMS
-from bayesmens.errors import DataError, check_choice
+from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model
-from bayesmens.inference.priors import check_priors
-from bayesmens.inference.run import Run
-from bayesmens.stands.bmom.fit import fit_bmom
+from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.stands.classical import YieldClassical, fit_classical
 from bayesmens.stands.cross_validation import CrossValidation, cross_validate
-from bayesmens.stands.fit import YieldFit, fit_likelihood
-from bayesmens.stands.plots import Plots, read_plots
-from bayesmens.stands.system import SIZES, build_regressions, equation_terms
-from bayesmens.tables.options import number
-from bayesmens.tables.table import Table, TableLike, check_mapping
-from bayesmens.tables.units import UnitsLike, as_units, unit_label
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.sampling import fit_plots
+from bayesmens.stands.system import build_regressions
+from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
     import pymc as pm
 
-METHODS = ("likelihood", "bmom")
-_STAND_COLUMNS = ("site_index", "stems", "area")
-_COLUMNS = (
-    *_STAND_COLUMNS,
-    *SIZES,
-    "plot",
-    "age",
-    "dominant_height",
-    "planted",
-    "dbh",
-    "height",
-    "volume",
-    "expansion",
-)
-
 
 @stored("yield_model")
 @dataclass(frozen=True, repr=False)
-class YieldModel(Model[YieldFit, YieldClassical]):
+class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
     """Stand yield through a recovered Weibull, after Green and Strawderman (1996).
 
     A chain of regressions gives dominant height, stems, basal area, D93 and Dmin. These fix a
     Weibull of diameters, over which a height and a volume equation give the stand's volume.
 
-    ``fit(plots, trees)`` takes a row for each visit (``plot``, ``age``, and optionally
-    ``dominant_height``, ``planted``, ``area``) and for each tree (``plot``, ``dbh``, and optionally
-    ``height``, ``volume``, ``expansion``). Without trees, the plots may carry ``stems``,
-    ``basal_area``, ``d93`` and ``dmin``. The equations that the columns allow are fitted.
+    The equations that the tables' columns allow are fitted.
 
     Parameters
     ----------
@@ -77,50 +53,67 @@ class YieldModel(Model[YieldFit, YieldClassical]):
     >>> stand = fit.predict({"age": 20, "site_index": 18, "planted": 1483}, seed=1)
     """
 
-    volume: EquationFit | None = None
-    _: KW_ONLY
-    method: str = "likelihood"
-    base_age: float = 25
-    min_dbh: float = 0
-    units: UnitsLike = "metric"
+    def fit(
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        sampler: Sampler = "nuts",
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int = DEFAULT_TUNE,
+    ) -> YieldFit:
+        """Sample the posterior.
 
-    table_names: ClassVar[tuple[str, ...]] = ("plots", "trees")
+        Parameters
+        ----------
+        plots
+            A row for each visit: ``plot``, ``age``, and optionally ``dominant_height``, ``planted``
+            and ``area``. Without trees, also ``stems``, ``basal_area``, ``d93`` and ``dmin``.
+        trees
+            A row for each tree: ``plot``, ``dbh``, and optionally ``height``, ``volume`` and
+            ``expansion``.
+        sampler
+            "nuts" or "gibbs"; or "exact", if there are no heights of trees.
+        draws, chains, tune
+            Draws kept in each chain, the number of chains, and the steps dropped before them.
+        seed
+            The same seed gives the same draws. With None, one is chosen and kept in ``run``.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("method", self.method, METHODS)
-        object.__setattr__(self, "units", as_units(self.units))
-        object.__setattr__(self, "base_age", number("base_age", self.base_age, above=0))
-        object.__setattr__(self, "min_dbh", number("min_dbh", self.min_dbh, at_least=0))
-        if self.method == "bmom" and self.priors:
-            raise DataError("method='bmom' has no priors. Use method='likelihood' to set them.")
-        terms = equation_terms(self.method)
-        if self.volume is None:
-            terms["volume"] = FORMS["schumacher_hall"].coefficients
-        else:
-            self._check_volume()
-        check_priors(
-            self.priors,
-            locations=[f"{name}[{term}]" for name in terms for term in terms[name]],
-            scales=[*(f"{name}[sigma]" for name in terms), "height[plot_sd]"],
+        Returns
+        -------
+        YieldFit
+            Each equation's draws, which predict stands.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("slash_pine_simulated_plots")
+        >>> trees = bm.datasets.load("slash_pine_simulated_trees")
+        >>> list(bm.YieldModel().fit(plots=plots, trees=trees, sampler="gibbs", seed=1).posterior)
+        ['dominant_height', 'survival', 'basal_area', 'd93', 'dmin', 'height', 'volume']
+        """
+        return super().fit(
+            plots, trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune
         )
 
     def classical(self, plots: TableLike, trees: TableLike | None = None) -> YieldClassical:
         """Each equation by least squares. Its ``predict`` is the deterministic chain."""
-        checked, _ = self._read(plots, trees)
+        checked = read_plots(self, *self.open_tables(plots, trees))
         return fit_classical(self, checked, build_regressions(self, checked))
 
     def to_pymc(
         self, plots: TableLike, trees: TableLike | None = None, *, stand: TableLike | None = None
     ) -> "pm.Model":
         """The generative model; for "bmom", the joint density of one ``stand``'s variables."""
-        from bayesmens.stands.generative import bmom_model, likelihood_model
+        from bayesmens.stands.graphs import bmom_model, likelihood_model
 
         if (self.method == "bmom") == (stand is None):
             raise DataError("to_pymc takes stand= with method='bmom', and only then.")
         if stand is not None:
             return bmom_model(self.classical(plots, trees), stand)
-        return likelihood_model(self, self._read(plots, trees)[0])
+        return likelihood_model(self, read_plots(self, *self.open_tables(plots, trees)))
 
     def cross_validate(
         self,
@@ -129,7 +122,7 @@ class YieldModel(Model[YieldFit, YieldClassical]):
         *,
         by: str = "plot",
         folds: int = 5,
-        sampler: str = "gibbs",
+        sampler: Sampler = "gibbs",
         draws: int = 500,
         chains: int = 2,
         seed: int | None = None,
@@ -144,53 +137,10 @@ class YieldModel(Model[YieldFit, YieldClassical]):
         client
             A ``distributed.Client`` to run the folds on.
         """
-        labels = Table(plots, "plots", self.columns).labels(by)
-        return cross_validate(
-            self, self._read(plots, trees)[0], labels, folds, (sampler, draws, chains, seed), client
-        )
+        tables = self.open_tables(plots, trees)
+        labels = self.table(tables[0]).labels(by)
+        run = Run.of(sampler, draws, chains, seed)
+        return cross_validate(self, read_plots(self, *tables), labels, folds, run, client)
 
-    def _fit(self, run: Run, plots: TableLike, trees: TableLike | None = None) -> YieldFit:
-        checked, tables = self._read(plots, trees)
-        return self._fit_plots(run, checked, {table.name: table.checked() for table in tables})
-
-    def _fit_plots(self, run: Run, plots: Plots, data: dict[str, Any]) -> YieldFit:
-        return (fit_bmom if self.method == "bmom" else fit_likelihood)(self, run, plots, data)
-
-    def _read(self, plots: TableLike, trees: TableLike | None) -> tuple[Plots, list[Table]]:
-        plot_table = Table(plots, "plots", self.columns)
-        tree_table = None if trees is None else Table(trees, "trees", self.columns)
-        tables = [table for table in (plot_table, tree_table) if table is not None]
-        check_mapping(tables, _COLUMNS, later=_STAND_COLUMNS)
-        return read_plots(plot_table, tree_table, self.min_dbh, self.units), tables
-
-    @property
-    def _own_volume_model(self) -> TreeEquation:
-        if self.method == "bmom":
-            return TreeEquation("quadratic_combined", variance_power=0, units=self.units)
-        priors = {
-            name[len("volume[") : -1]: prior
-            for name, prior in self.priors.items()
-            if name.startswith("volume[")
-        }
-        return TreeEquation("schumacher_hall", units=self.units, priors=priors)
-
-    def _check_volume(self) -> None:
-        if not isinstance(self.volume, EquationFit):
-            raise DataError(
-                "volume must be a fit, the result of TreeEquation(...).fit(trees), "
-                f"not {type(self.volume).__name__}."
-            )
-        equation = self.volume.model
-        if equation._measure not in ("volume", None):
-            raise DataError(f"volume must be an equation for volume, not for {equation.response}.")
-        if others := set(equation._form.predictors) - {"dbh", "height"}:
-            raise DataError(f"The volume equation needs {', '.join(others)}, which a stand lacks.")
-        response_factor(equation, self.units)
-
-    def _describe(self) -> list[str]:
-        unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}
-        return [
-            f"YieldModel, method {self.method}: base age {self.base_age:g}, "
-            f"stems from {self.min_dbh:g} {unit['dbh']}",
-            f"  heights in {unit['height']}, volume in {unit['volume']}/{unit['area']}",
-        ]
+    def _fit(self, run: Run, plots: Table, trees: Table | None = None) -> YieldFit:
+        return fit_plots(self, run, read_plots(self, plots, trees))

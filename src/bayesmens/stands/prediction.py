@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.display import Displayed
-from bayesmens.inference.prediction import Draws, Prediction, derived_prediction
+from bayesmens.inference.prediction import Draws, Prediction
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.stands.chain import ADJUSTMENTS
 from bayesmens.stands.simulation import ADDITIVE, StandSource
+from bayesmens.tables.dbh_classes import class_edges, class_labels, usual_width
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
-from bayesmens.tables.units import METRIC, conversion
 
 _MOST_TABLE_CELLS = 50_000_000  # of each quantity: 400 MB
 
@@ -28,7 +27,7 @@ _MOST_TABLE_CELLS = 50_000_000  # of each quantity: 400 MB
 class StandPrediction(Prediction):
     """Draws of each stand's variables, per unit area."""
 
-    _source: StandSource
+    source: StandSource
 
     @cached_property
     def adjustments(self) -> pd.DataFrame:
@@ -46,7 +45,7 @@ class StandPrediction(Prediction):
         if not least:
             raise DataError("Give a threshold, such as probability(volume=200).")
         for name, value in least.items():
-            check_choice("quantity", name, self._quantities)
+            check_choice("quantity", name, self.quantities)
             number(name, value)
         parts = [part for _, part in self._reduced(partial(_chance, least))]
         return pd.Series(np.concatenate(parts), self.rows, name="probability")
@@ -66,23 +65,19 @@ class StandPrediction(Prediction):
         """
         self._need_weibull()
         limits = self._class_limits(edges, width)
-        if (len(limits) - 1) * len(self.rows) * np.prod(self._shape) > _MOST_TABLE_CELLS:
+        if (len(limits) - 1) * len(self.rows) * np.prod(self.shape) > _MOST_TABLE_CELLS:
             raise DataError(
                 "This stand table is too large to hold. Predict fewer stands, or use "
                 "between(), which works in chunks."
             )
-        start = self._source.chain.min_dbh
-        labels = [
-            f"{max(low, start):g}–{high:g}" if high < np.inf else f"{low:g}+"
-            for low, high in pairwise(limits)
-        ]
-        classes = derived_prediction(self, partial(self._source.by_class, limits), ())
-        blocks = [block for _, block in classes._blocks()]
+        labels = class_labels(np.maximum(limits, self.source.chain.min_dbh))
+        classes = self.derived(partial(self.source.by_class, limits), ())
+        blocks = [block for _, block in classes.blocks()]
         variables = {}
         for name in blocks[0]:
             values = np.concatenate([block[name] for block in blocks], axis=1).T
             variables[name] = quantity(
-                values.reshape(*self._shape, *values.shape[1:]),
+                values.reshape(*self.shape, *values.shape[1:]),
                 {"row": self.rows, "dbh_class": labels},
             )
         return StandTable(xr.Dataset(variables), self)
@@ -93,24 +88,20 @@ class StandPrediction(Prediction):
         lower = number("lower", lower, at_least=0)
         top = np.inf if upper is None else number("upper", upper, above=lower)
         limits = np.unique([0, lower, top, np.inf])
-        simulate = partial(_one_class, self._source, limits, int(lower > 0))
-        return derived_prediction(
-            self, simulate, tuple(q for q in ADDITIVE if q in self._quantities)
-        )
+        simulate = partial(_one_class, self.source, limits, int(lower > 0))
+        return self.derived(simulate, tuple(q for q in ADDITIVE if q in self.quantities))
 
     def _need_weibull(self) -> None:
-        if not self._source.chain.has_weibull:
+        if not self.source.chain.has_weibull:
             raise DataError(
                 "Diameter classes need the basal_area, d93 and dmin equations, and this "
                 "fit lacks some. Fit it to trees, or to plots with those columns."
             )
 
     def _class_limits(self, edges: ArrayLike | None, width: float | None) -> Array:
-        chain = self._source.chain
+        chain = self.source.chain
         if edges is None:
-            in_inches = chain.units.dbh in ("in", "ft")
-            usual = (5.08 if in_inches else 5) * conversion("dbh", METRIC, chain.units)
-            step = usual if width is None else number("width", width, above=0)
+            step = usual_width(chain.units) if width is None else number("width", width, above=0)
             largest = max(part for _, part in self._reduced(_large_diameter))
             edges = step * np.arange(1, largest // step + 2)
         elif width is not None:
@@ -118,9 +109,9 @@ class StandPrediction(Prediction):
         inner = class_edges(edges)
         return np.concatenate([[0], inner[(inner > chain.min_dbh) & (inner < np.inf)], [np.inf]])
 
-    def _heading(self) -> list[str]:
-        lines = super()._heading()
-        if self._source.chain.has_weibull and self._is_printed:
+    def heading(self) -> list[str]:
+        lines = super().heading()
+        if self.source.chain.has_weibull and self._is_printed:
             shares = ", ".join(
                 f"{name} {share:.1%}" for name, share in self.adjustments.mean().items()
             )
@@ -142,30 +133,24 @@ class StandTable(Displayed):
         index = pd.MultiIndex.from_product([values[dim].to_numpy() for dim in levels], names=levels)
         samples = values.to_numpy().reshape(len(index), -1)
         # A class that is nearly always empty is skewed, but the stand's total bounds its tail.
-        return summary_table(summary_statistics(samples, prob, bounded=True), index)
+        flags = np.column_stack([self._stands.heavy_rows(str(name)) for name in self.draws])
+        heavy = np.broadcast_to(flags[:, None], values.shape[:3]).ravel()
+        return summary_table(summary_statistics(samples, prob, heavy, bounded=True), index)
 
     def total(self, weights: ArrayLike | None = None) -> Draws:
         """The table of all the stands together, weighted by their areas or by ``weights``."""
-        areas = xr.DataArray(self._stands._total_weights(weights), dims="row")
-        totals = (self.draws[list(self._stands._additive)] * areas).sum("row")
+        areas = xr.DataArray(self._stands.total_weights(weights), dims="row")
+        totals = (self.draws[list(self._stands.additive)] * areas).sum("row")
+        for name in self._stands.additive:
+            if self._stands.heavy_rows(name).any():
+                totals[name].attrs["heavy_tails"] = 1
         return Draws(totals, f"Total over {len(areas)} stands, by diameter class")
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         return ["Stand and stock table, per unit area"]
 
-    def _table(self) -> pd.DataFrame:
+    def printed_table(self) -> pd.DataFrame:
         return self.summary()
-
-
-def class_edges(edges: ArrayLike) -> Array:
-    """Limits between diameter classes, checked."""
-    try:
-        values = np.asarray(edges, dtype=float).ravel()
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if not len(values) or not (values >= 0).all() or not (np.diff(values) > 0).all():
-        raise DataError(f"edges must be diameters in increasing order, not {edges!r}.")
-    return values
 
 
 def _shares_adjusted(rows: slice, block: Mapping[str, Array]) -> Array:

@@ -7,10 +7,10 @@ steps from the left approach that root from one side and can never reach the spu
 
 import math
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from bayesmens.inference.kernels import kernel
 from bayesmens.tables.table import Array
 
 _L = -math.log(0.07)
@@ -19,7 +19,7 @@ _NARROW_C = 50.0
 _TOLERANCE = 1e-12
 
 
-@numba.njit(cache=True)
+@kernel
 def solve(a: Array, dq: Array, d93: Array, limit: float) -> tuple[Array, Array, Array]:
     """b, c and the fallback flag, for each location, quadratic mean diameter and D93."""
     b, c, fallback = np.empty(len(a)), np.empty(len(a)), np.empty(len(a), np.bool_)

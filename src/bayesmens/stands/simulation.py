@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesmens.inference.run import stream
 from bayesmens.stands.chain import ADJUSTMENTS, RESIDUALS, Chain
-from bayesmens.stands.system import SIZES, Variables
+from bayesmens.stands.description import SIZES
+from bayesmens.stands.system import Variables
 from bayesmens.tables.table import Array
 
 ADDITIVE = ("stems", "basal_area", "volume")
@@ -70,11 +71,16 @@ class Simulation:
     @property
     def quantities(self) -> tuple[str, ...]:
         """What the fitted equations can say of these stands."""
-        chain, given = self.chain, {n for n, v in self.inputs.items() if np.isfinite(v).any()}
-        names = ["stems"] * bool(given & {"stems", "planted"})
-        names += ["dominant_height"] * bool(given & {"dominant_height", "site_index"})
-        names += [name for name in SIZES if name in chain.equations]
-        return (*names, *["volume"] * chain.has_volume, *["a", "b", "c"] * chain.has_weibull)
+        chain = self.chain
+        given = {name for name, values in self.inputs.items() if np.isfinite(values).any()}
+        is_known = {
+            "stems": bool(given & {"stems", "planted"}),
+            "dominant_height": bool(given & {"dominant_height", "site_index"}),
+            **{name: name in chain.equations for name in SIZES},
+            "volume": chain.has_volume,
+            **dict.fromkeys(("a", "b", "c"), chain.has_weibull),
+        }
+        return tuple(name for name, known in is_known.items() if known)
 
     def stands(self, rows: slice, rng: np.random.Generator) -> Iterator[Variables]:
         """Stands whose average is the prediction: just one, unless the target is the mean."""

@@ -9,8 +9,9 @@ import pandas as pd
 from bayesmens.errors import DataError
 from bayesmens.inference.prediction import Prediction
 from bayesmens.stands.chain import Chain, Equation
+from bayesmens.stands.description import SIZES
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import SIZES, Variables
+from bayesmens.stands.system import Variables
 from bayesmens.tables.table import Array
 
 _RESIDUALS_OF = {"stand": ("survival", *SIZES), "heights": ("plot",), "volume_equation": ()}

@@ -1,21 +1,19 @@
 """The regressions of the yield model: their terms, and their data."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
 from bayesmens.equations import TreeEquation
-from bayesmens.equations.trees import FelledTrees, as_regression
+from bayesmens.equations.data import FelledTrees, as_regression
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
-from bayesmens.inference.priors import location_prior, scale_prior
-from bayesmens.stands.plots import Plots
+from bayesmens.inference.linear.regression import RowNames
+from bayesmens.stands.data import Plots
+from bayesmens.stands.description import YieldDescription, equation_terms
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import METRIC, UnitsLike, basal_area_factor, conversion
-
-if TYPE_CHECKING:
-    from bayesmens.stands.model import YieldModel
 
 type Variables = Mapping[str, Array]
 
@@ -31,25 +29,10 @@ TERMS: Mapping[str, Callable[[Variables], Array]] = {
     "dbh": lambda v: v["dbh"],
     "ln_relative_dbh": lambda v: np.log(v["dbh"] / v["dq"]),
 }
-_STAND = ("intercept", "ln_dominant_height", "ln_stems", "inverse_age")
-_HEIGHT = ("intercept", "ln_dominant_height", "ln_basal_area", "ln_stems")
 
-# Each of these is regressed on the log scale, and feeds the next.
-SIZES = ("basal_area", "d93", "dmin")
+
 # Where the data cannot support these, the user gives dominant height and stems instead.
 _OPTIONAL = ("dominant_height", "survival")
-
-
-def equation_terms(method: str) -> dict[str, tuple[str, ...]]:
-    """The terms of each equation, in the order of the chain."""
-    return {
-        "dominant_height": ("intercept", "inverse_sqrt_age"),
-        "survival": ("age",),
-        "basal_area": _STAND,
-        "d93": (*_STAND, "ln_basal_area"),
-        "dmin": (*_STAND, "ln_basal_area", "ln_d93"),
-        "height": (*_HEIGHT, "dbh" if method == "bmom" else "ln_relative_dbh"),
-    }
 
 
 def design_of(terms: tuple[str, ...], variables: Variables) -> Array:
@@ -72,7 +55,7 @@ def surviving(planted: Array, mortality: Array, units: UnitsLike) -> Array:
     return planted * np.exp(-mortality * log_per_hectare(planted, units))
 
 
-def build_regressions(model: "YieldModel", plots: Plots) -> dict[str, Regression]:
+def build_regressions(model: YieldDescription, plots: Plots) -> dict[str, Regression]:
     """Every equation that the columns allow, each on the rows that have its variables."""
     stand, units = plots.stand, model.units
     visit = plots.trees["visit"]
@@ -96,18 +79,15 @@ def build_regressions(model: "YieldModel", plots: Plots) -> dict[str, Regression
             )
         groups = None
         if name == "height" and model.method != "bmom":
-            distinct, codes = np.unique(visit[usable], return_inverse=True)
-            prior = scale_prior(model.priors, "height[plot_sd]")
-            groups = GroupEffects(codes, len(distinct), np.eye(len(terms))[:, :1], (prior,))
+            groups = GroupEffects.on_first_term(visit[usable], len(terms))
         regression = Regression(
             design=design[usable],
             response=response[usable],
             terms=terms,
-            priors=tuple(location_prior(model.priors, f"{name}[{term}]") for term in terms),
-            sigma_prior=scale_prior(model.priors, f"{name}[sigma]"),
             groups=groups,
             what=f"{'trees' if name == 'height' else 'plots'} (for the {name} equation)",
-        )
+            names=RowNames(name + "[{}]", group_sds=("plot_sd",)),
+        ).with_priors(model.priors)
         if _can_be_fitted(name, regression):
             regressions[name] = regression
     if not regressions:
@@ -119,7 +99,7 @@ def build_regressions(model: "YieldModel", plots: Plots) -> dict[str, Regression
 
 
 def own_volume_equation(
-    model: "YieldModel", plots: Plots
+    model: YieldDescription, plots: Plots
 ) -> tuple[TreeEquation, FelledTrees] | None:
     """The volume equation to fit along with the rest, and its trees, if there are such."""
     trees = plots.trees
@@ -134,15 +114,17 @@ def own_volume_equation(
     felled = FelledTrees(
         {name: trees[name][usable] for name in ("dbh", "height")}, trees["volume"][usable]
     )
-    return model._own_volume_model, felled
+    return model.own_volume_model, felled
 
 
 def all_regressions(
-    model: "YieldModel", plots: Plots, regressions: Mapping[str, Regression]
+    model: YieldDescription, plots: Plots, regressions: Mapping[str, Regression]
 ) -> dict[str, Regression]:
     """The system's regressions, and the volume equation's if it is fitted with them."""
     own = own_volume_equation(model, plots)
-    return {**regressions, **({"volume": as_regression(*own)} if own else {})}
+    if own is None:
+        return dict(regressions)
+    return {**regressions, "volume": replace(as_regression(*own), names=RowNames("volume[{}]"))}
 
 
 def _can_be_fitted(name: str, regression: Regression) -> bool:

@@ -1,6 +1,8 @@
 """Forest inventory: twenty sampling schemes, each with a classical and a Bayesian answer."""
 
+from bayesmens.surveys.classical import SurveyClassical
 from bayesmens.surveys.design import Design
-from bayesmens.surveys.survey import Survey
+from bayesmens.surveys.fit import SurveyFit
+from bayesmens.surveys.model import Survey
 
-__all__ = ["Design", "Survey"]
+__all__ = ["Design", "Survey", "SurveyClassical", "SurveyFit"]

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
+from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import as_tuple
 from bayesmens.surveys.estimators import (
     Estimator,
@@ -20,7 +21,6 @@ from bayesmens.surveys.estimators import (
 )
 from bayesmens.surveys.naming import row_name, slope_labels
 from bayesmens.surveys.planning import plots_needed
-from bayesmens.surveys.sample import Sample
 
 
 @stored("survey_classical")
@@ -105,7 +105,7 @@ def estimate(
             name, benchmark = row_name("mean", label), random_sampling_variance(part)
             effects[prefix + name] = own[name].sd ** 2 / benchmark if benchmark > 0 else math.nan
         for s, m in zip(strata, means, strict=True):
-            values = s.weight, m.value, m.count, m.limit, m.spread, m.df, m.other_variance
+            values = s.weight, m.value, m.count, m.limit, m.unit_variance, m.df, m.other_variance
             planning[response, s.label or "all"] = values
     table = pd.DataFrame(
         list(planning.values()),

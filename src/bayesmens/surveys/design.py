@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from bayesmens.tables.table import as_label
 
 # One number for every stratum, a column's name, or a number for each stratum's label.
 type ByStratum = float | str | Mapping[Any, float]
+type ByAuxiliary = ByStratum | Sequence[ByStratum] | Mapping[str, ByStratum]
 
 ESTIMATORS = ("mean", "ratio", "regression")
 REMEDIES = ("average", "centre", "ignore")
@@ -66,13 +67,13 @@ class Design:
     systematic: bool = False
     probability: str | None = None
     auxiliary: str | Sequence[str] | None = None
-    auxiliary_total: ByStratum | Sequence[ByStratum] | None = None
-    auxiliary_mean: ByStratum | Sequence[ByStratum] | None = None
+    auxiliary_total: ByAuxiliary | None = None
+    auxiliary_mean: ByAuxiliary | None = None
     two_phase: bool = False
     cluster: str | None = None
     cluster_count: ByStratum | None = None
     cluster_size: ByStratum | None = None
-    lonely: str | None = None
+    lonely: Literal["average", "centre", "ignore"] | None = None
 
     def __post_init__(self) -> None:
         for name in ("stratum", "probability", "cluster"):
@@ -97,6 +98,12 @@ class Design:
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+    @property
+    def column_names(self) -> list[str]:
+        """The columns that the design names."""
+        settings = [getattr(self, f.name) for f in fields(self) if f.name != "lonely"]
+        return [name for setting in settings for name in as_tuple(setting) if isinstance(name, str)]
 
     def _by_auxiliary(self, name: str) -> Any:
         given, names = getattr(self, name), as_tuple(self.auxiliary)
@@ -125,7 +132,9 @@ class Design:
             "cluster_size": ["cluster", "population_size"],
         }
         if "population_size" in has:
-            needs["cluster"] = ["cluster_size"] + ["cluster_count"] * ("probability" not in has)
+            needs["cluster"] = ["cluster_size"]
+            if "probability" not in has:
+                needs["cluster"].append("cluster_count")
         for name, others in needs.items():
             if name in has and (missing := [other for other in others if other not in has]):
                 raise DataError(f"A design with {name} also needs {listing(missing)}.")
@@ -175,6 +184,7 @@ def scheme(design: Design, estimator: str) -> tuple[int, str]:
     }
     words = [word for word, value in features.items() if value]
     name = f"{' '.join(words) or 'simple random'} sampling with the {estimator} estimator"
+    knows_x = design.auxiliary_total is not None or design.auxiliary_mean is not None
     problem = None
     if design.systematic and design.probability is not None:
         problem = "Selection is either systematic or by probability."
@@ -188,7 +198,7 @@ def scheme(design: Design, estimator: str) -> tuple[int, str]:
         problem = "The design must name an auxiliary."
     elif estimator == "ratio" and len(as_tuple(design.auxiliary)) > 1:
         problem = "A ratio takes one auxiliary; use estimator='regression' for several."
-    elif uses_x and not design.two_phase and design.auxiliary_total is design.auxiliary_mean:
+    elif uses_x and not design.two_phase and not knows_x:
         problem = "The design needs auxiliary_total, auxiliary_mean or two_phase=True."
     if problem:
         raise DataError(f"There is no estimator for {name}. {problem}")

@@ -10,35 +10,36 @@ import numpy as np
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.classical import satterthwaite
 from bayesmens.inference.linear import LeastSquares, least_squares
+from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import Design
-from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 
 @dataclass(frozen=True)
 class Mean:
-    """An estimated mean, with variance spread · (1/count − 1/limit) + other_spread · other_share.
+    """An estimated mean, whose variance has a term for each stage or phase.
 
-    ``count`` of ``limit`` units were drawn at the stage or phase that more fieldwork would enlarge.
-    The second term belongs to the other stage or phase. A spread is NaN if it has no df.
+    The first is unit_variance · (1/count − 1/limit), where ``count`` of ``limit`` units were drawn
+    at the stage or phase that more fieldwork would enlarge. The second is other_unit_variance ·
+    other_share. A unit variance is NaN if it has no df.
     """
 
     value: float
-    spread: float
+    unit_variance: float
     df: float
     count: int
     limit: float
-    other_spread: float = 0.0
+    other_unit_variance: float = 0.0
     other_share: float = 0.0
 
     @property
     def other_variance(self) -> float:
-        return self.other_spread * self.other_share if self.other_share else 0.0
+        return self.other_unit_variance * self.other_share if self.other_share else 0.0
 
     @property
     def variance(self) -> float:
         share = 1 / self.count - 1 / self.limit
-        return (self.spread * share if share else 0.0) + self.other_variance
+        return (self.unit_variance * share if share else 0.0) + self.other_variance
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Estimator:
     def by_stratum(self, strata: Sequence[Sample]) -> list[Mean]:
         """Each stratum's mean per final unit."""
         draws = [stratum.as_draws() for stratum in strata]
-        means = self._two_stage(draws) if draws[0].clusters else list(map(self._one_stage, draws))
+        means = self.two_stage(draws) if draws[0].clusters else list(map(self._one_stage, draws))
         return self._mended(means, [stratum.name for stratum in strata])
 
     def _one_stage(self, sample: Sample) -> Mean:
@@ -60,21 +61,22 @@ class Estimator:
         df = len(y) - 1
         if self.kind == "regression":
             line = regression_line(sample)
-            value, spread, df = line.coefficients[0], line.variance, line.df
+            value, unit_variance, df = line.coefficients[0], line.variance, line.df
         elif self.kind == "ratio":
             ratio = y.sum() / x.sum()
-            value, spread = ratio * sample.x_centre[0], _variance(y - ratio * x[:, 0])
+            value, unit_variance = ratio * sample.x_centre[0], _variance(y - ratio * x[:, 0])
         elif self.design.systematic and df:
-            value, spread = y.mean(), np.square(np.diff(y)).mean() / 2
+            value, unit_variance = y.mean(), np.square(np.diff(y)).mean() / 2
         else:
-            value, spread = y.mean(), _variance(y)
+            value, unit_variance = y.mean(), _variance(y)
         if not self.design.two_phase:
-            return Mean(value, spread, df, len(y), sample.size)
+            return Mean(value, unit_variance, df, len(y), sample.size)
         first_phase = len(sample.y)
         share = 1 / first_phase - 1 / sample.size
-        return Mean(value, spread, df, len(y), first_phase, _variance(y), share)
+        return Mean(value, unit_variance, df, len(y), first_phase, _variance(y), share)
 
-    def _two_stage(self, strata: Sequence[Sample]) -> list[Mean]:
+    def two_stage(self, strata: Sequence[Sample]) -> list[Mean]:
+        """Each stratum's mean from its clusters, with no remedy for a lonely one."""
         if self.kind == "ratio" and not self.design.two_phase:
             return self._two_stage_ratio(strata)
         clusters = [cluster for stratum in strata for cluster in stratum.clusters]
@@ -94,13 +96,13 @@ class Estimator:
             return y / x * stratum.x_centre[0], residuals
 
         values, residuals = zip(*map(about_the_ratio, strata), strict=True)
-        means = replace(self, kind="mean")._two_stage(residuals)
+        means = replace(self, kind="mean").two_stage(residuals)
         return [replace(mean, value=value) for mean, value in zip(means, values, strict=True)]
 
     def _mended(self, means: list[Mean], names: Sequence[str]) -> list[Mean]:
         """Apply the design's remedy to those among siblings whose variance has no df."""
         lonely = [i for i, m in enumerate(means) if math.isnan(m.variance) and m.count == 1]
-        donors = [mean for mean in means if not math.isnan(mean.spread)]
+        donors = [mean for mean in means if not math.isnan(mean.unit_variance)]
         remedy = self.design.lonely
         usable = {"average": donors, "centre": means[1:], "ignore": means}.get(remedy or "")
         if not lonely or not (usable or self.strict):
@@ -117,17 +119,23 @@ class Estimator:
                 "moves the estimate. A Bayesian fit borrows the variance by itself."
             )
         centre = np.mean([mean.value for mean in means])
-        spreads, df = np.zeros(2), 1.0
+        unit_variances, df = np.zeros(2), 1.0
         if remedy == "average":
             dfs = [mean.df for mean in donors]
-            pairs = [(mean.spread, mean.other_spread) for mean in donors]
-            spreads, df = np.average(pairs, axis=0, weights=np.maximum(dfs, 1)), sum(dfs)
+            pairs = [(mean.unit_variance, mean.other_unit_variance) for mean in donors]
+            unit_variances, df = np.average(pairs, axis=0, weights=np.maximum(dfs, 1)), sum(dfs)
         mended = list(means)
         for i in lonely:
             if remedy == "centre":
-                spreads = np.full(2, (means[i].value - centre) ** 2)
-            other = spreads[1] if math.isnan(means[i].other_spread) else means[i].other_spread
-            mended[i] = replace(means[i], spread=spreads[0], other_spread=other, df=df)
+                unit_variances = np.full(2, (means[i].value - centre) ** 2)
+            other = (
+                unit_variances[1]
+                if math.isnan(means[i].other_unit_variance)
+                else means[i].other_unit_variance
+            )
+            mended[i] = replace(
+                means[i], unit_variance=unit_variances[0], other_unit_variance=other, df=df
+            )
         return mended
 
 
@@ -162,9 +170,11 @@ def random_sampling_variance(strata: Sequence[Sample]) -> float:
     weights = np.concatenate([stratum.weight * _unit_weights(stratum) for stratum in strata])
     if len(y) < 2:
         return math.nan
-    spread = np.cov(y, aweights=weights, ddof=0) * len(y) / (len(y) - 1)
+    unit_variance = np.cov(y, aweights=weights, ddof=0) * len(y) / (len(y) - 1)
     with_replacement = strata[0].probability is not None
-    return spread * (1 / len(y) - (0 if with_replacement else 1 / sum(s.size for s in strata)))
+    return unit_variance * (
+        1 / len(y) - (0 if with_replacement else 1 / sum(s.size for s in strata))
+    )
 
 
 def _unit_weights(stratum: Sample) -> Array:

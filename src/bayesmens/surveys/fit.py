@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,8 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.summary import summarize
 from bayesmens.surveys.classical import SurveyClassical, sampling_errors
+from bayesmens.surveys.description import SurveyDescription
 from bayesmens.surveys.design import as_tuple
-from bayesmens.tables.table import Table
-
-if TYPE_CHECKING:
-    from bayesmens.surveys.survey import Survey
 
 
 @stored("survey_fit")
@@ -29,7 +25,7 @@ class SurveyFit(Fit):
     model's parameters.
     """
 
-    model: "Survey"
+    model: SurveyDescription
     classical: SurveyClassical | None
 
     def precision(self, prob: float = 0.95) -> pd.DataFrame:
@@ -37,7 +33,7 @@ class SurveyFit(Fit):
 
         The sampling error is the interval's half-width, in percent of the estimate.
         """
-        stems = [prefix + "mean" for prefix in self.model._prefixes.values()]
+        stems = [prefix + "mean" for prefix in self.model.prefixes.values()]
         names = [n for stem in stems for n in (stem, f"{stem}_by_stratum") if n in self.posterior]
         table = sampling_errors(summarize(self.posterior[names], prob))
         effects = {} if self.classical is None else self.classical.design_effects
@@ -62,7 +58,7 @@ class SurveyFit(Fit):
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "units" not in self.data:
             return {}
-        table = Table(self.data["units"], "units", self.model.columns)
+        table = self.model.table(self.data["units"])
         names = as_tuple(self.model.response)
         observed = {name: ("row", table.numbers(name, allow_blank=True)) for name in names}
         return {"observed_data": xr.Dataset(observed)}

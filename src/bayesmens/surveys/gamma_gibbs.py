@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import xarray as xr
 from numba.extending import register_jitable
@@ -13,13 +12,24 @@ from scipy.special import expit
 
 from bayesmens.inference import ratio_of_uniforms
 from bayesmens.inference.conditionals import log_location_prior, log_scale_prior, run_chains
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
-from bayesmens.surveys.gamma import TILT_SD, GammaParameters, GammaStratum
+from bayesmens.surveys.gamma_stratum import TILT_SD, GammaParameters, GammaStratum
 from bayesmens.tables.table import Array
 
 _LOG_LEVEL, _LOG_CV, _ZERO_LOGIT, _TILT, _RISE_LOGIT = range(5)
 _MOVES = {"mean": 3, "ratio": 4, "regression": 5}  # how many of those each estimator has
+
+
+class _Priors(NamedTuple):
+    """``level`` and ``cv`` are rows of a location and of a scale table."""
+
+    level: Array
+    cv: Array
+    zero_weight: float
+    borrowing: float
+    tilt_sd: float
 
 
 def sample_gamma(
@@ -28,12 +38,12 @@ def sample_gamma(
     """Each stratum's draws, and how often a ratio-of-uniforms box was too small."""
     draws, statistics = [], []
     for h, stratum in enumerate(strata):
-        priors = np.concatenate(
-            [
-                location_table([stratum.scaled_prior])[0],
-                scale_table([stratum.cv_prior])[0],
-                [stratum.zero_weight, stratum.is_borrowing, TILT_SD],
-            ]
+        priors = _Priors(
+            level=location_table([stratum.scaled_prior])[0],
+            cv=scale_table([stratum.cv_prior])[0],
+            zero_weight=stratum.zero_weight,
+            borrowing=float(stratum.is_borrowing),
+            tilt_sd=TILT_SD,
         )
         moves = [(index, False) for index in range(_MOVES[stratum.kind])]
         # The data fix the mean of the non-zero plots, and a narrow prior fixes the level. So the
@@ -51,9 +61,9 @@ def sample_gamma(
     return draws, statistics
 
 
-@numba.njit(cache=True)
+@kernel
 def _chain(
-    cells: Array, priors: Array, moves: Array, tune: int, draws: int, rng: np.random.Generator
+    cells: Array, priors: _Priors, moves: Array, tune: int, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     states, misses = np.empty((draws, 6)), np.zeros(draws, np.int64)
     state = np.empty(5)
@@ -95,11 +105,17 @@ def _conditional(value: float, args: Any) -> float:
     log_typical, log_rise = -_softplus(logit), -_softplus(-state[_RISE_LOGIT])
     log_stocked = math.log(_stocked(state, cells))
     log_level += shear * log_stocked
-    density = log_scale_prior(log_cv, priors[3:7])
-    density += priors[7] * (logit + log_typical) + log_typical - 0.5 * (tilt / priors[9]) ** 2
-    density += 2 * log_rise - state[_RISE_LOGIT] - 0.5 * priors[8] * (log_level - log_stocked) ** 2
-    if priors[1] > 0:
-        density += log_location_prior(math.exp(log_level), priors[:3]) + log_level
+    density = log_scale_prior(log_cv, priors.cv)
+    density += (
+        priors.zero_weight * (logit + log_typical)
+        + log_typical
+        - 0.5 * (tilt / priors.tilt_sd) ** 2
+    )
+    density += (
+        2 * log_rise - state[_RISE_LOGIT] - 0.5 * priors.borrowing * (log_level - log_stocked) ** 2
+    )
+    if priors.level[1] > 0:
+        density += log_location_prior(math.exp(log_level), priors.level) + log_level
     log_rate = log_stocked - log_level - 2 * log_cv
     rate, rise, typical_shape = math.exp(log_rate), math.exp(log_rise), math.exp(-2 * log_cv)
     for i in range(len(cells)):

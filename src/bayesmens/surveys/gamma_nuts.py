@@ -16,7 +16,7 @@ from bayesmens.inference.log_density import Target
 from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
-from bayesmens.surveys.gamma import TILT_SD, GammaParameters, GammaStratum
+from bayesmens.surveys.gamma_stratum import TILT_SD, GammaParameters, GammaStratum
 
 _STRATA_PER_RUN = 8  # sampled together; a fixed number keeps the cost linear
 _CELL_COLUMNS = ("zeros", "others", "sum", "sum_of_logs", "falling", "rising", "standard_x")

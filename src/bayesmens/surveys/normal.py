@@ -11,15 +11,15 @@ from bayesmens.errors import listing, warn
 from bayesmens.inference.linear import RegressionDraws, sample_regressions
 from bayesmens.inference.run import Run
 from bayesmens.surveys import population
+from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import Design, as_tuple
 from bayesmens.surveys.naming import ResponsePriors
-from bayesmens.surveys.population import Noise, Parameters
+from bayesmens.surveys.population import Noise, StratumParameters
 from bayesmens.surveys.posterior import Outcome
 from bayesmens.surveys.regressions import Part, build_parts
-from bayesmens.surveys.sample import Sample
 
 # Each part's parameters. Pooled strata are told apart by the last axis of ``effects``.
-type Given = Mapping[Part, Parameters]
+type Given = Mapping[Part, StratumParameters]
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class NormalModel:
         return means, x_means
 
     def _two_stage(
-        self, h: int, stratum: Sample, own: Parameters, given: Given, noise: Noise
+        self, h: int, stratum: Sample, own: StratumParameters, given: Given, noise: Noise
     ) -> tuple[Any, list[Any]]:
         x_means: list[Any] = []
         if self.kind == "mean":
@@ -156,9 +156,9 @@ def noise_for(run: Run) -> Noise:
     return lambda *axes: rng.standard_normal((*run.shape, *axes))
 
 
-def _parameters(draws: RegressionDraws) -> Parameters:
+def _parameters(draws: RegressionDraws) -> StratumParameters:
     level, *slopes = np.moveaxis(draws.coefficients, -1, 0)
-    plain = Parameters(level, draws.sigma, tuple(slopes))
+    plain = StratumParameters(level, draws.sigma, tuple(slopes))
     if draws.group_sds is None or draws.effects is None:
         return plain
     return plain._replace(cluster_sd=draws.group_sds[..., 0], effects=draws.effects[..., 0])

@@ -29,16 +29,16 @@ def plots_needed(
 
     target = number("error_percent", error_percent, above=0)
     level = (1 + probability("prob", prob)) / 2
-    weight, mean, taken, limit, spread, df, other = strata.to_numpy(float).T
-    spread = np.where(np.isnan(spread) & (limit == 1), 0, spread)
-    if (unknown := np.isnan(spread + other)).any():
+    weight, mean, taken, limit, unit_variance, df, other = strata.to_numpy(float).T
+    unit_variance = np.where(np.isnan(unit_variance) & (limit == 1), 0, unit_variance)
+    if (unknown := np.isnan(unit_variance + other)).any():
         raise DataError(
             f"The variance of stratum {listing(strata.index[unknown])} is unknown. "
             "Choose a remedy with Design(lonely=...)."
         )
     if weight @ mean == 0:
         raise DataError("The mean is zero, so no error can be a percentage of it.")
-    shares = weight * _relative_rates(strata.index, spread, allocation, costs)
+    shares = weight * _relative_rates(strata.index, unit_variance, allocation, costs)
     coefficients = np.maximum(taken - df, 1)
     most = np.minimum(np.floor(limit), _MOST_UNITS)
 
@@ -46,7 +46,7 @@ def plots_needed(
         return np.minimum(np.maximum(np.ceil(np.exp(log_scale) * shares), coefficients + 1), most)
 
     def error(units: Array) -> float:
-        parts = weight**2 * (spread * (1 / units - 1 / limit) + other)
+        parts = weight**2 * (unit_variance * (1 / units - 1 / limit) + other)
         if not parts.any():
             return 0.0
         pooled_df = satterthwaite(parts, np.maximum(units - coefficients, 1))
@@ -65,7 +65,7 @@ def plots_needed(
 
 
 def _relative_rates(
-    labels: pd.Index, spread: Array, allocation: str, costs: Mapping[str, float] | None
+    labels: pd.Index, unit_variance: Array, allocation: str, costs: Mapping[str, float] | None
 ) -> Array:
     check_choice("allocation", allocation, ("proportional", "optimal"))
     if allocation == "proportional":
@@ -75,5 +75,5 @@ def _relative_rates(
     prices = dict.fromkeys(labels, 1.0) if costs is None else by_stratum("costs", costs, above=0)
     if not isinstance(prices, Mapping) or set(prices) != set(labels):
         raise DataError(f"costs must be a dict with each stratum: {listing(labels)}.")
-    rates = np.sqrt(spread / [prices[label] for label in labels])
+    rates = np.sqrt(unit_variance / [prices[label] for label in labels])
     return rates / (rates.max() or 1)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmens.surveys.sample import Sample
+from bayesmens.surveys.data import Sample
 from bayesmens.tables.table import Array
 
 # Gives fresh standard normal noise, with these axes after those of the draws.
 type Noise = Callable[..., Any]
 
 
-class Parameters(NamedTuple):
+class StratumParameters(NamedTuple):
     """One stratum's parameters; ``effects`` has a last axis of clusters."""
 
     level: Any
@@ -53,7 +53,12 @@ def positive_part(value: Any) -> Any:
 
 
 def one_stage_mean(
-    sample: Sample, kind: str, given: Parameters, centre: Array, x_means: list[Any], noise: Noise
+    sample: Sample,
+    kind: str,
+    given: StratumParameters,
+    centre: Array,
+    x_means: list[Any],
+    noise: Noise,
 ) -> Any:
     """The population's mean, where its mean of each x is known or has been drawn."""
     share, rest = unmeasured_share(sample), unmeasured_x(sample, x_means)
@@ -83,7 +88,7 @@ def split_known_x(stratum: Sample, x_mean: float) -> tuple[Array, float]:
 
 
 def two_stage_rest(
-    stratum: Sample, given: Parameters, inside: Any, outside: Any, noise: Noise
+    stratum: Sample, given: StratumParameters, inside: Any, outside: Any, noise: Noise
 ) -> tuple[Any, Any]:
     """What the unmeasured units add to the mean, in each sampled cluster and in the others.
 

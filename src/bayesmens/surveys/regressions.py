@@ -10,9 +10,10 @@ from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
 from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
 from bayesmens.inference.priors import HalfStudentT, InverseGamma
+from bayesmens.inference.tails import is_heavy
+from bayesmens.surveys.data import Sample
 from bayesmens.surveys.naming import ResponsePriors, row_name, slope_labels
 from bayesmens.surveys.population import unmeasured_share
-from bayesmens.surveys.sample import Sample
 from bayesmens.surveys.trend import trend_terms, without_trend
 from bayesmens.tables.table import Array
 
@@ -78,11 +79,7 @@ class Part:
     @property
     def has_heavy_tails(self) -> bool:
         """Whether σ² has no posterior mean, so that what it scales has no SD."""
-        regression, prior = self.regression, self.regression.sigma_prior
-        df = len(regression.response) - regression.priors.count(None)
-        df -= sum(terms for _, terms in self.trends)
-        from_prior = 2 * prior.shape if isinstance(prior, InverseGamma) else prior and prior.df
-        return df + (from_prior or 0) <= 2
+        return is_heavy(self.regression.tail_df - sum(terms for _, terms in self.trends))
 
 
 def build_parts(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayesmens.errors import DataError, listing, suggestion, warn
 from bayesmens.tables.cells import Column, plain_name
 from bayesmens.tables.reading import FileTable, read_file
 
-type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str] | FileTable
+type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str] | FileTable | Table
 type Array = NDArray[Any]
 
 _WHOLE_WITH_POINT = re.compile(r"[0-9]+[.,]0")
@@ -43,6 +43,8 @@ class Table:
         allow_empty: bool = False,
     ) -> None:
         self.name = name
+        if isinstance(source, Table):
+            source = source.source
         if isinstance(source, str | os.PathLike):
             source = read_file(source, name)
         self._file = source if isinstance(source, FileTable) else None
@@ -60,9 +62,23 @@ class Table:
         """The rows, as predictions name them. Messages name them by `where`."""
         return self._frame.index
 
+    @property
+    def source(self) -> pd.DataFrame | FileTable:
+        """What was read, from which another `Table` can be made without reading it again."""
+        return self._file or self._frame
+
+    @property
+    def headers(self) -> list[str]:
+        """The columns' names, as the user has them."""
+        return [str(name) for name in self._frame.columns]
+
+    def holds(self, column: str) -> bool:
+        """As `has`, but with no warning about a column that ``columns=`` passes over."""
+        return self._position(column) is not None
+
     def has(self, column: str) -> bool:
         """Whether the table has this column."""
-        found = self._position(column) is not None
+        found = self.holds(column)
         if not found and column in self._renamed and column in self._frame.columns:
             warn(
                 f"Column {column!r} of the {self.name} table is not read, because columns= calls "
@@ -98,6 +114,12 @@ class Table:
             self.refuse(values < 0, column, "is negative")
         self._used[column] = values
         return values
+
+    def optional_numbers(self, column: str, *, allow_zero: bool = False) -> Array:
+        """A column of sizes that may have blanks or be absent."""
+        if not self.has(column):
+            return np.full(len(self), np.nan)
+        return self.numbers(column, positive=not allow_zero, non_negative=True, allow_blank=True)
 
     def labels(self, column: str) -> Array:
         """A column as text, in which 7, 7.0 and "7" are one label. Blanks are refused."""
@@ -148,7 +170,7 @@ class Table:
 
     def _position(self, column: str) -> int | None:
         wanted = self._renamed.get(column, column)
-        names = [str(name) for name in self._frame.columns]
+        names = self.headers
         matches = [i for i, name in enumerate(names) if name == wanted] or [
             i for i, name in enumerate(names) if plain_name(name) == plain_name(wanted)
         ]
@@ -159,7 +181,7 @@ class Table:
     def _required(self, column: str) -> int:
         position = self._position(column)
         if position is None:
-            names = [str(name) for name in self._frame.columns]
+            names = self.headers
             raise DataError(
                 f"The {self.name} table{self._in_file()} has no column {self._title(column)}."
                 f"{suggestion(self._renamed.get(column, column), names)} "
@@ -190,25 +212,6 @@ class Table:
                     f"and {label!r}, which differ only in letter case. They are kept apart."
                 )
                 return
-
-
-def check_mapping(
-    tables: Sequence[Table], known: Collection[str], later: Collection[str] = ()
-) -> None:
-    """Refuse a ``columns=`` entry that misses: on an optional column it would pass unnoticed.
-
-    ``known`` are the names that these tables may have; ``later``, those of a table to predict.
-    """
-    for ours, theirs in tables[0]._renamed.items():
-        if all(table._position(ours) is None for table in tables):
-            if ours not in later:
-                names = [str(name) for table in tables for name in table._frame.columns]
-                raise DataError(
-                    f"columns= names {theirs!r} for {ours!r}, but there is no column "
-                    f"{theirs!r}.{suggestion(theirs, names)}"
-                )
-        elif ours not in known and (hint := suggestion(ours, known)):
-            raise DataError(f"columns= has the unknown name {ours!r}.{hint}")
 
 
 def as_label(cell: object) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from typing import Literal
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _spelled_plainly(unit: object) -> str:
     return str(unit).replace("³", "3").replace("²", "2").replace("^", "")
 
 
-type UnitsLike = Units | str
+type UnitsLike = Units | Literal["metric", "imperial"]
 
 METRIC = Units()
 IMPERIAL = Units(dbh="in", height="ft", volume="ft3", biomass="lb", area="acre")

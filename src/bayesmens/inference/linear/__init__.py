@@ -1,14 +1,17 @@
 """The weighted normal linear regression that nearly every model is built from.
 
 `Regression` describes one; `least_squares` is its classical solution; `sample_regressions` gives
-exact, Gibbs or NUTS draws; `generative.add_regression` writes it out in PyMC.
+exact, Gibbs or NUTS draws; `generative.add_regression` writes it out in PyMC. One step up,
+`sample_system` labels the draws, and `model.RegressionModel` makes a whole model of regressions.
 """
 
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
+from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
 from bayesmens.inference.linear.regression import (
     GroupEffects,
     Regression,
     RegressionDraws,
+    RowNames,
     VariancePower,
 )
 from bayesmens.inference.linear.sampling import sample_regressions
@@ -18,7 +21,10 @@ __all__ = [
     "LeastSquares",
     "Regression",
     "RegressionDraws",
+    "RegressionPosterior",
+    "RowNames",
     "VariancePower",
     "least_squares",
     "sample_regressions",
+    "sample_system",
 ]

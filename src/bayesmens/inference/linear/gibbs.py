@@ -7,7 +7,6 @@ import math
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numba.extending import register_jitable
@@ -20,6 +19,7 @@ from bayesmens.inference.conditionals import (
     log_scale_prior,
     run_chains,
 )
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
@@ -56,7 +56,7 @@ def sample_gibbs(regression: Regression, run: Run) -> tuple[RegressionDraws, xr.
     return draws, statistics
 
 
-@numba.njit(cache=True)
+@kernel
 def _plain_chain(
     root: Array,
     priors: Array,
@@ -87,7 +87,7 @@ def _plain_chain(
     return shifts, sigmas, misses
 
 
-@numba.njit(cache=True)
+@kernel
 def _general_chain(
     root: Array,
     priors: Array,

@@ -9,16 +9,15 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import block_diag
 
+from bayesmens.inference.linear.effects import draw_effects
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.rotation import rotate
 from bayesmens.inference.log_density import Target
 from bayesmens.inference.nuts import join_statistics, sample_nuts
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
-from bayesmens.tables.table import Array
 
 _REGRESSIONS_PER_RUN = 16  # sampled together; a fixed number keeps the cost linear
-_CELLS_PER_BATCH = 2_000_000
 
 
 def sample_by_nuts(
@@ -42,7 +41,9 @@ def sample_by_nuts(
             values, stats = sample_nuts(general_target(regression), run.part(i))
             statistics.append(stats)
             if regression.groups is not None:
-                values["effects"] = _draw_effects(regression, values, run.rng("effects", i))
+                values["effects"] = draw_effects(
+                    regression, RegressionDraws(**values), run.rng("effects", i)
+                )
             draws[i] = RegressionDraws(**values)
     return [draws[i] for i in range(len(regressions))], join_statistics(statistics)
 
@@ -117,43 +118,3 @@ def _common_data(regression: Regression) -> dict[str, Any]:
         "priors": location_table(regression.priors),
         "sigma_priors": scale_table([regression.sigma_prior]),
     }
-
-
-def _draw_effects(
-    regression: Regression, values: dict[str, Array], rng: np.random.Generator
-) -> Array:
-    """The group effects, which are normal given each draw of everything else."""
-    fit, power = regression.least_squares, regression.power
-    shape, effects = values["sigma"].shape, len(regression.group_priors)
-    sigma, sds = values["sigma"].ravel(), values["group_sds"].reshape(-1, effects)
-    shifts = values["coefficients"].reshape(len(sigma), -1) - fit.coefficients
-    to_residual = np.column_stack([-shifts, np.ones(len(sigma))])
-    rows = regression.stacked_rows(np.eye(len(fit.terms)))
-    fixed = regression.group_products(rows)[None, :, :effects]
-    result = np.empty((len(sigma), fixed.shape[1], effects))
-    step = max(1, _CELLS_PER_BATCH // fixed.size)
-    for at in (slice(first, first + step) for first in range(0, len(sigma), step)):
-        products = (
-            fixed
-            if power is None
-            else np.stack(
-                [
-                    regression.group_products(rows * np.exp(-0.5 * p * power.log_size)[:, None])[
-                        :, :effects
-                    ]
-                    for p in values["power"].ravel()[at]
-                ]
-            )
-        )
-        # In units of each effect's SD the precision is I + …, which stays sound as an SD nears 0.
-        ratio = (sds[at] / sigma[at, None])[:, None, :, None]
-        precision = np.eye(effects) + ratio * products[..., :effects] * ratio.swapaxes(2, 3)
-        score = ratio * (products[..., effects:] @ to_residual[at, None, :, None])
-        score /= sigma[at, None, None, None]
-        noise = rng.standard_normal(score.shape)
-        if effects == 1:
-            standard = score / precision + noise / np.sqrt(precision)
-        else:
-            standard = np.linalg.solve(precision, score + np.linalg.cholesky(precision) @ noise)
-        result[at] = standard[..., 0] * sds[at, None]
-    return result.reshape(*shape, -1, effects)

@@ -1,12 +1,24 @@
 """The description of one regression, and the shape of its draws."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from bayesmens.inference.classical import Estimate
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
-from bayesmens.inference.priors import HalfStudentT, LocationPrior, ScalePrior
+from bayesmens.inference.priors import (
+    HalfStudentT,
+    LocationPrior,
+    Parameters,
+    Prior,
+    ScalePrior,
+    location_prior,
+    scale_prior,
+)
+from bayesmens.inference.tails import tail_df
 from bayesmens.tables.table import Array
 
 GROUP_PRIOR_DF = 3
@@ -30,7 +42,16 @@ class GroupEffects:
     codes: Array
     count: int
     directions: Array
-    priors: tuple[ScalePrior | None, ...]
+    priors: tuple[ScalePrior | None, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", self.priors or (None,) * self.directions.shape[1])
+
+    @classmethod
+    def on_first_term(cls, labels: Array, terms: int) -> Self:
+        """A level for each of the distinct ``labels``, which are numbered in sorted order."""
+        distinct, codes = np.unique(labels, return_inverse=True)
+        return cls(codes, len(distinct), np.eye(terms, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +63,21 @@ class VariancePower:
 
     log_size: Array
     prior: LocationPrior
+
+
+@dataclass(frozen=True)
+class RowNames:
+    """What a regression's parameters are called in summaries, and so in ``priors``.
+
+    ``template`` makes a row of a term or of another plain name: "basal_area[{}]".
+    """
+
+    template: str = "{}"
+    sigma: str = "sigma"
+    group_sds: tuple[str, ...] = ()
+
+    def row(self, name: str) -> str:
+        return self.template.replace("{}", name)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,9 +97,45 @@ class Regression:
     groups: GroupEffects | None = None
     power: VariancePower | None = None
     what: str = "rows"
+    names: RowNames = field(default_factory=RowNames)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", tuple(self.priors) or (None,) * len(self.terms))
+
+    @property
+    def parameters(self) -> Parameters:
+        """The rows of the coefficients, and of sigma and the group SDs."""
+        names = self.names
+        scales = [names.sigma, *(names.group_sds if self.groups else ())]
+        return Parameters(list(map(names.row, self.terms)), list(map(names.row, scales)))
+
+    def with_priors(self, priors: Mapping[str, Prior]) -> Self:
+        """With those of a model's priors that are keyed by its `parameters`."""
+        sigma_prior, *group_priors = (scale_prior(priors, row) for row in self.parameters.scales)
+        return replace(
+            self,
+            priors=tuple(location_prior(priors, row) for row in self.parameters.locations),
+            sigma_prior=sigma_prior,
+            groups=self.groups and replace(self.groups, priors=tuple(group_priors)),
+        )
+
+    @property
+    def tail_df(self) -> float:
+        """The degrees of freedom of the tails of sigma and the coefficients."""
+        return tail_df(len(self.response) - len(self.terms), self.sigma_prior, self.priors)
+
+    @property
+    def group_tail_dfs(self) -> Array:
+        """Those of each group SD's. A flat coefficient takes one of the groups."""
+        if self.groups is None:
+            return np.empty(0)
+        varied = np.argmax(self.groups.directions == 1, axis=0)
+        return np.array(
+            [
+                tail_df(self.groups.count - 1, prior, [self.priors[k]])
+                for prior, k in zip(self.group_priors, varied, strict=True)
+            ]
+        )
 
     @cached_property
     def least_squares(self) -> LeastSquares:
@@ -71,6 +143,11 @@ class Regression:
         return least_squares(
             self.design, self.response, self.terms, weights=self.weights, what=self.what
         )
+
+    def estimates(self) -> dict[str, Estimate]:
+        """The least-squares coefficients and sigma, under the names of their rows."""
+        rows = map(self.names.row, (*self.terms, self.names.sigma))
+        return dict(zip(rows, self.least_squares.estimates().values(), strict=True))
 
     @property
     def is_plain(self) -> bool:

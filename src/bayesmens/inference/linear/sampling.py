@@ -8,30 +8,40 @@ import xarray as xr
 from bayesmens.errors import DataError
 from bayesmens.inference.linear.exact import sample_exact, unserved_by_exact
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
-from bayesmens.inference.model import refuse_sampler
 from bayesmens.inference.nuts import join_statistics
 from bayesmens.inference.priors import InverseGamma
 from bayesmens.inference.run import Run
+from bayesmens.inference.samplers import chosen_sampler
+
+type _Sampled = tuple[list[RegressionDraws], xr.Dataset | None]
 
 
-def sample_regressions(
-    regressions: Sequence[Regression], run: Run
-) -> tuple[list[RegressionDraws], xr.Dataset | None]:
+def sample_regressions(regressions: Sequence[Regression], run: Run) -> _Sampled:
     """Draws for independent regressions, and the sampler's statistics for them all.
 
     Every regression is checked before anything is compiled or sampled.
     """
     for regression in regressions:
         _refuse_improper(regression)
-        if run.sampler == "exact" and (feature := unserved_by_exact(regression)):
-            refuse_sampler(run.sampler, feature, ("nuts", "gibbs"))
-    if run.sampler == "exact":
-        return [sample_exact(r, run.part(i)) for i, r in enumerate(regressions)], None
-    if run.sampler == "gibbs":
-        from bayesmens.inference.linear.gibbs import sample_gibbs
+    unserved = next(filter(None, map(unserved_by_exact, regressions)), "")
+    exact = None if unserved else _exactly
+    return chosen_sampler(run, unserved, nuts=_by_nuts, gibbs=_by_gibbs, exact=exact)(
+        regressions, run
+    )
 
-        results = [sample_gibbs(r, run.part(i)) for i, r in enumerate(regressions)]
-        return [draws for draws, _ in results], join_statistics([stats for _, stats in results])
+
+def _exactly(regressions: Sequence[Regression], run: Run) -> _Sampled:
+    return [sample_exact(one, run.part(i)) for i, one in enumerate(regressions)], None
+
+
+def _by_gibbs(regressions: Sequence[Regression], run: Run) -> _Sampled:
+    from bayesmens.inference.linear.gibbs import sample_gibbs
+
+    results = [sample_gibbs(one, run.part(i)) for i, one in enumerate(regressions)]
+    return [draws for draws, _ in results], join_statistics([stats for _, stats in results])
+
+
+def _by_nuts(regressions: Sequence[Regression], run: Run) -> _Sampled:
     from bayesmens.inference.linear.nuts import sample_by_nuts
 
     return sample_by_nuts(regressions, run)

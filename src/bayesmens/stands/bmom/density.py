@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesmens.errors import DataError
 from bayesmens.stands.classical import YieldClassical
-from bayesmens.stands.system import SIZES, Variables, log_per_hectare
+from bayesmens.stands.description import SIZES
+from bayesmens.stands.system import Variables, log_per_hectare
 from bayesmens.tables.table import Array
 
 _EQUATIONS = ("dominant_height", "survival", *SIZES)
@@ -75,10 +76,8 @@ def stand_density(classical: YieldClassical, inputs: Variables, row: int) -> Sta
         survival, stems = fits["survival"], stand["planted"]
         mortality = survival.coefficients[0] * age
         mortality_factor = 1 + age**2 * survival.unscaled_covariance[0, 0]
-        stems_rate, variances[1] = (
-            float(log_per_hectare(np.array(stems), model.units)),
-            survival.variance,
-        )
+        stems_rate = float(log_per_hectare(np.array(stems), model.units))
+        variances[1] = survival.variance
         # Over its exponential variance, Q has a Laplace distribution.
         beyond = max(-mortality, mortality - 1) / np.sqrt(mortality_factor * variances[1] / 2)
         if beyond > -np.log(2 * _LEAST_ACCEPTANCE):

@@ -1,9 +1,8 @@
 """A yield model fitted by the method of moments."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,21 @@ from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.diagnostics import warn_of_problems
 from bayesmens.inference.linear import RegressionDraws
-from bayesmens.inference.prediction import DEFAULT_CHUNK_ROWS
-from bayesmens.inference.run import Run, chosen_seed
+from bayesmens.inference.linear.posterior import RegressionPosterior
+from bayesmens.inference.prediction import DEFAULT_CHUNK_ROWS, PredictionTarget, PredictOptions
+from bayesmens.inference.run import Run
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.stands.bmom.density import stand_density
 from bayesmens.stands.bmom.prediction import BmomPrediction, SampledStands, sample_stand
 from bayesmens.stands.checks import warn_of_volume_equation
 from bayesmens.stands.classical import fit_classical
-from bayesmens.stands.fit import YieldFit, equation_draws
-from bayesmens.stands.plots import Plots
+from bayesmens.stands.data import Plots
+from bayesmens.stands.description import SIZES, YieldDescription
+from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import SIZES, Variables, all_regressions, build_regressions
+from bayesmens.stands.system import Variables, all_regressions, build_regressions
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import TableLike
-
-if TYPE_CHECKING:
-    from bayesmens.stands.model import YieldModel
 
 
 @stored("bmom_fit")
@@ -44,7 +42,7 @@ class BmomFit(YieldFit):
         self,
         stands: TableLike,
         *,
-        target: str = "new",
+        target: PredictionTarget = "new",
         seed: int | None = None,
         client: Any = None,
         chunk_size: int = DEFAULT_CHUNK_ROWS,
@@ -62,12 +60,11 @@ class BmomFit(YieldFit):
         if target != "new":
             _refuse(f"target={target!r}")
         thin = thin if thin is None else whole_number("thin", thin, at_least=1)
-        inputs, rows = self._read_stands(stands, target)
-        warn_of_volume_equation(self.classical._chain(), self.classical, inputs, rows)
-        prediction = self._predict(
-            inputs, rows, target, chosen_seed(seed), thin=thin, client=client
-        )
-        warn_of_problems(prediction._problems())
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        inputs, rows = self._read_stands(stands)
+        warn_of_volume_equation(self.classical.chain(), self.classical.volume, inputs, rows)
+        prediction = self.predict_checked(inputs, rows, options, thin)
+        warn_of_problems(prediction.problems())
         return prediction
 
     def curve(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -82,59 +79,53 @@ class BmomFit(YieldFit):
         """Refused: there is no likelihood. ``classical.press`` has the paper's own criterion."""
         _refuse("LOO")
 
-    def _predict(
-        self, inputs: Variables, rows: pd.Index, target: str, seed: int, **options: Any
+    def predict_checked(
+        self, inputs: Variables, rows: pd.Index, options: PredictOptions, thin: int | None = None
     ) -> BmomPrediction:
         for row in range(len(rows)):
             stand_density(self.classical, inputs, row)  # refuses a stand before any is sampled
-        task = partial(
-            sample_stand, self.classical, inputs, replace(self.run, seed=seed), options.get("thin")
-        )
-        each = run_tasks(
-            task, range(len(rows)), message="Sampling stands", client=options.get("client")
-        )
-        sampled = SampledStands(self.classical._chain(), list(each))
+        run = replace(self.run, seed=options.seed)
+        task = partial(sample_stand, self.classical, inputs, run, thin)
+        each = run_tasks(task, range(len(rows)), message="Sampling stands", client=options.client)
+        sampled = SampledStands(self.classical.chain(), list(each))
         return BmomPrediction(
             rows=rows,
-            target=target,
-            seed=seed,
-            _simulate=sampled,
-            _source=sampled,
-            _shape=self.run.shape,
-            _quantities=Simulation(sampled.chain, inputs, target).quantities,
-            _additive=(),
-            _classical=partial(self.classical._predict, inputs, rows),
+            options=replace(options, client=None),  # the draws are all here by now
+            simulate=sampled,
+            source=sampled,
+            shape=self.run.shape,
+            quantities=Simulation(sampled.chain, inputs, options.target).quantities,
+            additive=(),
+            estimate_classically=partial(self.classical.predict_checked, inputs, rows),
         )
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         return {}
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
         run = self.run
         settings = f"{run.sampler}, {run.chains} chains of {run.draws} draws"
-        return [*self.model._heading(), f"Predictions will be sampled by {settings}"]
+        return [*self.model.heading(), f"Predictions will be sampled by {settings}"]
 
 
-def fit_bmom(
-    model: "YieldModel", run: Run, plots: Plots, data: Mapping[str, pd.DataFrame]
-) -> BmomFit:
+def fit_bmom(model: YieldDescription, run: Run, plots: Plots) -> BmomFit:
     """Least squares, and the densities that its moments imply."""
     system = build_regressions(model, plots)
     if missing := [name for name in SIZES if name not in system]:
         raise DataError(f"method='bmom' needs trees, or the plots' {', '.join(missing)}.")
     variables = {}
     for name, regression in all_regressions(model, plots, system).items():
-        fit, rng = regression.least_squares, run.rng("moments", name)
+        fit = regression.least_squares
+        rng = run.rng("moments", name)
         sigma = np.sqrt(rng.exponential(fit.variance, run.shape))
         noise = rng.standard_normal((*run.shape, len(fit.terms))) @ fit.inverse_root.T
         draws = RegressionDraws(fit.coefficients + sigma[..., None] * noise, sigma)
-        variables[name] = equation_draws(name, regression, draws)
+        variables[name] = RegressionPosterior(regression, draws).vector(f"{name}_term")
     return BmomFit(
         model=model,
         run=run,
         posterior=xr.Dataset(variables),
         classical=fit_classical(model, plots, system),
-        data=data,
     )
 
 

@@ -7,13 +7,13 @@ import math
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numba.extending import register_jitable
 
 from bayesmens.inference import ratio_of_uniforms
 from bayesmens.inference.conditionals import run_chains
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.raftery_lewis import raftery_lewis
 from bayesmens.inference.run import Run
 from bayesmens.stands.bmom.density import StandDensity, simulate_forward
@@ -48,7 +48,7 @@ def _from_a_random_start(
     return _chain(density, simulate_forward(density, 1, rng)[0], burn_in, draws, thin, rng)
 
 
-@numba.njit(cache=True)
+@kernel
 def _chain(
     density: StandDensity,
     state: Array,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,15 @@ from bayesmens.inference.diagnostics import convergence_problems, diagnose
 from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
-from bayesmens.stands.bmom.density import VARIABLES, simulate_forward, stand_density
+from bayesmens.inference.samplers import chosen_sampler
+from bayesmens.stands.bmom.density import VARIABLES, StandDensity, simulate_forward, stand_density
 from bayesmens.stands.bmom.trees import tree_by_tree
 from bayesmens.stands.chain import LEAST_RATIO, Chain
 from bayesmens.stands.classical import YieldClassical
+from bayesmens.stands.description import SIZES
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.simulation import classes_of
-from bayesmens.stands.system import SIZES, Variables, quadratic_mean
+from bayesmens.stands.system import Variables, quadratic_mean
 from bayesmens.stands.weibull import recovered
 from bayesmens.tables.table import Array
 
@@ -53,7 +55,7 @@ class SampledStands:
 class BmomPrediction(StandPrediction):
     """The paper's predictive posterior for each stand."""
 
-    _source: SampledStands
+    source: SampledStands
 
     @property
     def variables(self) -> Mapping[object, xr.Dataset]:
@@ -61,7 +63,7 @@ class BmomPrediction(StandPrediction):
 
         Under Gibbs the attributes give the ``burn_in`` and ``thin`` that were used.
         """
-        return {row: one.variables for row, one in zip(self.rows, self._source.each, strict=True)}
+        return {row: one.variables for row, one in zip(self.rows, self.source.each, strict=True)}
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat, ESS and Raftery–Lewis, by row and by variable of the sampler."""
@@ -69,16 +71,16 @@ class BmomPrediction(StandPrediction):
 
     @cached_property
     def _diagnostics(self) -> list[pd.DataFrame]:
-        return [diagnose(one.variables) for one in self._source.each]
+        return [diagnose(one.variables) for one in self.source.each]
 
-    def _problems(self) -> list[str]:
+    def problems(self) -> list[str]:
         return [
             f"{problem} (stand {row})"
-            for row, table, one in zip(self.rows, self._diagnostics, self._source.each, strict=True)
+            for row, table, one in zip(self.rows, self._diagnostics, self.source.each, strict=True)
             for problem in convergence_problems(table, one.variables, one.statistics)
         ]
 
-    def _total_weights(self, weights: ArrayLike | None) -> Array:
+    def total_weights(self, weights: ArrayLike | None) -> Array:
         raise DataError(
             "method='bmom' samples each stand alone, so a total would lose the error that "
             "they share. Use method='likelihood'."
@@ -89,20 +91,12 @@ def sample_stand(
     classical: YieldClassical, inputs: Variables, run: Run, thin: int | None, row: int
 ) -> SampledStand:
     """The ten variables by the run's sampler, then the Weibull and the trees of each draw."""
-    density, run, statistics = stand_density(classical, inputs, row), run.part("stand", row), None
-    if run.sampler == "gibbs":
-        from bayesmens.stands.bmom.gibbs import sample_gibbs
-
-        draws, statistics = sample_gibbs(density, run, thin)
-    elif run.sampler == "nuts":
-        from bayesmens.stands.bmom.graph import bmom_target
-
-        values, statistics = sample_nuts(bmom_target(density), run)
-        draws = values["variables"]
-    else:
-        draws = simulate_forward(density, run.chains * run.draws, run.rng("exact")).reshape(
-            *run.shape, -1
-        )
+    density = stand_density(classical, inputs, row)
+    run = run.part("stand", row)
+    sample = chosen_sampler(
+        run, "a stand", nuts=_by_nuts, gibbs=partial(_by_gibbs, thin=thin), exact=_exactly
+    )
+    draws, statistics = sample(density, run)
     variables = xr.Dataset(
         {name: quantity(draws[..., VARIABLES.index(name)]) for name in density.variables},
         attrs={} if statistics is None else statistics.attrs,
@@ -115,9 +109,27 @@ def sample_stand(
     }
     stand |= dict(zip(SIZES, np.exp(sizes), strict=True))
     stand |= _weibull_of(stand, classical)
-    if classical._chain().has_volume:
+    if classical.chain().has_volume:
         stand["volume"] = tree_by_tree(classical, stand, run.rng("trees"))
     return SampledStand(variables, statistics, stand)
+
+
+def _by_nuts(density: StandDensity, run: Run) -> tuple[Array, xr.Dataset | None]:
+    from bayesmens.stands.bmom.graphs import bmom_target
+
+    values, statistics = sample_nuts(bmom_target(density), run)
+    return values["variables"], statistics
+
+
+def _by_gibbs(density: StandDensity, run: Run, thin: int | None) -> tuple[Array, xr.Dataset | None]:
+    from bayesmens.stands.bmom.gibbs import sample_gibbs
+
+    return sample_gibbs(density, run, thin)
+
+
+def _exactly(density: StandDensity, run: Run) -> tuple[Array, xr.Dataset | None]:
+    draws = simulate_forward(density, run.chains * run.draws, run.rng("exact"))
+    return draws.reshape(*run.shape, -1), None
 
 
 def _weibull_of(stand: Variables, classical: YieldClassical) -> dict[str, Array]:

@@ -34,7 +34,7 @@ def _volumes(classical: YieldClassical, trees: dict[str, Array], rng: np.random.
     model, equation = classical.model, classical.volume
     weibull = Weibull(trees["a"], trees["b"], trees["c"], model.min_dbh)
     trees["dbh"] = weibull.at_hazard(rng.exponential(size=len(trees["a"])))
-    curve, form = equation._curve(model.units), equation.model._form
+    curve, form = equation.point_curve(model.units), equation.model.equation_form
     if "height" in form.predictors:
         heights = classical.equations["height"]
         trees["height"] = np.exp(_new_values(heights, design_of(heights.terms, trees), 1.0, rng))

@@ -4,15 +4,15 @@ import math
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import xarray as xr
 from numba.extending import register_jitable
 
 from bayesmens.inference import ratio_of_uniforms
 from bayesmens.inference.conditionals import log_location_prior, run_chains
+from bayesmens.inference.kernels import kernel
 from bayesmens.inference.run import Run
-from bayesmens.stands.diameters.tally import Coordinates, Tally, parameters_at
+from bayesmens.stands.diameters.data import Coordinates, Intervals, parameters_at
 from bayesmens.tables.table import Array
 
 _SWEEPS_PER_DRAW = 2
@@ -21,19 +21,19 @@ _LOCATION_GRID = np.linspace(-12, 12, 49)
 
 
 def sample_gibbs(
-    tally: Tally, priors: Array, coordinates: Coordinates, run: Run
+    intervals: Intervals, priors: Array, coordinates: Coordinates, run: Run
 ) -> tuple[Array, xr.Dataset]:
     """Draws of (a, b, c), along the last axis."""
     (points,), statistics = run_chains(
-        partial(_chain, tally, priors, coordinates, run.tune, run.draws), run
+        partial(_chain, intervals, priors, coordinates, run.tune, run.draws), run
     )
     u = coordinates.centre + points @ coordinates.factor.T
-    return parameters_at(u, tally, coordinates.anchor), statistics
+    return parameters_at(u, intervals, coordinates.anchor), statistics
 
 
-@numba.njit(cache=True)
+@kernel
 def _chain(
-    tally: Tally,
+    intervals: Intervals,
     priors: Array,
     coordinates: Coordinates,
     tune: int,
@@ -43,7 +43,7 @@ def _chain(
     points, misses, point = np.empty((draws, 3)), np.zeros(draws, np.int64), np.zeros(3)
     for sweep in range(-tune, draws * _SWEEPS_PER_DRAW):
         for k in range(3):
-            args = (k, point, tally, priors, coordinates)
+            args = (k, point, intervals, priors, coordinates)
             if k == 0:
                 point[k], missed = ratio_of_uniforms.draw_after_scan(
                     _log_conditional, args, point[k], _LOCATION_GRID, rng
@@ -60,25 +60,27 @@ def _chain(
 
 @register_jitable
 def _log_conditional(value: float, args: Any) -> float:
-    k, point, tally, priors, (centre, factor, anchor) = args
+    k, point, intervals, priors, (centre, factor, anchor) = args
     point[k] = value
     logit = centre[0] + factor[0, 0] * point[0]
     log_b = centre[1] + factor[1, 0] * point[0] + factor[1, 1] * point[1]
     log_c = centre[2] + factor[2, 0] * point[0] + factor[2, 1] * point[1] + factor[2, 2] * point[2]
     if max(abs(logit), abs(log_b), abs(log_c)) > 100:
         return -math.inf
-    a = tally.top / (1 + math.exp(-logit))
+    a = intervals.top / (1 + math.exp(-logit))
     b, c = (anchor - a) * math.exp(log_b), (anchor - a) / anchor * math.exp(log_c)
     total = math.log(b * c) - abs(logit) - 2 * math.log1p(math.exp(-abs(logit)))
     total += log_location_prior(a, priors[0]) + log_location_prior(b, priors[1])
     total += log_location_prior(c, priors[2])
-    at_limit, edge, end = _hazard(tally.limit, a, b, c), -1.0, 0.0
-    for i in range(len(tally.weight)):
-        start = end if abs(tally.lower[i] - edge) < 1e-12 else _hazard(tally.lower[i], a, b, c)
-        edge, end = tally.upper[i], _hazard(tally.upper[i], a, b, c)
+    at_limit, edge, end = _hazard(intervals.limit, a, b, c), -1.0, 0.0
+    for i in range(len(intervals.weight)):
+        start = (
+            end if abs(intervals.lower[i] - edge) < 1e-12 else _hazard(intervals.lower[i], a, b, c)
+        )
+        edge, end = intervals.upper[i], _hazard(intervals.upper[i], a, b, c)
         if not end > start:
             return -math.inf
-        total += tally.weight[i] * (at_limit - start + math.log(-math.expm1(start - end)))
+        total += intervals.weight[i] * (at_limit - start + math.log(-math.expm1(start - end)))
     return total
 
 

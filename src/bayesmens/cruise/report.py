@@ -1,0 +1,110 @@
+"""A cruise in words."""
+
+from typing import TYPE_CHECKING
+
+from bayesmens.cruise.figures import cruise_unit, plot_error_budget
+from bayesmens.cruise.fit import CruiseFit
+from bayesmens.equations.figures import plot_equation
+from bayesmens.equations.fit import EquationFit
+from bayesmens.presentation.canvas import without_repeated_warnings
+from bayesmens.presentation.report import Report
+from bayesmens.presentation.sections import Section
+from bayesmens.presentation.stand_figures import plot_by_class
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SOURCES = {
+    "sampling": "the choice of plots",
+    "equation": "the tree equation",
+    "heights": "the predicted heights",
+    "residual": "the scatter of single trees",
+}
+
+
+class CruiseReport(Report[CruiseFit]):
+    """The report on a `Cruise`."""
+
+    title = "Cruise"
+    classical_name = "Conventional cruise"
+
+    @property
+    def main_rows(self) -> list[str]:
+        amounts = (self.fit.model.response, "basal_area", "stems")
+        rows = [f"{amount}_{kind}" for kind in ("per_area", "total") for amount in amounts]
+        return [row for row in rows if row in self.summary.index]
+
+    def unit(self, row: str) -> str:
+        return cruise_unit(self.fit.model, row)
+
+    def findings(self) -> list[str]:
+        response = self.fit.model.response
+        said = []
+        if f"{response}_total" in self.summary.index:
+            said.append(f"The tract's {response} is {self.stated(f'{response}_total')}.")
+        said.append(
+            f"It carries {self.stated(f'{response}_per_area')}, in "
+            f"{self.stated('stems_per_area')}, with a basal area of "
+            f"{self.stated('basal_area_per_area')}."
+        )
+        if "carbon_per_area" in self.summary.index:
+            said.append(f"Its carbon is {self.stated('carbon_per_area')}.")
+        shares = self._budget().table["share"].dropna().sort_values(ascending=False)
+        if len(shares):
+            parts = ", ".join(f"{s:.0%} from {SOURCES[source]}" for source, s in shares.items())
+            said.append(f"The variance of the {response} comes {parts}.")
+        return said
+
+    def included(self) -> list[str]:
+        return [
+            "Sampling error: the plots may differ from the rest of the tract.",
+            "Error in the tree equation, which more plots do not reduce.",
+            "Error in the heights that were predicted.",
+            "The scatter of single trees about the equation.",
+        ]
+
+    def left_out(self) -> list[str]:
+        return [
+            "Errors in the areas of the tract, strata and plots.",
+            "Trees that were missed or measured wrongly.",
+            "Differences between the felled trees and this tract's, and the equation's form.",
+            *(
+                ["Error in the carbon fraction."]
+                if self.fit.model.carbon_fraction is not None
+                else []
+            ),
+        ]
+
+    def default_priors(self) -> str:
+        return (
+            super().default_priors()
+            + " The SD of heights between plots is half-t with 3 degrees of freedom."
+        )
+
+    def sections(self) -> list[Section]:
+        with without_repeated_warnings():
+            by_class = self.fit.by("dbh_class").summary(self.prob)
+        return [self._budget(), Section("by_dbh_class", "By diameter class", by_class)]
+
+    def figures(self) -> dict[str, "Figure"]:
+        figures = {
+            "The tract by diameter class.": self.plot_by_dbh_class(),
+            "Where the error comes from, and what would reduce it.": plot_error_budget(self.fit),
+        }
+        if isinstance(equation := self.fit.model.equation, EquationFit):
+            figures["The tree equation that was used."] = plot_equation(equation, prob=self.prob)
+        return figures
+
+    def plot_by_dbh_class(self) -> "Figure":
+        model = self.fit.model
+        by_class = self.fit.by("dbh_class").draws
+        draws = {
+            name: by_class[f"{name}_per_area"] for name in ("stems", "basal_area", model.response)
+        }
+        return plot_by_class(draws, model.units, self.prob)
+
+    def _budget(self) -> Section:
+        unit = self.unit(f"{self.fit.model.response}_per_area")
+        text = f"SDs are in {unit}. The last column is the total SD with twice that fieldwork."
+        with without_repeated_warnings():
+            return Section("error_budget", "Error budget", self.fit.error_budget(), [text])

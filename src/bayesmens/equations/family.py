@@ -1,0 +1,101 @@
+"""A tree equation: its entry in the registry, and its model file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesmens.equations.forms import Form, Term
+from bayesmens.equations.model import TreeEquation
+from bayesmens.equations.published import published_prior
+from bayesmens.equations.ranking import rank_forms
+from bayesmens.equations.report import EquationReport
+from bayesmens.inference.prediction import PredictionTarget
+from bayesmens.inference.priors import Prior
+from bayesmens.presentation.family import Family, packaged_example
+from bayesmens.presentation.file_sections import Context, predict_section
+from bayesmens.presentation.keys import build, check_keys, within
+from bayesmens.presentation.sections import Section
+from bayesmens.tables.units import UnitsLike
+
+
+def lookup_table(
+    context: Context,
+    dbh: Sequence[float | str],
+    height: Sequence[float | str] | None = None,
+    target: PredictionTarget = "mean",
+    at: Mapping[str, object] | None = None,
+) -> list[Section]:
+    """A volume or biomass table."""
+    found = context.fit.table(
+        dbh, height, target=target, prob=context.prob, at=at, seed=context.seed
+    )
+    shown = found.formatted()
+    if height is not None:
+        shown = shown.rename(columns="height {:g}".format)
+    note = ["A star marks a size outside the fitted trees."] if found.cells["outside"].any() else []
+    return [
+        Section("lookup_table", found.title, found.cells, note, shown.rename_axis(columns=None))
+    ]
+
+
+def estimators(context: Context, names: Sequence[str] = ("wls", "ze", "gs")) -> list[Section]:
+    """The coefficients by the estimators of Green and Strawderman (1985), and the posterior's."""
+    fit = context.fit
+    rows = list(context.fit.model.equation_form.coefficients)
+    columns = {
+        name.upper(): fit.model.classical(context.tables["trees"], estimator=name).summary()
+        for name in ([names] if isinstance(names, str) else names)
+    }
+    columns["posterior"] = fit.summary()
+    table = pd.DataFrame({name: s.loc[rows, "estimate"] for name, s in columns.items()})
+    return [Section("estimators", "Coefficients by estimator", table)]
+
+
+def ranking(context: Context, forms: Sequence[str] | None = None) -> list[Section]:
+    """The built-in forms, ranked on the same trees with no priors."""
+    model = context.fit.model
+    shared = ("response", "variance_power", "group", "units", "measure", "columns")
+    options = {name: getattr(model, name) for name in shared}
+    ranked = rank_forms(context.tables["trees"], forms, seed=context.seed, **options)
+    title, *left_out = ranked.heading()
+    return [Section("ranking", title, ranked.table, [line.strip() for line in left_out])]
+
+
+def _read_form(name: str, given: object) -> object:
+    if not isinstance(given, Mapping):
+        return given
+
+    def term(key: str, powers: Any) -> Any:
+        # A term is its powers, { dbh = 2 }, or their logarithm, { log = { dbh = 1 } }.
+        is_log = isinstance(powers, Mapping) and list(powers) == ["log"]
+        with within(f"{name}.{key}"):
+            return Term(powers["log"] if is_log else powers, log=is_log)
+
+    options = dict(given)
+    if isinstance(options.get("terms"), list):
+        options["terms"] = [term("terms", powers) for powers in options["terms"]]
+    if "offset" in options:
+        options["offset"] = term("offset", options["offset"])
+    return build(name, Form, options)
+
+
+def _read_published_prior(name: str, given: Mapping[str, Any], units: UnitsLike) -> Prior:
+    check_keys(name, given, ["published", "df"])
+    with within(name):
+        return published_prior(given["published"], units=units, df=given.get("df"))
+
+
+FAMILY = Family(
+    model=TreeEquation,
+    example=packaged_example(__package__),
+    report=EquationReport,
+    sections={
+        "predict": predict_section,
+        "lookup_table": lookup_table,
+        "estimators": estimators,
+        "ranking": ranking,
+    },
+    options={"form": _read_form},
+    priors={"published": _read_published_prior},
+)

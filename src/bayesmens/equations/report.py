@@ -1,0 +1,125 @@
+"""A tree equation in words."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from bayesmens.equations import forms
+from bayesmens.equations.figures import plot_equation
+from bayesmens.equations.fit import EquationFit
+from bayesmens.errors import check_choice
+from bayesmens.inference.display import format_number
+from bayesmens.presentation.canvas import with_unit
+from bayesmens.presentation.report import Replicated, Report
+from bayesmens.presentation.sections import Section
+from bayesmens.tables.units import unit_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIZES = ("dbh", "height")
+
+
+class EquationReport(Report[EquationFit]):
+    """The report on a `TreeEquation`."""
+
+    title = "Tree equation"
+
+    def unit(self, row: str) -> str:
+        model, form = self.fit.model, self.fit.model.equation_form
+        if row == model.response:
+            return self.fit.model.response_unit
+        name = row.removeprefix("group_sd[").split("[")[0].removesuffix("]")
+        own = self.fit.model.response_unit or model.response
+        scale = {"identity": own, "log": f"ln {own}", "sqrt": f"√{own}"}[form.transform]
+        if name == "sigma":
+            half = (model.fixed_power or 0) / 2
+            powers = {"dbh": 2 * half} | ({"height": half} if "height" in form.predictors else {})
+            return self._per(scale, forms.Term(powers)) if half else scale
+        if name not in form.coefficients:
+            return ""
+        return scale if name == "b0" else self._per(scale, form.terms[int(name[1:]) - 1])
+
+    def findings(self) -> list[str]:
+        fit, model, form = self.fit, self.fit.model, self.fit.model.equation_form
+        equation = forms.formula(form, model.response)
+        for name in form.coefficients:
+            value = format_number(self.summary.loc[name, "estimate"])
+            equation = equation.replace(f" {name}", f" {value}", 1)
+        ranges = " and ".join(
+            f"{name} from {format_number(low)} to {format_number(high)} "
+            + unit_label(model.units, name)
+            for name, (low, high) in fit.classical.ranges.items()
+            if name in _SIZES
+        )
+        said = [
+            f"From {fit.classical.least_squares.count:,} trees, with {ranges}, the equation is "
+            f"{equation.replace('+ -', '− ')}."
+        ]
+        if slopes := [name for name in form.coefficients if name != "b0"]:
+            said.append("; ".join(f"{name} is {self.stated(name)}" for name in slopes) + ".")
+        said += [
+            f"The prior on {name} supplies {share:.0%} of what is known about it."
+            for name, share in fit.prior_influence["prior_share"].items()
+        ]
+        if form.transform != "identity":
+            said.append(
+                "Undoing the transformation by hand gives the median tree, which is below the "
+                "mean: use predictions of the mean for totals."
+            )
+        return said
+
+    def included(self) -> list[str]:
+        model = self.fit.model
+        return [
+            "Uncertainty in the coefficients and in the residual variance.",
+            "For a new tree, the scatter of single trees about the equation.",
+            *(
+                ["Uncertainty in how that scatter grows with size."]
+                if model.fixed_power is None
+                else []
+            ),
+            *([f"Differences from one {model.group} to another."] if model.group else []),
+        ]
+
+    def left_out(self) -> list[str]:
+        return [
+            "The choice of the equation's form, which matters most outside the fitted sizes.",
+            "Errors in measuring the trees.",
+            "Differences between the felled trees and those that the equation is used for.",
+            *(["Likeness among trees of one stand or site."] if not self.fit.model.group else []),
+        ]
+
+    def default_priors(self) -> str:
+        model = self.fit.model
+        text = super().default_priors()
+        if model.group:
+            text += " Group SDs are half-t with 3 degrees of freedom, scaled by the residual SD."
+        if model.fixed_power is None:
+            text += " The variance power is normal about the form's usual one."
+        return text
+
+    def figures(self) -> dict[str, "Figure"]:
+        return {"The equation and its intervals.": plot_equation(self.fit, prob=self.prob)}
+
+    def sections(self) -> list[Section]:
+        classical = self.fit.classical
+        scores = (
+            f"Adjusted R² is {classical.adjusted_r2:.4f}, and the Furnival index "
+            f"{format_number(classical.furnival)}."
+        )
+        return [Section("anova", "Least-squares analysis of variance", classical.anova, [scores])]
+
+    def replicated(self, quantity: str | None) -> Replicated:
+        model, trees = self.fit.model, self.fit.stored_table("trees", "This plot")
+        check_choice("quantity", quantity or model.response, [model.response])
+        label = with_unit(model.response, self.fit.model.response_unit)
+        observed = model.table(trees).numbers(model.response)
+        return self._replicate(trees, observed, model.response, label)
+
+    def _per(self, scale: str, term: forms.Term) -> str:
+        if term.log:
+            return "" if self.fit.model.equation_form.transform == "log" else scale
+        powers: dict[str, float] = Counter()  # type: ignore[assignment]
+        for name, power in term.powers.items():
+            powers[unit_label(self.fit.model.units, name) if name in _SIZES else name] += power
+        return f"{scale} per {forms.Term(powers)}"

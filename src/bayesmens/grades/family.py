@@ -1,0 +1,36 @@
+"""A model of grade yields: its entry in the registry, and its model file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayesmens.grades.model import GradeYield
+from bayesmens.grades.report import GradeReport
+from bayesmens.presentation import results
+from bayesmens.presentation.canvas import percent
+from bayesmens.presentation.family import Family, packaged_example
+from bayesmens.presentation.file_sections import Context, Source, as_frame, predict_section
+from bayesmens.presentation.sections import Section
+
+
+def value(
+    context: Context, prices: Mapping[str, Any] | Source, base: str | None = None
+) -> list[Section]:
+    """Value per unit of lumber under a price list; with ``base``, the quality index too."""
+    titles: dict[str, tuple[str | None, str]] = {"value": (None, "Value per unit of lumber")}
+    if base is not None:
+        titles["quality_index"] = (base, f"Quality index, with the price of {base} as 1")
+    lists = prices if isinstance(prices, Mapping) else as_frame(prices)
+    sections = []
+    for name, (divisor, title) in titles.items():
+        table = context.fit.value(lists, divisor).compare(context.prob)
+        title += f", with {percent(context.prob)} intervals"
+        sections.append(Section(name, title, table, shown=results.beside(table, "Least squares")))
+    return sections
+
+
+FAMILY = Family(
+    model=GradeYield,
+    example=packaged_example(__package__),
+    report=GradeReport,
+    sections={"predict": predict_section, "value": value},
+)

@@ -1,0 +1,80 @@
+"""How each prior compares with what the data say alone."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import PriorConflictWarning, warn
+from bayesmens.inference.classical import Estimate
+from bayesmens.inference.priors import LocationPrior, Prior, StudentT, location_table
+from bayesmens.tables.table import Array
+
+_COLUMNS = ("prior_mean", "prior_scale", "data_estimate", "data_sd", "z", "p_value", "prior_share")
+_CONFLICT_BELOW = 0.01
+_STUDENT_T_CONFLICT_BELOW = 0.001  # it gives way by itself, so only a gross conflict matters
+
+
+class Evidence(NamedTuple):
+    """A row of the summary: its prior, its estimate without that prior, and its draws."""
+
+    row: str
+    prior: LocationPrior
+    data_alone: Estimate
+    draws: Array
+
+
+def prior_influence(evidence: Iterable[Evidence] = ()) -> pd.DataFrame:
+    """A line for each row that has a prior.
+
+    ``p_value`` is the prior predictive chance of an estimate as far from the prior's mean as the
+    data's is. ``prior_share`` is the prior's precision over the sum of it and the data's.
+    """
+    lines = {one.row: _weighed(one) for one in evidence}
+    index = pd.Index(list(lines), name="quantity", dtype=str)
+    return pd.DataFrame(list(lines.values()), index=index, columns=_COLUMNS, dtype=float)
+
+
+def warn_of_conflict(influence: pd.DataFrame, prior_on: Callable[[str], Prior | None]) -> None:
+    """Warn of each prior in a `prior_influence` table that the data contradict."""
+    for name, row in influence.iterrows():
+        is_robust = isinstance(prior_on(str(name)), StudentT)
+        if row["p_value"] >= (_STUDENT_T_CONFLICT_BELOW if is_robust else _CONFLICT_BELOW):
+            continue
+        advice = "" if is_robust else " A StudentT prior would give way to the data."
+        warn(
+            f"The prior on {name} is in conflict with the data: it is centred on "
+            f"{row['prior_mean']:.4g}, and the data alone give {row['data_estimate']:.4g} "
+            f"(z = {row['z']:.1f}). Check its units and source.{advice}",
+            PriorConflictWarning,
+        )
+
+
+def _weighed(evidence: Evidence) -> tuple[float, ...]:
+    mean, inverse_scale, prior_df = location_table([evidence.prior])[0]
+    estimate, error, df, _ = evidence.data_alone
+    gap = estimate - mean
+    precision = inverse_scale**2
+    if prior_df:  # a Student-t is a normal whose precision falls as the coefficient moves away
+        squared = (evidence.draws - mean) ** 2 * precision
+        precision *= np.mean((prior_df + 1) / (prior_df + squared))
+    return (
+        mean,
+        1 / inverse_scale,
+        estimate,
+        error,
+        gap / np.hypot(error, 1 / inverse_scale),
+        _chance_of_gap(abs(gap), error, df, evidence.prior),
+        precision / (precision + error**-2) if error else 0.0,
+    )
+
+
+def _chance_of_gap(gap: float, error: float, df: float, prior: LocationPrior) -> float:
+    from scipy import special
+
+    scale, prior_df = (prior.scale, prior.df) if isinstance(prior, StudentT) else (prior.sd, np.inf)
+    # Average the wider distribution's tail over quantiles of the narrower one.
+    (narrow, narrow_df), (wide, wide_df) = sorted([(error, df), (scale, prior_df)])
+    offsets = narrow * special.stdtrit(narrow_df, (np.arange(400) + 0.5) / 400)
+    return float(2 * special.stdtr(wide_df, (offsets - gap) / wide).mean())

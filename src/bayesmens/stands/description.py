@@ -1,0 +1,107 @@
+"""What a yield model is, before it meets any plots."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from bayesmens.equations.conversion import response_factor
+from bayesmens.equations.fitted import FittedEquation
+from bayesmens.equations.forms import FORMS
+from bayesmens.equations.model import TreeEquation
+from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.description import Description
+from bayesmens.inference.priors import Parameters
+from bayesmens.tables.options import number
+from bayesmens.tables.units import UnitsLike, as_units, unit_label
+
+METHODS = ("likelihood", "bmom")
+
+_STAND = ("intercept", "ln_dominant_height", "ln_stems", "inverse_age")
+
+_HEIGHT = ("intercept", "ln_dominant_height", "ln_basal_area", "ln_stems")
+
+# Each of these is regressed on the log scale, and feeds the next.
+SIZES = ("basal_area", "d93", "dmin")
+
+
+def equation_terms(method: str) -> dict[str, tuple[str, ...]]:
+    """The terms of each equation, in the order of the chain."""
+    return {
+        "dominant_height": ("intercept", "inverse_sqrt_age"),
+        "survival": ("age",),
+        "basal_area": _STAND,
+        "d93": (*_STAND, "ln_basal_area"),
+        "dmin": (*_STAND, "ln_basal_area", "ln_d93"),
+        "height": (*_HEIGHT, "dbh" if method == "bmom" else "ln_relative_dbh"),
+    }
+
+
+@dataclass(frozen=True, repr=False)
+class YieldDescription(Description):
+    """The fields of a `YieldModel`, which documents them."""
+
+    volume: FittedEquation | None = None
+    _: KW_ONLY
+    method: Literal["likelihood", "bmom"] = "likelihood"
+    base_age: float = 25
+    min_dbh: float = 0
+    units: UnitsLike = "metric"
+
+    table_names = ("plots", "trees")
+    optional_tables = ("trees",)
+    optional_columns = (*SIZES, "dominant_height", "planted", "height", "volume", "expansion")
+
+    def _check_options(self) -> None:
+        check_choice("method", self.method, METHODS)
+        self._set(units=as_units(self.units))
+        self._set(base_age=number("base_age", self.base_age, above=0))
+        self._set(min_dbh=number("min_dbh", self.min_dbh, at_least=0))
+        if self.method == "bmom" and self.priors:
+            raise DataError("method='bmom' has no priors. Use method='likelihood' to set them.")
+        if self.volume is not None:
+            self._check_volume()
+
+    @property
+    def column_names(self) -> list[str]:
+        return ["plot", "age", "area", "site_index", "stems", "dbh", *self.optional_columns]
+
+    @property
+    def parameters(self) -> Parameters:
+        terms = equation_terms(self.method)
+        if self.volume is None:
+            terms["volume"] = FORMS["schumacher_hall"].coefficients
+        return Parameters(
+            locations=[f"{name}[{term}]" for name in terms for term in terms[name]],
+            scales=[*(f"{name}[sigma]" for name in terms), "height[plot_sd]"],
+        )
+
+    @property
+    def own_volume_model(self) -> TreeEquation:
+        if self.method == "bmom":
+            return TreeEquation("quadratic_combined", variance_power=0, units=self.units)
+        priors = {
+            name[len("volume[") : -1]: prior
+            for name, prior in self.priors.items()
+            if name.startswith("volume[")
+        }
+        return TreeEquation("schumacher_hall", units=self.units, priors=priors)
+
+    def _check_volume(self) -> None:
+        if not isinstance(self.volume, FittedEquation):
+            raise DataError(
+                "volume must be a fit, the result of TreeEquation(...).fit(trees), "
+                f"not {type(self.volume).__name__}."
+            )
+        equation = self.volume.model
+        if equation.response_measure not in ("volume", None):
+            raise DataError(f"volume must be an equation for volume, not for {equation.response}.")
+        if others := set(equation.equation_form.predictors) - {"dbh", "height"}:
+            raise DataError(f"The volume equation needs {', '.join(others)}, which a stand lacks.")
+        response_factor(equation, self.units)
+
+    def _describe(self) -> list[str]:
+        unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}
+        return [
+            f"YieldModel, method {self.method}: base age {self.base_age:g}, "
+            f"stems from {self.min_dbh:g} {unit['dbh']}",
+            f"  heights in {unit['height']}, volume in {unit['volume']}/{unit['area']}",
+        ]

@@ -1,0 +1,77 @@
+"""One stand's diameters in words, and beside their Weibull."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmens.presentation import canvas
+from bayesmens.presentation.canvas import CLASSICAL, plot
+from bayesmens.presentation.report import Report
+from bayesmens.presentation.stand_figures import MOST_TICKS, class_bars, stand_unit
+from bayesmens.stands.diameters.data import read_intervals
+from bayesmens.stands.diameters.fit import DiameterFit
+from bayesmens.tables.units import unit_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class DiameterReport(Report[DiameterFit]):
+    """The report on a `DiameterDistribution`."""
+
+    title = "Diameter distribution"
+    classical_name = "Maximum likelihood"
+
+    def unit(self, row: str) -> str:
+        return stand_unit(self.fit.model.units, row)
+
+    def findings(self) -> list[str]:
+        return [
+            f"The diameters follow a Weibull with location {self.stated('a')}, scale "
+            f"{self.stated('b')} and shape {self.stated('c')}.",
+            f"93% of the stems are below {self.stated('d93')}.",
+        ]
+
+    def included(self) -> list[str]:
+        return ["Sampling error in the trees that were measured, and the rounding of their dbh."]
+
+    def left_out(self) -> list[str]:
+        return [
+            "A distribution that is no Weibull, such as that of a stand with two storeys.",
+            "Likeness among the trees of one plot.",
+        ]
+
+    def default_priors(self) -> str:
+        return (
+            "The location is uniform up to the smallest tree. The scale and shape are half-t with "
+            "3 degrees of freedom, scaled by the mean dbh and by 5."
+        )
+
+    def figures(self) -> dict[str, "Figure"]:
+        return (
+            {"The fitted and measured diameters.": self.plot_by_dbh_class()}
+            if self.fit.data
+            else {}
+        )
+
+    def plot_by_dbh_class(self) -> "Figure":
+        return _plot_shares(self.fit, self.prob)
+
+
+@plot
+def _plot_shares(fit: DiameterFit, prob: float) -> "Figure":
+    from matplotlib.ticker import MaxNLocator
+
+    intervals = read_intervals(fit.model, *fit.reopened("This plot"))
+    edges: Any = np.union1d(intervals.lower, intervals.upper)
+    if len(edges) > 2 * MOST_TICKS:
+        edges = MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1])
+    figure, (axes,) = canvas.panels(1, height=3.2)
+    shares = 100 * fit.class_shares(edges).draws["share"]
+    class_bars(axes, shares, prob, unit_label(fit.model.units, "dbh"))
+    percents = 100 * intervals.weight / intervals.weight.sum()
+    measured, _ = np.histogram(intervals.middle, edges, weights=percents)
+    axes.plot(measured, "D", color=CLASSICAL, label="Measured")
+    axes.set_ylabel("share of the stems (%)")
+    canvas.legend_above(figure)
+    return figure

@@ -1,0 +1,187 @@
+"""Plots of stands: through time, by diameter class, and draw by draw."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.prediction import Prediction, PredictionTarget
+from bayesmens.presentation import canvas
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, require, with_unit
+from bayesmens.presentation.family import report_of
+from bayesmens.presentation.report import described
+from bayesmens.presentation.stand_figures import in_words, plot_by_class, stand_label, stand_unit
+from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.prediction import StandPrediction
+from bayesmens.stands.simulation import ADDITIVE
+from bayesmens.tables.options import probability
+from bayesmens.tables.table import TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+AGES_DRAWN = 18
+_BASE_AGE_IN_YEARS = 25
+_BANDS: dict[PredictionTarget, tuple[str, float]] = {
+    "new": ("One stand", 0.15),
+    "mean": ("The average stand", 0.45),
+}
+_STAND_COLUMNS = ("site_index", "dominant_height", "planted", "stems")
+
+
+@plot
+def plot_yield_curves(
+    fit: YieldFit,
+    stands: TableLike,
+    ages: ArrayLike | None = None,
+    *,
+    quantities: Sequence[str] | None = None,
+    prob: float = 0.95,
+) -> "Figure":
+    """Yield over age, with a pale band for one new stand and a darker one for the average stand.
+
+    Parameters
+    ----------
+    stands
+        Up to seven rows, each as ``fit.curve`` takes it.
+    ages
+        By default those of the fitted plots.
+    quantities
+        By default volume and its mean annual increment.
+    """
+    model = require(fit, YieldFit, "the fit of a YieldModel").model
+    rows = stand_rows(fit, stands)
+    if len(rows) > len(canvas.SERIES):
+        raise DataError(f"Curves of {len(rows)} stands cannot be told apart: give at most seven.")
+    ages = np.linspace(*fit.classical.ranges["age"], AGES_DRAWN) if ages is None else ages
+    curves = [
+        [fit.curve(model.as_table(row), ages, target=t, seed=fit.run.seed) for t in _BANDS]
+        for row in rows
+    ]
+    names = _chosen(quantities, curves[0][0], ("volume", "mai"))
+    figure, axes = canvas.panels(len(names), height=3.4)
+    for row, pair, colour in zip(rows, curves, canvas.SERIES, strict=False):
+        x, summaries = pair[0].rows, [curve.summary(prob) for curve in pair]
+        for one, name in zip(axes, names, strict=True):
+            new, mean = (summary.xs(name, level="quantity") for summary in summaries)
+            for part, (_, alpha) in zip((new, mean), _BANDS.values(), strict=True):
+                one.fill_between(x, part["lower"], part["upper"], color=colour, alpha=alpha, lw=0)
+            one.plot(x, mean["estimate"], color=colour, lw=1.2, label=described(row))
+            one.set_xlabel(with_unit("age", yield_unit(model, "age")))
+            one.set_ylabel(with_unit(in_words(name), yield_unit(model, name)))
+    for words, alpha in _BANDS.values():
+        label = f"{words}, {canvas.percent(prob)}"
+        axes[-1].fill_between([], [], color=DATA, alpha=alpha, lw=0, label=label)
+    for one in axes:
+        one.set_ylim(bottom=0)
+    canvas.legend_above(figure, across=2 if len(rows) > 2 else 4)
+    return figure
+
+
+def yield_unit(model: YieldDescription, row: str) -> str:
+    """The unit of a row of the summary, or of a predicted quantity."""
+    name, _, term = row.removesuffix("]").partition("[")
+    # The model is told no unit of age. Only the default base age is known to be in years.
+    in_years = model.base_age == _BASE_AGE_IN_YEARS
+    ages, per_age = ("years", "per year") if in_years else ("as in base_age", "per unit of age")
+    if name == "survival":
+        return per_age if term == "age" else ""
+    if term:
+        return "" if model.method == "bmom" and name == "volume" else f"ln {name}"
+    timed = {"age": ages, "mai": f"{stand_unit(model.units, 'volume')} {per_age}"}
+    return timed.get(name) or stand_unit(model.units, name)
+
+
+def stand_rows(fit: YieldFit, stands: TableLike) -> list[dict[str, float]]:
+    """What a curve needs of each stand in a table."""
+    table = fit.model.table(stands, "stands")
+    names = [name for name in _STAND_COLUMNS if table.has(name)]
+    if not names:
+        raise DataError("The stands table needs site_index and planted, or their like.")
+    if "dominant_height" in names and table.has("age"):
+        names.append("age")
+    columns = {name: table.numbers(name, positive=True, allow_blank=True) for name in names}
+    return [row.dropna().to_dict() for _, row in pd.DataFrame(columns).iterrows()]
+
+
+@plot
+def plot_histograms(
+    prediction: Prediction,
+    row: object = None,
+    *,
+    quantities: Sequence[str] | None = None,
+    prob: float = 0.95,
+) -> "Figure":
+    """The draws for one stand, as in the figures of Green and Strawderman (1996).
+
+    ``row`` may be left out if there is only one. The default quantities are the paper's: basal
+    area, stems, dominant height and volume.
+    """
+    stands = require(prediction, StandPrediction, "a prediction of stands")
+    row = _one_row(stands, row)
+    tail = (1 - probability("prob", prob)) / 2
+    names = _chosen(quantities, stands, ("basal_area", "stems", "dominant_height", "volume"))
+    classical = None if stands.classical is None else stands.classical.summary()["estimate"]
+    figure, axes = canvas.panels(len(names), height=2.2)
+    for one, name in zip(axes, names, strict=True):
+        values = stands.draws[name].sel(row=row).to_numpy().ravel()
+        low, lower, upper, high = np.quantile(values, [0.001, tail, 1 - tail, 0.999])
+        label = f"{canvas.percent(prob)} interval"
+        one.axvspan(lower, upper, color=BAYESIAN, alpha=0.12, lw=0, label=label)
+        is_given = high - low <= 1e-9 * abs(high)
+        limits = (0.9 * low, 1.1 * high + 1e-9) if is_given else (low, high)
+        one.hist(values, 41, range=limits, color=BAYESIAN, alpha=0.75, label="Draws")
+        if classical is not None:
+            one.axvline(classical[row, name], color=CLASSICAL, ls="--", label="Least squares")
+        one.set(xlabel=stand_label(stands.source.chain.units, name), ylabel="draws")
+    canvas.legend_above(figure)
+    return figure
+
+
+@plot
+def plot_stand_table(
+    result: Prediction | Fit,
+    row: object = None,
+    *,
+    width: float | None = None,
+    prob: float = 0.95,
+) -> "Figure":
+    """Stems, basal area and volume by diameter class, with intervals.
+
+    Parameters
+    ----------
+    result
+        A prediction of stands; the fit of a `Cruise`; or that of a `DiameterDistribution`, which
+        gives each class's share of the stems beside the measured one.
+    row, width
+        For a prediction: which stand, if there are several, and the classes' width.
+    """
+    if isinstance(result, Fit):
+        return report_of(result, prob).plot_by_dbh_class()
+    stands = require(result, StandPrediction, "a prediction of stands, or a cruise")
+    table = stands.stand_table(width=width).draws.sel(row=_one_row(stands, row))
+    draws = {name: table[name] for name in ADDITIVE if name in table}
+    return plot_by_class(draws, stands.source.chain.units, prob)
+
+
+def _one_row(prediction: Prediction, row: object) -> object:
+    if row is None and len(prediction.rows) == 1:
+        return prediction.rows[0]
+    if row is None or row not in prediction.rows:
+        raise DataError(f"Choose a row of the prediction: {listing(prediction.rows)}.")
+    return row
+
+
+def _chosen(given: Sequence[str] | None, prediction: Prediction, usual: Sequence[str]) -> list[str]:
+    known = prediction.quantities
+    if not given:
+        return [name for name in usual if name in known] or list(known[-2:])
+    names = [given] if isinstance(given, str) else list(given)
+    for name in names:
+        check_choice("quantity", name, known)
+    return names

@@ -1,0 +1,140 @@
+"""A yield model in words."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.errors import check_choice, listing
+from bayesmens.inference.display import format_number
+from bayesmens.presentation.canvas import spread_evenly, with_unit, without_repeated_warnings
+from bayesmens.presentation.report import Replicated, Report, described
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.description import SIZES
+from bayesmens.stands.figures import plot_yield_curves, yield_unit
+from bayesmens.stands.fit import YieldFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PLOTS_CHECKED = 300
+
+
+class YieldReport(Report[YieldFit]):
+    """The report on a `YieldModel`."""
+
+    title = "Stand yield"
+    row_word = "Stand"
+    main_prediction = "volume"
+
+    @property
+    def is_bmom(self) -> bool:
+        """Whether the fit is by the method of moments, which samples only when it predicts."""
+        return self.fit.model.method == "bmom"
+
+    @property
+    def has_checks(self) -> bool:
+        return not self.is_bmom and bool(self._sizes)
+
+    @property
+    def sampling_note(self) -> str:
+        if not self.is_bmom:
+            return ""
+        return (
+            "This method runs its sampler for each stand that it predicts, and the predictions "
+            "carry that verdict. The coefficients' draws are independent."
+        )
+
+    @property
+    def main_rows(self) -> list[str]:
+        return [row for row in self.summary.index if not row.endswith("[intercept]")]
+
+    @property
+    def typical_stand(self) -> dict[str, float] | None:
+        """A site and planting in the middle of the fitted ones, if a curve can be drawn for it."""
+        classical, ranges = self.fit.classical, self.fit.classical.ranges
+        needed = {"dominant_height", "survival"} <= classical.equations.keys()
+        if self.is_bmom or not needed or not classical.chain().has_volume:
+            return None
+        middle = {name: np.sqrt(np.prod(ranges[name])) for name in ("site_index", "planted")}
+        return {name: float(f"{value:.2g}") for name, value in middle.items()}
+
+    def unit(self, row: str) -> str:
+        return yield_unit(self.fit.model, row)
+
+    def findings(self) -> list[str]:
+        classical = self.fit.classical
+        names = [name.replace("_", " ") for name in classical.equations]
+        count = max((fit.count for n, fit in classical.equations.items() if n != "height"))
+        youngest, oldest = map(format_number, classical.ranges["age"])
+        plots = f"{count:,} plots aged {youngest} to {oldest}"
+        said = [f"These equations were fitted to {plots}: {listing(names)}."]
+        if "survival" in classical.equations and not self.is_bmom:
+            may = "may" if classical.stems_may_exceed_planted else "never"
+            said[0] += f" As in those plots, stems {may} exceed the number planted."
+        if stand := self.typical_stand:
+            age = round(float(np.clip(self.fit.model.base_age, *classical.ranges["age"])))
+            stand = {"age": age, **stand}
+            with without_repeated_warnings():
+                one, mean = (
+                    self.fit.predict(
+                        self.fit.model.as_table(stand), target=target, seed=self.fit.run.seed
+                    )
+                    .summary(self.prob)
+                    .loc[0, "volume"]
+                    for target in ("new", "mean")
+                )
+            unit = self.unit("volume")
+            said.append(
+                f"A middling stand ({described(stand)}) yields {self.stated(one, unit)}. "
+                f"The average of many such stands is {self.stated(mean, unit)}."
+            )
+        return said
+
+    def included(self) -> list[str]:
+        return [
+            "Uncertainty in the coefficients and variances of every equation in the chain.",
+            "For a new stand, how single stands depart from those equations.",
+            "The scatter of tree heights and volumes, drawn tree by tree."
+            if self.is_bmom
+            else "Error in the height and volume equations, which all the trees share.",
+        ]
+
+    def left_out(self) -> list[str]:
+        shared = "The error that a stand's trees share through the height and volume equations."
+        return [
+            "Error in the site index, planting or measurements given for a stand.",
+            "Thinning, fire, pests or a climate unlike those of the fitted plots.",
+            "The form of the equations, and diameters that do not follow a Weibull.",
+            shared if self.is_bmom else "Likeness among repeated visits to one plot.",
+        ]
+
+    def default_priors(self) -> str:
+        if self.is_bmom:
+            return "The Bayesian method of moments has neither priors nor a likelihood."
+        return (
+            super().default_priors()
+            + " The SD of heights between plots is half-t with 3 degrees of freedom."
+        )
+
+    def figures(self) -> dict[str, "Figure"]:
+        if not (stand := self.typical_stand):
+            return {}
+        table = self.fit.model.as_table(stand)
+        return {"A middling stand over age.": plot_yield_curves(self.fit, table, prob=self.prob)}
+
+    def replicated(self, quantity: str | None) -> Replicated:
+        name = quantity or self._sizes[0]
+        check_choice("quantity", name, self._sizes)
+        plots = read_plots(self.fit.model, *self.fit.reopened("This plot"))
+        given = ["age", "dominant_height", "stems"]
+        stands = pd.DataFrame(plots.stand)[[*given, name]].dropna()
+        stands = stands.iloc[spread_evenly(len(stands), _MOST_PLOTS_CHECKED)]
+        label = with_unit(name, self.unit(name))
+        return self._replicate(
+            self.fit.model.as_table(stands[given]), stands[name].to_numpy(), name, label
+        )
+
+    @property
+    def _sizes(self) -> list[str]:
+        return [name for name in SIZES if name in self.fit.classical.equations]

@@ -1,0 +1,31 @@
+"""A survey: its entry in the registry, and its model file."""
+
+from collections.abc import Mapping
+
+from bayesmens.presentation.family import Family, packaged_example
+from bayesmens.presentation.file_sections import Context
+from bayesmens.presentation.sections import Section
+from bayesmens.surveys.model import Survey
+from bayesmens.surveys.report import SurveyReport
+
+
+def plots_needed(
+    context: Context,
+    error_percent: float,
+    allocation: str = "proportional",
+    costs: Mapping[str, float] | None = None,
+    response: str | None = None,
+) -> list[Section]:
+    """The sample that a target error needs."""
+    table = context.fit.plots_needed(
+        error_percent, prob=context.prob, allocation=allocation, costs=costs, response=response
+    )
+    return [Section("plots_needed", f"Units needed for an error of {error_percent:g}%", table)]
+
+
+FAMILY = Family(
+    model=Survey,
+    example=packaged_example(__package__),
+    report=SurveyReport,
+    sections={"plots_needed": plots_needed},
+)
