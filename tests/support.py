@@ -11,6 +11,7 @@ import bayesmens as bm
 
 REFERENCE = Path(__file__).parent / "reference"
 STANDARD_ERRORS = 4
+LEAST_ESS = 400  # four Monte Carlo errors of a mean are then at most a fifth of an SD
 
 
 def statistic(draws, which):
@@ -40,8 +41,24 @@ def gap(first, second, which):
     return (a - b) / np.hypot(error_a, error_b)
 
 
+def assert_enough_draws(draws, which):
+    """The ESS is high enough to judge by, both in the bulk and for this statistic.
+
+    Chains that are stuck have so large a Monte Carlo error that any value would lie within it.
+    """
+    draws = np.asarray(draws, dtype=float)
+    assert np.ptp(draws) > 0, "The ESS is 1: the draws are all equal."
+    if isinstance(which, str):
+        own = array_stats.ess(draws / draws.std(), method=which)
+    else:
+        own = array_stats.ess(draws, method="quantile", prob=which)
+    ess = np.min([own, array_stats.ess(draws, method="bulk")])
+    assert ess >= LEAST_ESS, f"The ESS for {which} is {ess:.0f}, below {LEAST_ESS}."
+
+
 def assert_matches(draws, expected, which="mean"):
     """The draws' statistic is within four Monte Carlo errors of a known value."""
+    assert_enough_draws(draws, which)
     if isinstance(which, str):
         value, error = statistic(draws, which)
     else:
@@ -53,7 +70,15 @@ def assert_matches(draws, expected, which="mean"):
 def assert_agree(first, second, which=("mean", 0.1, 0.9)):
     """Two samplers' draws of one quantity agree within four Monte Carlo errors."""
     for one in which:
+        assert_enough_draws(first, one)
+        assert_enough_draws(second, one)
         assert abs(gap(first, second, one)) <= STANDARD_ERRORS, one
+
+
+def assert_standard_normal(draws):
+    """Draws less their supposed mean, over their supposed SD, have mean 0 and SD 1."""
+    assert_matches(draws, 0)
+    assert_matches(draws, 1, "sd")
 
 
 @contextmanager
