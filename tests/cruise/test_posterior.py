@@ -10,7 +10,7 @@ import pytest
 
 import bayesmens as bm
 from bayesmens.inference.run import Run
-from tests.support import assert_agree, assert_matches
+from tests.support import assert_agree, assert_matches, assert_standard_normal
 
 STRATIFIED = {"design": bm.Design(stratum="stratum"), "tract_area": "stratum_area"}
 
@@ -22,6 +22,12 @@ def fitted(cruise, plots, trees, sampler="exact", draws=1000):
 def plot_totals(plots, trees):
     volume = (4e-5 * trees["dbh"] ** 2 * trees["height"]).groupby(trees["plot"]).sum()
     return plots.assign(y=plots["plot"].map(volume).fillna(0), size=plots["stratum_area"] / 0.04)
+
+
+def drawn(model, name, given):
+    """Draws of a generative model's variable, with some others fixed, as two chains."""
+    variable = pm.do(model, given)[name]
+    return pm.draw(variable, 2000, random_seed=1, mode="FAST_COMPILE").reshape(2, -1)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +71,7 @@ def test_with_ever_more_plots_the_interval_shrinks_to_the_equations_error(equati
     for count in (30, 300, 30_000):
         trees = felled.iloc[np.arange(count) % 30].assign(plot=np.arange(count))
         plots = pd.DataFrame({"plot": np.arange(count), "area": 1.0})
-        fit = fitted(bm.Cruise(equation), plots, trees, draws=100)
+        fit = fitted(bm.Cruise(equation), plots, trees, draws=200)
         draws.append(fit.posterior["volume_per_area"])
     assert draws[0].std() > draws[1].std() > draws[2].std()
     assert_matches(draws[2], limit, "sd")
@@ -149,6 +155,30 @@ def test_a_plots_measured_heights_inform_its_others(exact_equation):
     assert 0.2 < np.mean(errors**2) < 3.3  # the 99.8% range of χ² / 12
 
 
+def test_a_missing_height_has_the_error_of_its_plot_and_its_own(exact_equation):
+    rng = np.random.default_rng(0)
+    plot, dbh = np.repeat(np.arange(12), 2), np.tile([16.0, 25.0], 12)
+    height = 3 * dbh**0.6 * np.exp(rng.normal(0, 0.2, 12)[plot] + rng.normal(0, 0.1, 24))
+    # Plot 0 has two measured heights, and plot 12 has none. At the geometric mean dbh, s is 0.
+    trees = {"plot": [*plot, 0, 12], "dbh": [*dbh, 20, 20], "height": [*height, np.nan, np.nan]}
+    plots = {"plot": np.arange(13), "area": np.full(13, 0.1)}
+    cruise = bm.Cruise(exact_equation, design=bm.Design(stratum="plot", population_size=1))
+    fit = cruise.fit(plots, trees, sampler="gibbs", seed=1)
+    totals = fit.by("stratum").draws["volume_total"] / 4e-5
+    names = ("intercept", "slope", "sigma", "plot_sd")
+    intercept, slope, sigma, plot_sd = (fit.posterior[f"height[{name}]"] for name in names)
+
+    unseen = np.log(totals.sel(stratum="12") / 20**2)
+    assert_standard_normal((unseen - intercept) / np.hypot(sigma, plot_sd))
+
+    seen = np.log((totals.sel(stratum="0") - dbh[:2] ** 2 @ height[:2]) / 20**2)
+    size = 2 * (1 - np.sqrt(20 / dbh[:2]))
+    residual = np.log(height[:2]).mean() - intercept - slope * size.mean()
+    effect_variance = 1 / (1 / plot_sd**2 + 2 / sigma**2)
+    effect = effect_variance * 2 * residual / sigma**2
+    assert_standard_normal((seen - intercept - effect) / np.sqrt(sigma**2 + effect_variance))
+
+
 def test_an_unseen_groups_error_does_not_average_away(felled, plots, measured):
     sites = felled.assign(site=np.arange(30) % 5)
     sites["volume"] *= 1 + 0.15 * (sites["site"] - 2)
@@ -177,18 +207,51 @@ def test_a_saved_equation_and_a_saved_cruise(fit, plots, trees, tmp_path):
         pd.testing.assert_frame_equal(call(loaded), call(fit))
 
 
-def test_the_generative_model_gives_the_conventional_total_at_its_centre(fit, plots, trees):
-    model = fit.model.to_pymc(plots, trees)
-    assert {v.name for v in model.observed_RVs} >= {"log_height", "plot_volume[old]"}
-    report, posterior = fit.classical.summary()["estimate"], fit.posterior.mean()
-    values = {v.name: float(posterior[v.name]) for v in model.free_RVs if v.name in posterior}
-    values["log_height[sigma]"] = np.log(float(posterior["height[sigma]"]))
+@pytest.mark.filterwarnings("ignore:.*outside the fitted range")
+def test_the_generative_model_has_the_equations_error(equation, plots, measured):
+    cruise = bm.Cruise(equation, **STRATIFIED)
+    report, given = cruise.classical(plots, measured).summary()["estimate"], {}
     for stratum in ("young", "old"):
-        values[f"plots.level[{stratum}]"] = report[f"volume_per_area[{stratum}]"]
-        values[f"log_plots.sigma[{stratum}]"] = 0.0
-    total = pm.draw(pm.do(model, values)["volume_total"], 200, random_seed=1, mode="FAST_COMPILE")
-    assert abs(total.mean() - report["volume_total"]) < total.std()
-    assert total.std() > 120 * fit.error_budget().loc["equation", "sd"] * 0.8
+        given[f"plots.level[{stratum}]"] = report[f"volume_per_area[{stratum}]"]
+        given[f"log_plots.sigma[{stratum}]"] = -10.0
+    total = drawn(cruise.to_pymc(plots, measured), "volume_total", given)
+    expansion = plots["stratum_area"] / plots.groupby("stratum")["area"].transform("sum")
+    stems = measured["plot"].map(expansion.set_axis(plots["plot"]))
+    expected = equation.predict(measured, target="mean").total(stems).draws["volume"]
+    assert_agree(total, expected, ("mean", "sd"))
+
+
+def test_the_generative_model_of_a_census_has_each_trees_scatter(equation, felled):
+    trees = felled.drop(columns="volume").assign(plot=np.arange(30) % 3)
+    model = bm.Cruise(equation, tract_area=0.3).to_pymc({"plot": range(3), "area": 0.1}, trees)
+    total = drawn(model, "volume_total", {"plots.level": 0.0, "log_plots.sigma": 0.0})
+    assert_agree(total, equation.predict(trees, seed=2).total().draws["volume"], ("mean", "sd"))
+
+
+@pytest.mark.parametrize(("sigma", "plot_sd"), [(0.2, 0.001), (0.001, 0.2)])
+def test_the_generative_model_has_the_heights_error(exact_equation, plots, trees, sigma, plot_sd):
+    with_heights = trees["plot"].isin(plots["plot"][::2])
+    trees = trees.drop(columns="species").assign(height=trees["height"].where(with_heights))
+    cruise = bm.Cruise(exact_equation)
+    model = cruise.to_pymc(plots, trees)
+    assert {v.name for v in model.observed_RVs} == {"log_height", "plot_volume"}
+    given = {
+        "plots.level": cruise.classical(plots, trees).summary().loc["volume_per_area", "estimate"],
+        "log_plots.sigma": 0.0,
+        "height[intercept]": np.log(20),
+        "height[slope]": 0.0,
+        "height[curvature]": 0.0,
+        "log_height[sigma]": np.log(sigma),
+        "height[plot_sd]": plot_sd,
+    }
+    # The missing heights are then log-normal about 20 m, and correlated within a plot.
+    missing = trees["height"].isna()
+    mean_height = trees["height"].fillna(20 * np.exp((sigma**2 + plot_sd**2) / 2))
+    means = 4e-5 * trees["dbh"] ** 2 * mean_height / plots["area"].sum()
+    plot = trees.loc[missing, "plot"].to_numpy()
+    log_covariance = sigma**2 * np.eye(len(plot)) + plot_sd**2 * (plot[:, None] == plot)
+    sd = np.sqrt(means[missing] @ np.expm1(log_covariance) @ means[missing])
+    assert_standard_normal((drawn(model, "volume_per_area", given) - means.sum()) / sd)
 
 
 def test_the_generative_model_of_exact_trees_is_the_survey(exact_equation, plots, measured):

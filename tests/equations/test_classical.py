@@ -106,11 +106,27 @@ def test_variance_power_is_recovered_three_ways():
         "height": height,
         "volume": 0.01 + 4e-5 * size + 3e-5 * size**0.75 * rng.normal(size=300),
     }
-    model = bm.TreeEquation("combined_variable", variance_power="sampled")
+    priors = {"variance_power": bm.Normal(2, 1)}
+    model = bm.TreeEquation("combined_variable", variance_power="sampled", priors=priors)
     fit = model.fit(simulated, sampler="gibbs", draws=700, tune=50, seed=1)
     for result in (model.power_by_grouping(simulated), fit.classical, fit):
         row = result.summary().loc["variance_power"]
         assert abs(row["estimate"] - 1.5) < 4 * row["sd"] < 0.8
+
+    def restricted_log_likelihood(power):
+        weights = (size / stats.gmean(size)) ** -power
+        design = np.column_stack([np.ones(300), size]) * np.sqrt(weights)[:, None]
+        (squares,) = np.linalg.lstsq(design, simulated["volume"] * np.sqrt(weights))[1]
+        return -(np.linalg.slogdet(design.T @ design)[1] + 298 * np.log(squares)) / 2
+
+    grid = np.linspace(1, 2, 1001)
+    logs = np.array([restricted_log_likelihood(power) for power in grid])
+    estimate = fit.classical.summary().loc["variance_power", "estimate"]
+    assert estimate == pytest.approx(grid[logs.argmax()], abs=0.001)
+    weight = np.exp(logs - logs.max()) * stats.norm.pdf(grid, 2, 1)
+    mean, sd = np.average(grid, weights=weight), np.cov(grid, aweights=weight, ddof=0) ** 0.5
+    assert_matches(fit.posterior["variance_power"], mean)
+    assert_matches(fit.posterior["variance_power"], sd, "sd")
 
 
 def test_subsampling_shows_a_good_prior_saving_trees(cherry):

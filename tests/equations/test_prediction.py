@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesmens as bm
 from bayesmens.equations import Form, Term
-from tests.support import assert_matches, short_run
+from tests.support import assert_matches, assert_standard_normal, short_run
 
 TREE = {"dbh": 15, "height": 78}
 
@@ -34,6 +35,22 @@ def test_new_trees_average_to_the_mean_which_exceeds_the_median(cherry, form):
     )
     assert_matches(new - mean, 0)
     assert (mean > median).all()
+
+
+def test_each_draw_predicts_and_scores_with_its_own_variance_power(cherry):
+    model = bm.TreeEquation("combined_variable", variance_power="sampled", units="imperial")
+    fit = model.fit(cherry, sampler="gibbs", seed=1)
+    posterior, size = fit.posterior, cherry["dbh"] ** 2 * cherry["height"]
+    largest = size.idxmax()
+    mean = posterior["b0"] + posterior["b1"] * size[largest]
+    relative_size = size[largest] / stats.gmean(size)
+    sd = posterior["sigma"] * relative_size ** (posterior["variance_power"] / 2)
+    new = fit.predict(cherry.loc[[largest]], seed=1).draws["volume"][..., 0]
+    assert_standard_normal((new - mean) / sd)
+    np.testing.assert_allclose(
+        fit.datatree["log_likelihood"]["volume"][..., largest],
+        stats.norm.logpdf(cherry["volume"][largest], mean, sd),
+    )
 
 
 def test_equation_error_does_not_average_away(cherry_fit):
@@ -69,8 +86,13 @@ def test_an_unseen_group_is_one_draw_shared_by_its_trees(pooled):
     trees = pd.DataFrame({"site": ["new"] * 100 + ["other", 3], "dbh": 30})
     draws = np.log(pooled.predict(trees, target="median", seed=1).draws["biomass"].to_numpy())
     assert (draws[..., 0] == draws[..., 99]).all()
-    assert abs(np.corrcoef(draws[..., 0].ravel(), draws[..., 100].ravel())[0, 1]) < 0.25
-    assert draws[..., 0].std() > 4 * draws[..., 101].std()
+    posterior, log_dbh = pooled.posterior, np.log(30)
+    centre = posterior["b0"] + posterior["b1"] * log_dbh
+    sd = np.linalg.norm(posterior["group_sd"] * ([1, log_dbh] @ pooled.directions), axis=-1)
+    assert_standard_normal((draws[..., 0] - centre) / sd)
+    assert_standard_normal((draws[..., 0] - draws[..., 100]) / (np.sqrt(2) * sd))
+    seen = posterior.sel(group="3")
+    np.testing.assert_allclose(draws[..., 101], seen["b0_by_group"] + seen["b1_by_group"] * log_dbh)
     assert {"group_sd[b0]", "b1[3]"} < set(pooled.summary().index)
 
 

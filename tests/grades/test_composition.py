@@ -114,7 +114,16 @@ def test_a_saved_fit_predicts_without_its_data(fit, tmp_path):
 
 def test_a_grade_that_never_occurs_is_predicted_to_be_rare():
     fit = replace(MODEL, priors={}).fit(LOGS.head(8).assign(fas=0), sampler="gibbs", seed=1)
-    assert (fit.predict({"dib": 13}, seed=1).draws["fas"] == 0).mean() > 0.7
+    # Draws of the default priors on the log odds of none and of all, weighted by eight zeros.
+    dib, rng = LOGS["dib"].head(8), np.random.default_rng(0)
+    standard = (np.append(dib, 13) - dib.mean()) / dib.std()
+    none, whole = (
+        np.exp(rng.normal(centre, 2, (200_000, 1)) + rng.normal(0, 1.5, (200_000, 1)) * standard)
+        for centre in (-2, -8)
+    )
+    chances = none / (1 + none + whole)
+    expected = np.average(chances[:, -1], weights=chances[:, :-1].prod(axis=1))
+    assert_matches(fit.predict({"dib": 13}, seed=1).draws["fas"][..., 0] == 0, expected)
 
 
 def test_bad_requests_are_refused(fit):

@@ -50,6 +50,16 @@ def test_two_grades_and_no_predictor_are_a_one_sample_t(sampler):
     assert_matches(fit.posterior["fas"][..., 0], limit, 0.975)
 
 
+def test_a_student_t_prior_on_one_share_against_quadrature():
+    priors = {"fas[intercept]": bm.StudentT(2, 0.4, 0.03)}
+    model = bm.GradeYield(["fas", "common_1"], priors=priors)
+    draws = model.fit(LOGS, sampler="gibbs", draws=2000, seed=1).posterior["fas"][..., 0]
+    share, grid = LOGS["fas"] / (LOGS["fas"] + LOGS["common_1"]), np.linspace(-1, 2, 30_001)
+    density = stats.t.pdf(grid, 2, 0.4, 0.03) * stats.t.pdf(grid, 7, share.mean(), share.sem())
+    for level in (0.1, 0.5, 0.9):
+        assert_matches(draws, np.interp(level, density.cumsum() / density.sum(), grid), level)
+
+
 def test_the_prior_on_sigma_is_each_grade_s_inverse_gamma_and_rescues_few_logs():
     fit = replace(MODEL, priors=SIGMA).fit(LOGS.head(4), sampler="exact", seed=1)
     for grade in ("fas", "common_3"):

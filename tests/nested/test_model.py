@@ -14,7 +14,13 @@ from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.nested.data import read_nesting
 from bayesmens.nested.graphs import nested_target
 from bayesmens.nested.sampling import filled_sd_priors
-from tests.support import assert_agree, assert_matches, log_jacobian, short_run
+from tests.support import (
+    assert_agree,
+    assert_matches,
+    assert_standard_normal,
+    log_jacobian,
+    short_run,
+)
 
 TREES = bm.datasets.load("filbert_trees")
 FILBERTS = bm.NestedSurvey("revised_clusters", levels=["block"])
@@ -63,6 +69,16 @@ def test_block_means_are_shrunk_as_quadrature_says(fit, quadrature):
     assert_matches(fit.means().draws["mean"].sel(unit="325"), expected)
     predicted = fit.predict({"block": [325]}, "mean", seed=1).draws["revised_clusters"]
     assert_matches(predicted[..., 0], expected)
+
+
+def test_given_the_variances_a_block_s_mean_is_the_conjugate_normal(fit):
+    between, within = np.moveaxis(fit.posterior["variance"].to_numpy(), -1, 0)
+    own = TREES.query("block == 325")["revised_clusters"]
+    precision = 1 / between + len(own) / within
+    centre = (fit.posterior["mean"] / between + own.sum() / within) / precision
+    predicted = fit.predict({"block": [325]}, target="mean", seed=1).draws["revised_clusters"]
+    for draws in (fit.means().draws["mean"].sel(unit="325"), predicted[..., 0]):
+        assert_standard_normal((draws - centre) * np.sqrt(precision))
 
 
 def test_rows_that_name_one_new_unit_share_it(fit):

@@ -41,6 +41,18 @@ def test_mortality_has_a_laplace_distribution_cut_at_zero(exact, forward):
         )
 
 
+def test_the_site_slope_is_laplace_with_the_variance_of_least_squares(study, forward):
+    plots = study[0]
+    line = stats.linregress(plots["age"] ** -0.5, np.log(plots["dominant_height"]))
+    laplace = stats.laplace(line.slope, line.stderr / np.sqrt(2))
+    heights = forward.draws["dominant_height"].sel(row=1)  # site index 15 at 25 years, aged 15
+    slopes_of_heights = np.log(heights / 15) / (15**-0.5 - 25**-0.5)
+    for slopes in (forward.variables[1]["site_slope"], slopes_of_heights):
+        assert_matches(slopes, line.stderr, "sd")
+        for level in (0.025, 0.5, 0.975):
+            assert_matches(slopes, laplace.ppf(level), level)
+
+
 def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
     logp = MODEL.to_pymc(*study, stand=stands[1:]).compile_logp(jacobian=False, mode="FAST_COMPILE")
     joint = stand_density(exact.classical, exact.classical.read_stands(MODEL.table(stands[1:])), 0)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
@@ -46,6 +46,14 @@ def test_truncated_tallies_give_the_posterior_of_a_grid(grid_means, sampler):
     np.testing.assert_allclose(fit.class_shares([8, 20, np.inf]).draws["share"].sum("dbh_class"), 1)
 
 
+def test_d93_and_class_shares_are_of_the_stems_above_the_limit():
+    fit = MODEL.fit(TALLY, sampler="gibbs", seed=1)
+    dist = stats.weibull_min(*(fit.posterior[name] for name in "cab"))
+    np.testing.assert_allclose(dist.sf(fit.posterior["d93"]) / dist.sf(8), 0.07)
+    shares = fit.class_shares([12, 20]).draws["share"][..., 0]
+    np.testing.assert_allclose(shares, (dist.sf(12) - dist.sf(20)) / dist.sf(8))
+
+
 def test_maximum_likelihood_matches_scipy():
     dbh = simulated(2.5, 300)
     c, a, b = stats.weibull_min.fit(dbh, 2.5, loc=5, scale=12)
@@ -54,10 +62,28 @@ def test_maximum_likelihood_matches_scipy():
 
 
 def test_a_shape_below_one_stays_bounded():
-    fit = DiameterDistribution().fit({"dbh": simulated(0.7, 60)}, sampler="gibbs", chains=2, seed=1)
-    table = fit.compare()
-    assert table.loc["c", ("bayesian", "lower")] < 0.7 < table.loc["c", ("bayesian", "upper")]
-    assert 0.5 < table.loc["c", ("classical", "estimate")] < 1
+    dbh = simulated(0.7, 60)
+    top = dbh.min() + 0.05
+
+    def log_likelihood(a, b, c):
+        edges = dbh[:, None] - 0.05, dbh[:, None] + 0.05
+        lower, upper = (stats.weibull_min.sf(edge, c, a, b) for edge in edges)
+        return np.log(lower - upper).sum(axis=0)
+
+    axes = top - np.arange(0.005, 0.6, 0.01), np.arange(4, 32, 1.0), np.arange(0.35, 1.25, 0.03)
+    a, b, c = (axis.ravel() for axis in np.meshgrid(*axes))
+    weight = np.exp(log_likelihood(a, b, c))
+    weight *= stats.t.pdf(b, 3, scale=dbh.mean()) * stats.t.pdf(c, 3, scale=5)
+    fit = DiameterDistribution().fit({"dbh": dbh}, sampler="gibbs", chains=2, seed=1)
+    for name, values in zip("abc", (a, b, c), strict=True):
+        assert_matches(fit.posterior[name], np.average(values, weights=weight))
+    best = optimize.minimize(
+        lambda point: -log_likelihood(*point).item(),
+        [top - 0.1, 12, 0.7],
+        method="Nelder-Mead",
+        bounds=[(0, top - 1e-6), (1, 50), (0.1, 5)],
+    )
+    np.testing.assert_allclose(fit.classical.summary()["estimate"][:3], best.x, rtol=1e-3)
 
 
 def test_expansion_sets_the_shape_and_its_scale_is_irrelevant():

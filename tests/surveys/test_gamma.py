@@ -7,10 +7,12 @@ from scipy import stats
 
 import bayesmens as bm
 from bayesmens.inference.run import Run
-from tests.support import assert_agree, assert_matches
+from tests.support import assert_agree, assert_matches, short_run
 from tests.surveys.cases import case
+from tests.surveys.gamma_reference import SHAPE, finite_total, unbounded_mean
 
 Y = np.array([0, 0, 0, 3, 11, 14, 26, 40, 75, 190.0])
+LEVELS = (0.1, 0.5, 0.9)
 INVENTORY = bm.Design(
     stratum="stratum",
     population_size="stratum_plots",
@@ -58,19 +60,59 @@ def test_zeros_in_the_smallest_plots_do_not_bias_the_total(estimator):
     x = rng.gamma(2, 5, 3000)
     population = pd.DataFrame({"x": x, "y": rng.gamma(8, x / 8) * (x > rng.gamma(8, 0.7, 3000))})
     design = bm.Design(population_size=3000, auxiliary="x", auxiliary_total=x.sum())
-    fit = bm.Survey("y", design, estimator, "gamma").sample(
-        Run("gibbs", 200, 1, 1, 50), population[:300]
-    )
-    classical = fit.classical.summary().loc["total"]
-    assert abs(fit.posterior["total"].median() - classical["estimate"]) < classical["sd"]
+    survey, sample = bm.Survey("y", design, estimator, "gamma"), population[:300]
+    with short_run():
+        fit = survey.fit(sample, sampler="gibbs", draws=400, chains=2, tune=50, seed=1)
+    total, classical = fit.posterior["total"], fit.classical.summary().loc["total"]
+    expected = finite_total(sample["y"], x[:300], estimator, 2700, x[300:].mean(), x.mean(), rng)
+    assert_agree(total, expected, LEVELS)
+    # Two different estimators: this bounds the model's bias, and not the sampler's error.
+    assert abs(total.median() - classical["estimate"]) < classical["sd"]
 
 
-@pytest.mark.parametrize("name", ["02_mean", "35_mean", "09_ratio", "09_regression", "19_mean"])
-def test_every_one_stage_design_has_a_gamma_model(name):
-    survey, table = case(f"scheme_{name}", family="gamma")
-    fit = survey.sample(Run("gibbs", 300, 1, 1, 50), table)
-    classical = fit.classical.summary().loc["total"]
-    assert abs(fit.posterior["total"].median() - classical["estimate"]) < classical["sd"]
+def total_of(name):
+    """A reference sample, and draws of its total."""
+    survey, table = case(name, family="gamma")
+    return table, survey.fit(table, sampler="gibbs", seed=1).posterior["total"]
+
+
+def test_a_systematic_sample_is_taken_as_random():
+    table, total = total_of("scheme_02_mean")
+    rest, rng = table["population_size"][0] - len(table), np.random.default_rng(0)
+    expected = finite_total(table["y"], np.ones(len(table)), "mean", rest, 1, 1, rng)
+    assert_agree(total, expected, LEVELS)
+
+
+def test_stratified_draws_with_unequal_probabilities():
+    table, total = total_of("scheme_35_mean")
+    strata, rng = table.groupby("stratum"), np.random.default_rng(0)
+    each = [unbounded_mean(own["y"] / own["probability"], len(strata), rng) for _, own in strata]
+    assert_agree(total, sum(each), LEVELS)
+
+
+def test_clusters_drawn_with_unequal_probabilities():
+    table, total = total_of("scheme_19_mean")
+    estimates = table.groupby("cluster").mean().eval("cluster_size * y / probability")
+    assert_agree(total, unbounded_mean(estimates, 1, np.random.default_rng(0)), LEVELS)
+
+
+@pytest.mark.parametrize("estimator", ["ratio", "regression"])
+def test_two_phases(estimator):
+    table, total = total_of(f"scheme_09_{estimator}")
+    x, y, rng = table["x"], table["y"], np.random.default_rng(0)
+    size = table["population_size"][0]
+    scale = x.sem() * np.sqrt(1 - len(x) / size)
+    x_total = size * (x.mean() + scale * rng.standard_t(len(x) - 1, SHAPE))
+    rest = size - y.count()
+    rest_x = (x_total - x[y.notna()].sum()) / rest
+    assert_agree(total, finite_total(y, x, estimator, rest, rest_x, x.mean(), rng), LEVELS)
+
+
+def test_the_plots_that_are_left_may_all_be_empty():
+    survey = bm.Survey("y", bm.Design(population_size=12), family="gamma")
+    total = survey.fit({"y": Y}, sampler="gibbs", seed=1).posterior["total"]
+    both_empty = stats.betabinom.pmf(2, 2, 3 + 0.5, 7 + 1)
+    assert_matches(total < Y.sum() + 1e-9, both_empty)
 
 
 def test_a_stratum_of_zeros_borrows_the_size_of_a_stocked_plot():

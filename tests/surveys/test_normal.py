@@ -13,7 +13,7 @@ from scipy import stats
 import bayesmens as bm
 from bayesmens.inference.run import Run
 from bayesmens.surveys.trend import cosines
-from tests.support import assert_agree, assert_matches, short_run
+from tests.support import assert_agree, assert_matches, assert_standard_normal, short_run
 from tests.surveys.cases import CASES, case
 
 ONE_STAGE = [n for n, c in CASES.items() if "cluster" not in c["design"] or n[7:9] in ("19", "51")]
@@ -26,6 +26,28 @@ def posterior(survey, table, sampler="exact", draws=2000):
 def assert_is_t(draws, df, centre, scale):
     for level in (0.025, 0.5, 0.975):
         assert_matches(draws, stats.t.ppf(level, df, centre, scale), level)
+
+
+def assert_is_the_two_stage_total(total, table, sigma, cluster_sd):
+    """Given the two SDs, the total is normal about its best linear unbiased prediction."""
+    clusters = table.groupby("cluster")
+    means, counts = clusters["y"].mean().to_numpy(), clusters.size().to_numpy()
+    sizes, design = clusters["cluster_size"].first().to_numpy(), table.iloc[0]
+    inside, outside = sizes - counts, design["population_size"] - sizes.sum()
+    within, between = np.square(np.asarray(sigma)), np.square(np.asarray(cluster_sd))
+    weights = 1 / (between[..., None] + within[..., None] / counts)
+    level, own = weights @ means / weights.sum(axis=-1), between[..., None] * weights
+    from_level = (1 - own) @ inside + outside
+    centre = table["y"].sum() + (own * means) @ inside + from_level * level
+    # The other clusters' sizes vary as those of the sampled ones do.
+    others = design["cluster_count"] - len(sizes)
+    squared_sizes = outside**2 / others * (1 + stats.variation(sizes) ** 2)
+    variance = (
+        from_level**2 / weights.sum(axis=-1)
+        + between * ((1 - own) @ inside**2 + squared_sizes)
+        + within * (inside.sum() + outside)
+    )
+    assert_standard_normal((total - centre) / np.sqrt(variance))
 
 
 @pytest.mark.parametrize("sampler", ["exact", "gibbs"])
@@ -82,6 +104,15 @@ def test_balanced_two_stage_matches_scheme_17_and_its_variance_components():
         1 / 40 - 1 / 240
     )
     assert_matches((draws["mean"] - table["y"].mean()) / np.sqrt(variance), 1, "sd")
+
+
+def test_unequal_clusters_add_to_the_variance_of_those_not_sampled():
+    table = balanced_clusters().rename(columns={"c": "cluster"})
+    sizes = np.repeat([6, 6, 6, 8, 8, 10, 16, 100], 5)
+    table = table.assign(cluster_size=sizes, cluster_count=16, population_size=320)
+    survey = bm.Survey("y", bm.Design(**CASES["scheme_17_mean"]["design"]))
+    draws = survey.fit(table, sampler="gibbs", seed=1).posterior
+    assert_is_the_two_stage_total(draws["total"], table, draws["sigma"], draws["cluster_sd"])
 
 
 @pytest.mark.parametrize("name", ["scheme_41_regression", "scheme_18_mean", "scheme_25_ratio"])
@@ -190,8 +221,11 @@ def test_lonely_clusters_borrow_too(kept, message):
     survey, table = case("scheme_49_mean")
     table = table.assign(first=~table.duplicated(["stratum", "cluster"])).query(kept)
     with pytest.warns(bm.DataWarning, match=message):
-        draws = posterior(survey, table, "gibbs", 200)
-    assert table["y"].min() < draws["mean"].median() < table["y"].max()
+        draws = posterior(survey, table, "gibbs", 500)
+    for stratum, rows in table.groupby("stratum"):
+        own = draws.sel(stratum=stratum)
+        total = own["total_by_stratum"]
+        assert_is_the_two_stage_total(total, rows, own["sigma"], own["cluster_sd"])
 
 
 def test_a_stratum_of_three_has_no_sd_and_neither_has_the_whole():
