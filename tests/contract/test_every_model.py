@@ -144,7 +144,7 @@ def test_a_prior_that_the_data_contradict_is_reported_and_a_sound_one_is_not(cas
         sound = case.refit(priors={row: bm.Normal(median, width)})
         assert sound.prior_influence.loc[row, "p_value"] > 0.3
         with pytest.warns(bm.PriorConflictWarning, match="in conflict") as caught:
-            case.refit(priors={row: bm.Normal(median + 10 * width, width / 4)})
+            case.refit(priors={row: bm.Normal(median + 3 * width, width / 4)})
         assert any(f"prior on {row} " in str(warning.message) for warning in caught)
 
 

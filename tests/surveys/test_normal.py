@@ -171,6 +171,7 @@ def test_a_prior_on_the_mean_against_quadrature(prior):
     assert_matches(posterior(survey, table)["total"], expected)
 
 
+@pytest.mark.filterwarnings("ignore::bayesmens.PriorConflictWarning")  # they are meant to overrule
 def test_narrow_priors_fix_a_ratio_and_a_slope():
     survey, table = case("scheme_37_ratio", priors={"ratio[B]": bm.StudentT(4, 0.6, 1e-6)})
     own = table[table["stratum"] == "B"]

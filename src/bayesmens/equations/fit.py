@@ -91,8 +91,8 @@ class EquationFit(Fit):
         >>> import bayesmens as bm
         >>> model = bm.TreeEquation("power", units="imperial")
         >>> fit = model.fit(bm.datasets.load("black_cherry"), sampler="exact", seed=1)
-        >>> round(fit.predict({"dbh": 12}, target="median", seed=1).summary()["estimate"].item())
-        22
+        >>> round(fit.predict({"dbh": 15}, target="median", seed=1).summary()["estimate"].item())
+        37
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table = self.model.table(new)

@@ -121,5 +121,5 @@ def _plot_of_each_tree(plots: Table, trees: Table, by_age: bool) -> Array:
     )
     visit = visits.get_indexer(pd.MultiIndex.from_arrays(wanted))
     unknown = "plot and age" if len(keys) > 1 else "plot"
-    trees.refuse(visit < 0, "plot", f"names an unknown {unknown}, which is not in the plots table,")
+    trees.refuse(visit < 0, "plot", f"names an unknown {unknown} that is not in the plots table")
     return visit
