@@ -68,6 +68,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> CruiseFit:
         """Sample the posterior.
 
@@ -85,6 +86,8 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -102,7 +105,14 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
         ['sampling', 'equation', 'heights', 'residual']
         """
         return super().fit(
-            plots, trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune
+            plots,
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
         )
 
     def classical(self, plots: TableLike, trees: TableLike) -> CruiseClassical:

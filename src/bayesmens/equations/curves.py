@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesmens.equations import forms
 from bayesmens.equations.forms import Form, Trees
-from bayesmens.inference.run import stream
+from bayesmens.inference.grouping import unseen_effects
 from bayesmens.tables.table import Array
 
 
@@ -97,8 +97,7 @@ class Curves:
             return self.by_group[label]
         if self.directions is None or self.group_sds is None:
             return self.coefficients
-        noise = stream(seed, "unseen group", *label.encode()).standard_normal(self.group_sds.shape)
-        return self.coefficients + self.directions @ (self.group_sds * noise)
+        return self.coefficients + self.directions @ unseen_effects(label, self.group_sds, seed)
 
     def for_groups(self, labels: Sequence[str] | Array, seed: int) -> Self:
         """The curves of trees in these groups, one label for each tree."""

@@ -17,10 +17,11 @@ from bayesmens.equations.curves import Curves
 from bayesmens.equations.data import read_predictors
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.lookup import LookupTable, lookup_table
-from bayesmens.equations.prediction import predict_trees, warn_if_not_positive, warn_of_near_misses
+from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
 from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.grouping import warn_of_near_misses
 from bayesmens.inference.linear.posterior import normal_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,

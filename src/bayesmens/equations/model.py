@@ -68,6 +68,7 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> EquationFit:
         """Sample the posterior.
 
@@ -81,6 +82,8 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -95,7 +98,15 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         >>> fit.summary()["estimate"].round(1).to_dict()
         {'b0': -2.4, 'b1': 2.2, 'sigma': 0.1}
         """
-        return super().fit(trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def classical(
         self, trees: TableLike, *, estimator: Literal["wls", "gs", "ze"] = "wls"

@@ -8,7 +8,7 @@ from bayesmens.equations.curves import Curves
 from bayesmens.equations.data import group_directions, power_prior, read_predictors, reference_size
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
-from bayesmens.errors import listing, warn
+from bayesmens.errors import warn
 from bayesmens.inference.prediction import Prediction, PredictOptions, prediction_rows
 from bayesmens.inference.priors import draw_prior
 from bayesmens.inference.run import stream
@@ -71,22 +71,6 @@ def warn_if_not_positive(model: EquationDescription, location: Array, table: Tab
         warn(
             f"The equation is not positive for {table.where(location <= 0)}, "
             f"so its {model.response} there means nothing. A log form stays positive."
-        )
-
-
-def warn_of_near_misses(labels: Array, fitted: Array) -> None:
-    """Warn of an unseen group that is a fitted one but for letter case or leading zeros."""
-    known = set(map(str, fitted))
-    by_spelling = {label.casefold().lstrip("0"): label for label in known}
-    pairs = [
-        f"{label!r} for {near!r}"
-        for label in dict.fromkeys(labels)
-        if label not in known and (near := by_spelling.get(label.casefold().lstrip("0")))
-    ]
-    if pairs:
-        warn(
-            f"These are predicted as groups that the fit has not seen, but may be misspelt: "
-            f"{listing(pairs)}."
         )
 
 

@@ -59,6 +59,7 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> GradeFit:
         """Sample the posterior.
 
@@ -72,6 +73,8 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -87,7 +90,15 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
         >>> round(float(fit.value(prices, base="common_1").loc["dib", "estimate"]), 2)
         0.04
         """
-        return super().fit(logs, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            logs,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def classical(self, logs: TableLike) -> GradeRegressions:
         """The least-squares line of each grade's share, whatever the family."""

@@ -52,7 +52,7 @@ def warn_of_problems(problems: list[str]) -> None:
     if problems:
         warn(
             f"The sampler may not have converged: {'; '.join(problems)}. "
-            "See diagnostics(), and try more draws.",
+            "See diagnostics(), and try more draws; for divergences, a higher target_accept.",
             ConvergenceWarning,
         )
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing
+from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.classical import Classical, Estimate
 from bayesmens.inference.description import Description
 from bayesmens.inference.diagnostics import warn_of_problems
@@ -45,7 +45,7 @@ class Model[F: Fit, C: Classical](Description):
         tables
             DataFrames, dicts of columns or paths; by position, or under their `table_names`.
         options
-            ``sampler``, ``draws``, ``chains``, ``seed`` and ``tune``.
+            ``sampler``, ``draws``, ``chains``, ``seed``, ``tune`` and ``target_accept``.
 
         Returns
         -------
@@ -61,7 +61,10 @@ class Model[F: Fit, C: Classical](Description):
             If the data contradict a prior.
         """
         settings = {f.name: options.pop(f.name) for f in fields(Run) if f.name in options}
-        fit = self.sample(Run.of(**settings), *tables, **options)
+        run = Run.of(**settings)
+        if run.target_accept is not None and run.sampler != "nuts":
+            warn(f"target_accept is for NUTS, and the {run.sampler} sampler does not use it.")
+        fit = self.sample(run, *tables, **options)
         warn_of_problems(fit.problems())
         return fit
 

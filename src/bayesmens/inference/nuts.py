@@ -74,7 +74,7 @@ def sample_nuts(
             chains=run.chains,
             cores=1,
             seed=int(run.rng("nuts").integers(2**63)),
-            target_accept=target_accept,
+            target_accept=run.target_accept or target_accept,
             save_warmup=False,
             progress_bar=False,
             blocking=False,

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
-from bayesmens.tables.options import whole_number
+from bayesmens.tables.options import probability, whole_number
 
 type Sampler = Literal["nuts", "gibbs", "exact"]
 
@@ -27,8 +27,11 @@ class Run:
     chains: int
     seed: int
     tune: int = DEFAULT_TUNE
+    target_accept: float | None = None  # for NUTS; by default each model's own
 
     def __post_init__(self) -> None:
+        if self.target_accept is not None:
+            probability("target_accept", self.target_accept)
         check_choice("sampler", self.sampler, SAMPLERS)
         for name, least in (("draws", 1), ("chains", 1), ("seed", 0), ("tune", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
@@ -41,9 +44,10 @@ class Run:
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> Self:
         """The run that a user's options ask for. With no seed, one is chosen."""
-        return cls(sampler, draws, chains, chosen_seed(seed), tune)
+        return cls(sampler, draws, chains, chosen_seed(seed), tune, target_accept)
 
     @property
     def shape(self) -> tuple[int, int]:

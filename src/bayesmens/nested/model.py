@@ -57,6 +57,7 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> NestedFit:
         """Sample the posterior.
 
@@ -70,6 +71,8 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -85,7 +88,13 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
         ['mean', 'variance[block]', 'variance[tree]', 'variance[residual]']
         """
         return super().fit(
-            observations, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune
+            observations,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
         )
 
     def classical(self, observations: TableLike) -> NestedAnova:

@@ -122,6 +122,7 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> UndercountFit:
         """Sample the posterior.
 
@@ -135,6 +136,8 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -149,7 +152,15 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
         >>> round(float(fit.summary().loc["ratio", "estimate"]), 1)
         1.2
         """
-        return super().fit(limbs, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            limbs,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def _check_options(self) -> None:
         names = [self.counted, self.stripped]

@@ -63,6 +63,7 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> YieldFit:
         """Sample the posterior.
 
@@ -80,6 +81,8 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -95,7 +98,14 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         ['dominant_height', 'survival', 'basal_area', 'd93', 'dmin', 'height', 'volume']
         """
         return super().fit(
-            plots, trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune
+            plots,
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
         )
 
     def classical(self, plots: TableLike, trees: TableLike | None = None) -> YieldClassical:

@@ -61,6 +61,7 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> SurveyFit:
         """Sample the posterior.
 
@@ -74,6 +75,8 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -88,7 +91,15 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
         >>> list(bm.Survey("volume", design).fit(units, sampler="exact", seed=1).summary().index)
         ['mean', 'total', 'sigma']
         """
-        return super().fit(units, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            units,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def classical(self, units: TableLike) -> SurveyClassical:
         """The design-based estimates, overall and by stratum. Priors and family play no part."""

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmens.errors import DataError, listing, suggestion, warn
-from bayesmens.tables.cells import Column, plain_name
+from bayesmens.tables.cells import Column, is_number, plain_name
 from bayesmens.tables.reading import FileTable, read_file
 
 type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str] | FileTable | Table
@@ -114,6 +114,17 @@ class Table:
             self.refuse(values < 0, column, "is negative")
         self._used[column] = values
         return values
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether a column holds measurements: mostly numbers, and not marked as categories."""
+        cells = self._cells(column)
+        if isinstance(cells.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(cells):
+            return False
+        if pd.api.types.is_numeric_dtype(cells):
+            return True
+        # In a file, a mistyped cell makes text of its column, and `numbers` will name that cell.
+        written = cells.dropna().astype(str).map(is_number)
+        return self._file is not None and 0.5 < written.mean() < 1
 
     def optional_numbers(self, column: str, *, allow_zero: bool = False) -> Array:
         """A column of sizes that may have blanks or be absent."""

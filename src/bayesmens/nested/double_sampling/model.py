@@ -57,6 +57,7 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> Fit:
         """Sample the posterior.
 
@@ -70,6 +71,8 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -84,7 +87,15 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
         >>> list(model.fit(trees, sampler="gibbs", draws=2000, seed=1).summary().index[:2])
         ['mean', 'slope']
         """
-        return super().fit(trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def classical(self, trees: TableLike) -> Classical:
         """The regression estimate of each block's mean, and the mean of those.

@@ -55,6 +55,7 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
         chains: int = 4,
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
     ) -> DiameterFit:
         """Sample the posterior.
 
@@ -69,6 +70,8 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
 
         Returns
         -------
@@ -81,7 +84,15 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
         >>> list(DiameterDistribution(min_dbh=5).fit(tally, sampler="gibbs", seed=1).posterior)
         ['a', 'b', 'c', 'd93']
         """
-        return super().fit(trees, sampler=sampler, draws=draws, chains=chains, seed=seed, tune=tune)
+        return super().fit(
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+        )
 
     def classical(
         self, trees: TableLike, *, estimator: Literal["ml", "recovery"] = "ml"
