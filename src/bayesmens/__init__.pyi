@@ -16,6 +16,7 @@ from .errors import HeavyTailWarning as HeavyTailWarning
 from .errors import PriorConflictWarning as PriorConflictWarning
 from .grades import GradeYield as GradeYield
 from .inference.classical import Classical as Classical
+from .inference.cross_validation import CrossValidation as CrossValidation
 from .inference.fit import Fit as Fit
 from .inference.prediction import Draws as Draws
 from .inference.prediction import Prediction as Prediction

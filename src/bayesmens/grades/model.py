@@ -1,7 +1,10 @@
 """A model of lumber grade yields, with its verbs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bayesmens.grades.classical import GradeRegressions, regress
 from bayesmens.grades.data import read_logs
@@ -9,6 +12,7 @@ from bayesmens.grades.description import GradeDescription
 from bayesmens.grades.fit import GradeFit
 from bayesmens.grades.sampling import fit_grades
 from bayesmens.inference.codec import stored
+from bayesmens.inference.cross_validation import CrossValidation, cross_validate, predict_held_out
 from bayesmens.inference.model import Model
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
@@ -110,6 +114,39 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
         from bayesmens.grades.graphs import grade_model
 
         return grade_model(self, checked)
+
+    def cross_validate(
+        self,
+        logs: TableLike,
+        *,
+        by: str | None = None,
+        folds: int = 5,
+        sampler: Sampler = "gibbs",
+        draws: int = 500,
+        chains: int = 2,
+        seed: int | None = None,
+        client: Any = None,
+    ) -> CrossValidation:
+        """Bias, CRPS and coverage on logs that the fit has not seen.
+
+        Parameters
+        ----------
+        by
+            A column whose groups are held out whole; by default each log by itself.
+        client
+            A ``distributed.Client`` to run the folds on.
+
+        Returns
+        -------
+        CrossValidation
+            Scores of single rows, and of each held-out group's total.
+        """
+        (table,) = self.open_tables(logs)
+        observed = dict(zip(self.grades, read_logs(self, table).shares.T, strict=True))
+        groups = np.arange(len(table)) if by is None else self.table(table).labels(by)
+        run = Run.of(sampler, draws, chains, seed)
+        predict = partial(predict_held_out, self, table.checked(), observed, table.index, groups)
+        return cross_validate(predict, groups, folds, run, client=client, row_word="log")
 
     def _fit(self, run: Run, logs: Table) -> GradeFit:
         return fit_grades(self, run, read_logs(self, logs))

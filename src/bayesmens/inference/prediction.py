@@ -1,5 +1,6 @@
 """Predictions for the rows of a table, made in blocks so that memory does not grow with them."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
@@ -28,6 +29,10 @@ TARGETS = get_args(PredictionTarget.__value__)
 BLOCK_ROWS = 32
 DEFAULT_CHUNK_ROWS = 256
 _MOST_ROWS_PRINTED = 200
+INDEPENDENT_ROWS = (
+    "This total takes its rows as independent. If they are neighbours, which share a site, it is "
+    "less certain than it looks: fit with group=."
+)
 
 # Takes a block of rows and its generator; gives each variable with axes (row, sample).
 type Simulate = Callable[[slice, np.random.Generator], Mapping[str, Array]]
@@ -39,13 +44,14 @@ class Draws(Displayed):
 
     draws: xr.Dataset
     title: str = "Posterior draws"
+    note: str = ""
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, SD, median and equal-tailed interval of each quantity."""
         return summarize(self.draws, prob)
 
     def heading(self) -> list[str]:
-        return [self.title]
+        return [self.title, *textwrap.wrap(self.note, 80)]
 
     def printed_table(self) -> pd.DataFrame:
         return self.summary()
@@ -108,6 +114,7 @@ class Prediction(Displayed):
     weights: Array | None = None
     heavy: Mapping[str, Array | bool] = field(default_factory=dict)  # for all rows, or for each
     bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
+    caveat: str = ""  # what a total of several rows must say of itself
 
     @property
     def target(self) -> PredictionTarget:
@@ -172,7 +179,8 @@ class Prediction(Displayed):
             name: quantity(values.reshape(self.shape), heavy=bool(self.heavy_rows(name).any()))
             for name, values in zip(self.additive, sums, strict=True)
         }
-        return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows")
+        note = self.caveat if len(self.rows) > 1 else ""
+        return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows", note)
 
     def heavy_rows(self, name: str) -> Array:
         """For each row, whether theory says that this quantity has no usable SD."""

@@ -1,9 +1,12 @@
 """A multistage survey, with its verbs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from bayesmens.inference.codec import stored
+from bayesmens.inference.cross_validation import CrossValidation, cross_validate, predict_held_out
+from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.model import Model
 from bayesmens.inference.priors import (
     location_prior,
@@ -116,6 +119,43 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
             location_prior(self.priors, "mean"),
             sd_priors,
         )
+
+    def cross_validate(
+        self,
+        observations: TableLike,
+        *,
+        by: str | None = None,
+        folds: int = 5,
+        sampler: Sampler = "gibbs",
+        draws: int = 500,
+        chains: int = 2,
+        seed: int | None = None,
+        client: Any = None,
+    ) -> CrossValidation:
+        """Bias, CRPS and coverage on observations that the fit has not seen.
+
+        Parameters
+        ----------
+        by
+            A column whose groups are held out whole; by default the outer level.
+        client
+            A ``distributed.Client`` to run the folds on.
+
+        Returns
+        -------
+        CrossValidation
+            Scores of single rows, and of each held-out group's total.
+        """
+        (table,) = self.open_tables(observations)
+        read_nesting(self, table)
+        observed = {self.response: table.numbers(self.response)}
+        by = by or self.levels[0]
+        groups = self.table(table).labels(by)
+        if by in self.levels:  # a label names a unit only within its parent
+            groups = GroupFactor(tuple(self.levels[: self.levels.index(by) + 1])).labels(table)
+        run = Run.of(sampler, draws, chains, seed)
+        predict = partial(predict_held_out, self, table.checked(), observed, table.index, groups)
+        return cross_validate(predict, groups, folds, run, client=client, row_word="observation")
 
     def _fit(self, run: Run, observations: Table) -> NestedFit:
         return fit_nested(self, run, read_nesting(self, observations))

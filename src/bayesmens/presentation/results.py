@@ -93,7 +93,8 @@ def predictions(fit: Fit, prediction: Prediction, inputs: pd.DataFrame, prob: fl
 
 def total(draws: Draws, prob: float) -> Section:
     """A prediction's total."""
-    return Section("total", f"{draws.title}, with {percent(prob)} intervals", draws.summary(prob))
+    title = f"{draws.title}, with {percent(prob)} intervals"
+    return Section("total", title, draws.summary(prob), [draws.note] if draws.note else [])
 
 
 def with_intervals(summary: pd.DataFrame, decimals: int | None = None) -> pd.Series:
