@@ -11,6 +11,11 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "nd", "n.d."}
     | {"-", "--", "---", "–", "—", ".", "?"}
 )
+# As spreadsheets write them in the commoner languages, and as crews do.
+_TRUTHS = dict.fromkeys(
+    ("true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant", "истина"),
+    1.0,
+) | dict.fromkeys(("false", "no", "falsch", "faux", "falso", "onwaar", "falskt", "ложь"), 0.0)
 _LABEL_NAME = re.compile(
     r"(plot|subplot|tree|stand|site|species|stratum|strata|cluster|block|group|log|limb|unit)"
     r"(_?(no|nr|number))?\.?|(.*_)?(id|code|label|name)"
@@ -91,6 +96,11 @@ class Column:
         values = np.full(len(fits), np.nan)
         values[fits] = digits.str.replace(",", ".").to_numpy(object).astype(float)
         return values[self._codes], (~fits & ~self._blank)[self._codes]
+
+    def truths(self) -> NDArray[np.float64] | None:
+        """1, 0 and NaN for a column of True, False and blanks; None for any other."""
+        values = self._text.str.lower().map(_TRUTHS | {"1": 1.0, "0": 0.0}).to_numpy(float)
+        return values[self._codes] if (np.isfinite(values) | self._blank).all() else None
 
     def typed(self, name: str, decimal: str) -> pd.Series:
         """Numbers if every cell is one or is blank, and no label would be changed; else text."""

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesmens.errors import DataError, check_choice, warn
 from bayesmens.tables.cells import Column, decimal_marks, is_label_name, plain_name
@@ -32,13 +34,19 @@ type Codes = Sequence[str | float] | str | float
 class FileTable:
     """A file's table, with what `Table` needs to keep its labels and to name its lines.
 
-    ``written`` holds the cells as text, indexed by line; ``decimals`` has each column's mark.
+    ``written`` holds the cells as text, indexed by line; ``decimals`` has each column's mark,
+    and ``units`` its cell in a row of units.
     """
 
     frame: pd.DataFrame
     written: pd.DataFrame
     decimals: tuple[str, ...]
     origin: Origin
+    units: tuple[str, ...]
+
+    def rows(self, positions: NDArray[np.intp]) -> "FileTable":
+        """Some of the rows, which keep their lines."""
+        return replace(self, frame=self.frame.iloc[positions], written=self.written.iloc[positions])
 
 
 def read_table(
@@ -225,4 +233,4 @@ def _typed(
         marks.append(mark)
         typed[i] = column.text() if i in as_text else column.typed(names[i], mark)
     frame = pd.DataFrame(typed).set_axis(names, axis=1).reset_index(drop=True)
-    return FileTable(frame, written, tuple(marks), origin)
+    return FileTable(frame, written, tuple(marks), origin, ("",) * len(names))

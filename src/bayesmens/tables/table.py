@@ -1,7 +1,7 @@
 """From a user's table to checked arrays."""
 
+import copy
 import os
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 
 from bayesmens.errors import DataError, listing, suggestion, warn
 from bayesmens.tables.cells import Column, is_number, plain_name
+from bayesmens.tables.frames import ForeignFrame, as_frame
+from bayesmens.tables.labels import as_label, doubt_about, fill_down_hint, label_names
 from bayesmens.tables.reading import FileTable, read_file
+from bayesmens.tables.unit_names import split_unit, stated_unit
 
-type TableLike = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str] | FileTable | Table
+type Path = str | os.PathLike[str]
+type TableLike = pd.DataFrame | ForeignFrame | Mapping[str, Any] | Path | FileTable | Table
 type Array = NDArray[Any]
 
-_WHOLE_WITH_POINT = re.compile(r"[0-9]+[.,]0")
+__all__ = ["Array", "Table", "TableLike", "as_label"]
 
 
 class Table:
@@ -25,7 +29,8 @@ class Table:
     Parameters
     ----------
     source
-        A DataFrame, a dict of columns, or a path. Messages about a file name its lines.
+        A pandas, polars or Arrow frame, a dict of columns, or a path. Messages about a file name
+        its lines.
     name
         What the table holds, for messages: "trees", "plots".
     columns
@@ -48,9 +53,10 @@ class Table:
         if isinstance(source, str | os.PathLike):
             source = read_file(source, name)
         self._file = source if isinstance(source, FileTable) else None
-        self._frame = _as_frame(source, name)
+        self._frame = self._file.frame if self._file else as_frame(source, name)
         self._renamed = dict(columns or {})
         self._used: dict[str, Array] = {}
+        self._part_of: tuple[Table, Array] | None = None
         if not len(self._frame) and not allow_empty:
             raise DataError(f"The {name} table{self._in_file()} has no rows.")
 
@@ -71,6 +77,20 @@ class Table:
     def headers(self) -> list[str]:
         """The columns' names, as the user has them."""
         return [str(name) for name in self._frame.columns]
+
+    def subset(self, chosen: Array) -> "Table":
+        """Some rows, from a mask or positions. The values of the others are never checked.
+
+        Messages name the same lines or rows as before. What is read from the subset also enters
+        this table's `checked`, with blanks in the other rows.
+        """
+        positions = np.arange(len(self))[np.asarray(chosen)]
+        file = self._file.rows(positions) if self._file else None
+        part = copy.copy(self)
+        vars(part).update(
+            _file=file, _frame=self._frame.iloc[positions], _used={}, _part_of=(self, positions)
+        )
+        return part
 
     def holds(self, column: str) -> bool:
         """As `has`, but with no warning about a column that ``columns=`` passes over."""
@@ -94,26 +114,32 @@ class Table:
         non_negative: bool = False,
         allow_blank: bool = False,
     ) -> Array:
-        """A column as finite floats, with NaN for blanks if they are allowed."""
-        cells = self._cells(column)
-        if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
-            values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
-        else:
-            text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
-            decimal = self._file.decimals[self._required(column)] if self._file else "."
-            values, wrong = Column(text).numbers(decimal)
-            if not self._file:  # with no file to say what a comma means, 1,234 could be either
-                wrong |= text.str.contains(",").to_numpy(bool)
-            self.refuse(wrong, column, "has text where a number is needed")
+        """A column as finite floats, with NaN for blanks if they are allowed.
+
+        True and False are 1 and 0, except in a column that must be ``positive``.
+        """
+        values, is_text = self._parsed(column, truths=not positive)
+        self.refuse(is_text, column, "has text where a number is needed")
         self.refuse(np.isinf(values), column, "is infinite")
         if not allow_blank:
-            self.refuse(np.isnan(values), column, "is blank")
+            self._refuse_blanks(np.isnan(values), column)
         if positive:
             self.refuse(values <= 0, column, "must be above zero, but is zero or negative")
         if non_negative:
             self.refuse(values < 0, column, "is negative")
-        self._used[column] = values
+        self.remember(column, values)
         return values
+
+    def parses(self, column: str) -> bool:
+        """Whether the column is there and holds only numbers and blanks. Nothing is refused."""
+        return self.holds(column) and not self.peek(column)[1].any()
+
+    def peek(self, column: str) -> tuple[Array, Array]:
+        """A column's numbers, NaN for blanks and text, and which rows are text.
+
+        Nothing is checked, and the column does not count as read.
+        """
+        return self._parsed(column, truths=True)
 
     def is_numeric(self, column: str) -> bool:
         """Whether a column holds measurements: mostly numbers, and not marked as categories."""
@@ -124,6 +150,8 @@ class Table:
             return True
         # In a file, a mistyped cell makes text of its column, and `numbers` will name that cell.
         written = cells.dropna().astype(str).map(is_number)
+        if self._file and self._part_of and written.all():
+            return self._part_of[0].is_numeric(column)
         return self._file is not None and 0.5 < written.mean() < 1
 
     def optional_numbers(self, column: str, *, allow_zero: bool = False) -> Array:
@@ -132,20 +160,24 @@ class Table:
             return np.full(len(self), np.nan)
         return self.numbers(column, positive=not allow_zero, non_negative=True, allow_blank=True)
 
-    def labels(self, column: str) -> Array:
-        """A column as text, in which 7, 7.0 and "7" are one label. Blanks are refused."""
-        cells = self._cells(column)
-        blank = cells.isna().to_numpy()
+    def labels(self, column: str, *, allow_blank: bool = False) -> Array:
+        """A column as text, each cell through `as_label`. A blank, if allowed, is ""."""
+        values = self.peek_labels(column)
+        if not allow_blank:
+            self._refuse_blanks(values == "", column)
+        if column not in self._used and (doubt := doubt_about(self._written(column))):
+            warn(f"Column {self._title(column)} of the {self.name} table {doubt}")
+        self.remember(column, values)
+        return values
+
+    def peek_labels(self, column: str) -> Array:
+        """As `labels`, with "" for a blank, but nothing is checked or counted as read."""
         codes, distinct = pd.factorize(self._written(column))
-        names = [as_label(cell) for cell in distinct]
-        if all(_WHOLE_WITH_POINT.fullmatch(name) for name in names):
-            names = [name[:-2] for name in names]
         # A blank has code -1, which picks the empty label added last.
-        values = np.array([*names, ""], dtype=object)[codes]
-        self.refuse((values == "") | (blank & ~blank.all()), column, "is blank")
-        if column not in self._used:
-            self._warn_of_letter_case(column, names)
-        self._used[column] = values
+        values = np.array([*label_names(distinct), ""], dtype=object)[codes]
+        blank = self._cells(column).isna().to_numpy()
+        if not blank.all():  # NA is a blank among numbers, but by itself may be a name
+            values[blank] = ""
         return values
 
     def groups(self, column: str) -> tuple[Array, tuple[str, ...]]:
@@ -155,14 +187,13 @@ class Table:
 
     def refuse(self, wrong: Array, column: str, problem: str) -> None:
         """Raise a `DataError` that names the column and the rows, if any row is ``wrong``."""
-        if not np.any(wrong):
-            return
-        cells, rows = self._written(column)[np.asarray(wrong)], self.where(wrong)
-        found = list(dict.fromkeys(map(as_label, cells.dropna().iloc[:100])))
-        example = f" (found {listing([repr(cell) for cell in found[:3]])})" if found else ""
-        raise DataError(
-            f"Column {self._title(column)} of the {self.name} table {problem} in {rows}{example}."
-        )
+        if np.any(wrong):
+            raise DataError(self._message(wrong, column, problem))
+
+    def warn_of(self, rows: Array, column: str, problem: str, remedy: str = "") -> None:
+        """As `refuse`, but a warning, which ends with the sentence ``remedy``."""
+        if np.any(rows):
+            warn(f"{self._message(rows, column, problem)} {remedy}".rstrip())
 
     def where(self, chosen: Array) -> str:
         """Rows for a message, from a mask or positions: "rows 2, 7", "line 4 of trees.csv"."""
@@ -175,6 +206,60 @@ class Table:
         """The columns read so far, under the user's names: enough to repeat the fit."""
         return pd.DataFrame({self._renamed.get(name, name): v for name, v in self._used.items()})
 
+    def remember(self, column: str, values: Array) -> None:
+        """Enter a column in `checked`, here and in the table that this is a subset of."""
+        self._used[column] = values
+        if self._part_of:
+            whole, positions = self._part_of
+            whole.remember(column, whole.spread(column, values, positions))
+
+    def spread(self, column: str, values: Array, positions: Array) -> Array:
+        """``values`` at ``positions``; in the other rows what has been read, or else blanks."""
+        known = self._used.get(column)
+        if known is None:
+            known = np.full(len(self), "" if values.dtype == object else np.nan, values.dtype)
+        elif known.dtype != values.dtype:
+            return known  # read in full as labels and in part as numbers, or the reverse
+        merged = known.copy()
+        merged[positions] = values
+        return merged
+
+    def stated_unit(self, column: str) -> str | None:
+        """The unit that the column's header, or a file's row of units, gives it: "m3/ha"."""
+        position = self._required(column)
+        below = self._file.units[position] if self._file else ""
+        return stated_unit(self.headers[position], below)
+
+    def _parsed(self, column: str, *, truths: bool) -> tuple[Array, Array]:
+        cells = self._cells(column)
+        if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
+            values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+            return values, np.zeros(len(self), dtype=bool)
+        text = cells.astype(object).where(cells.notna(), "").astype(str).str.strip()
+        written = Column(text)
+        if truths and (ones := written.truths()) is not None:
+            return ones, np.zeros(len(self), dtype=bool)
+        if self._file:
+            return written.numbers(self._file.decimals[self._required(column)])
+        values, is_text = written.numbers(".")
+        # With no file to say what a comma means, 1,234 could be either.
+        is_text |= text.str.contains(",").to_numpy(bool)
+        return np.where(is_text, np.nan, values), is_text
+
+    def _refuse_blanks(self, blank: Array, column: str) -> None:
+        if blank.any():
+            message = self._message(blank, column, "is blank")
+            raise DataError(message + fill_down_hint(blank))
+
+    def _message(self, rows: Array, column: str, problem: str) -> str:
+        cells = self._written(column)[np.asarray(rows)]
+        found = list(dict.fromkeys(map(as_label, cells.dropna().iloc[:100])))
+        example = f" (found {listing([repr(cell) for cell in found[:3]])})" if found else ""
+        return (
+            f"Column {self._title(column)} of the {self.name} table {problem} "
+            f"in {self.where(rows)}{example}."
+        )
+
     def _title(self, column: str) -> str:
         theirs = self._renamed.get(column, column)
         return repr(column) if theirs == column else f"{theirs!r} ({column})"
@@ -185,8 +270,16 @@ class Table:
         matches = [i for i, name in enumerate(names) if name == wanted] or [
             i for i, name in enumerate(names) if plain_name(name) == plain_name(wanted)
         ]
+        matches = matches or [
+            i
+            for i, name in enumerate(names)
+            if plain_name(split_unit(name)[0]) == plain_name(wanted)
+        ]
         if len(matches) > 1:
-            raise DataError(f"The {self.name} table has {len(matches)} columns named {wanted!r}.")
+            raise DataError(
+                f"The {self.name} table has {len(matches)} columns named {wanted!r}: "
+                f"{listing([repr(names[i]) for i in matches])}. Rename one, or choose by columns=."
+            )
         return matches[0] if matches else None
 
     def _required(self, column: str) -> int:
@@ -213,37 +306,3 @@ class Table:
 
     def _in_file(self) -> str:
         return f" ({self._file.origin.name})" if self._file else ""
-
-    def _warn_of_letter_case(self, column: str, labels: list[str]) -> None:
-        first: dict[str, str] = {}
-        for label in labels:
-            if (other := first.setdefault(label.casefold(), label)) != label:
-                warn(
-                    f"Column {self._title(column)} of the {self.name} table has both {other!r} "
-                    f"and {label!r}, which differ only in letter case. They are kept apart."
-                )
-                return
-
-
-def as_label(cell: object) -> str:
-    """A cell as a label; whole numbers lose the ".0" that a blank in their column gives them."""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return str(cell).strip()
-
-
-def _as_frame(source: TableLike, name: str) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source
-    if isinstance(source, FileTable):
-        return source.frame
-    if isinstance(source, Mapping):
-        one_row = all(np.ndim(value) == 0 for value in source.values())
-        try:
-            return pd.DataFrame([source] if one_row else dict(source))
-        except ValueError as error:
-            raise DataError(f"The {name} table's columns do not line up: {error}") from error
-    raise DataError(
-        f"The {name} table must be a DataFrame, a dict of columns or a path, "
-        f"not {type(source).__name__}."
-    )
