@@ -42,9 +42,8 @@ def one_stage(estimator: str, systematic: bool, rng: np.random.Generator, run: R
     if systematic:  # any trend of the slowest cosines; the model's prior on it is flat
         angles = np.pi * (np.arange(COUNT) + 0.5) / COUNT
         y[:COUNT] += 5 * np.cos(angles) - 3 * np.cos(3 * angles)
-    design = bm.Design(
-        population_size=SIZE, systematic=systematic, auxiliary="x", auxiliary_total=x.sum()
-    )
+    known = {} if estimator == "mean" else {"auxiliary": "x", "auxiliary_total": x.sum()}
+    design = bm.Design(population_size=SIZE, systematic=systematic, **known)
     survey = bm.Survey("y", design, estimator, priors=priors)
     return fitted(survey, pd.DataFrame({"x": x, "y": y})[:COUNT], true | {"mean": y.mean()}, run)
 

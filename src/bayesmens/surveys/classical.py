@@ -10,7 +10,6 @@ import pandas as pd
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import as_tuple
 from bayesmens.surveys.estimators import (
     Estimator,
@@ -21,6 +20,7 @@ from bayesmens.surveys.estimators import (
 )
 from bayesmens.surveys.naming import row_name, slope_labels
 from bayesmens.surveys.planning import plots_needed
+from bayesmens.surveys.sample import Sample
 
 
 @stored("survey_classical")

@@ -10,8 +10,8 @@ import numpy as np
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.classical import satterthwaite
 from bayesmens.inference.linear import LeastSquares, least_squares
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import Design
+from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 

@@ -12,13 +12,13 @@ from bayesmens.inference.priors import HalfStudentT
 from bayesmens.inference.run import Run
 from bayesmens.inference.samplers import chosen_sampler
 from bayesmens.surveys import population
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import Design
 from bayesmens.surveys.gamma_stratum import GammaParameters, GammaStratum, x_centre_of
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.normal import FirstPhase, noise_for, sample_parts
 from bayesmens.surveys.posterior import Outcome
 from bayesmens.surveys.regressions import borrowed_prior
+from bayesmens.surveys.sample import Sample
 
 CV_PRIOR = HalfStudentT(10, 1)
 

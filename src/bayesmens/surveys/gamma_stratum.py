@@ -15,8 +15,8 @@ import numpy as np
 
 from bayesmens.inference.priors import LocationPrior, ScalePrior
 from bayesmens.surveys import population
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.naming import rescaled
+from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 TILT_SD = 1.5  # of the change in logit π for one SD of x

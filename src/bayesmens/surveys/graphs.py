@@ -13,7 +13,6 @@ from bayesmens.inference.graph_priors import Tensor, location_variable, scale_va
 from bayesmens.inference.priors import Normal
 from bayesmens.inference.quantities import variable_name
 from bayesmens.surveys import population
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.gamma import GammaModel
 from bayesmens.surveys.gamma_stratum import TILT_SD, GammaParameters, GammaStratum
 from bayesmens.surveys.naming import row_name, slope_labels
@@ -21,6 +20,7 @@ from bayesmens.surveys.normal import NormalModel
 from bayesmens.surveys.population import Noise, StratumParameters
 from bayesmens.surveys.posterior import population_values
 from bayesmens.surveys.regressions import Part
+from bayesmens.surveys.sample import Sample
 from bayesmens.surveys.trend import cosines
 
 

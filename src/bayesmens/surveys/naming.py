@@ -13,7 +13,7 @@ from bayesmens.inference.priors import (
     location_prior,
     scale_prior,
 )
-from bayesmens.surveys.data import Sample
+from bayesmens.surveys.sample import Sample
 
 LEVELS = ("mean", "total", "ratio")
 

@@ -11,12 +11,12 @@ from bayesmens.errors import listing, warn
 from bayesmens.inference.linear import RegressionDraws, sample_regressions
 from bayesmens.inference.run import Run
 from bayesmens.surveys import population
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.design import Design, as_tuple
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.population import Noise, StratumParameters
 from bayesmens.surveys.posterior import Outcome
 from bayesmens.surveys.regressions import Part, build_parts
+from bayesmens.surveys.sample import Sample
 
 # Each part's parameters. Pooled strata are told apart by the last axis of ``effects``.
 type Given = Mapping[Part, StratumParameters]

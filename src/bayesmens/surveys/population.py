@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmens.surveys.data import Sample
+from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 # Gives fresh standard normal noise, with these axes after those of the draws.

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.inference.quantities import quantity
-from bayesmens.surveys.data import Sample
+from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 

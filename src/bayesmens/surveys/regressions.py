@@ -11,9 +11,9 @@ from bayesmens.inference.linear import GroupEffects, Regression
 from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
 from bayesmens.inference.priors import HalfStudentT, InverseGamma
 from bayesmens.inference.tails import is_heavy
-from bayesmens.surveys.data import Sample
 from bayesmens.surveys.naming import ResponsePriors, row_name, slope_labels
 from bayesmens.surveys.population import unmeasured_share
+from bayesmens.surveys.sample import Sample
 from bayesmens.surveys.trend import trend_terms, without_trend
 from bayesmens.tables.table import Array
 
