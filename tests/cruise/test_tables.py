@@ -123,7 +123,6 @@ def test_class_limits_gain_open_ends_and_a_species_may_share_a_stratums_name(exa
         ({"measured": ["yes", "yes", "yes", "later"]}, {}, {}, "yes or no in row 3"),
         ({}, {"height": [10, 20, np.nan, np.nan]}, {}, "height model needs at least"),
         ({"area": 810}, {}, {"tract_area": 45}, "one unit"),
-        ({}, {}, {"concentric": {12: 0.1}}, "below the smallest.*row 0"),
         ({}, {}, {"baf": 2, "concentric": {5: 0.1}}, "either"),
         ({}, {}, {"carbon_fraction": 0.5}, "biomass equation"),
         ({}, {}, {"design": bm.Design(cluster="plot")}, "no cluster"),

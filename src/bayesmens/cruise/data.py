@@ -54,6 +54,7 @@ def read_tally(model: CruiseDescription, plot_table: Table, trees: Table) -> Tal
     with_area = shape.is_fixed and (plot_table.has("area") or not trees.has("expansion"))
     plots = read_plots(plot_table, with_area=with_area)
     listed = read_tree_list(plot_table, trees, model.units, shape, measured=plots.measured)
+    whole, trees = trees, listed.table
     plot, dbh, expansion = listed.plot, listed.dbh, listed.expansion
     predictors = {
         name: trees.numbers(
@@ -93,5 +94,5 @@ def read_tally(model: CruiseDescription, plot_table: Table, trees: Table) -> Tal
         predictors=predictors,
         factors=factors,
         groups=groups,
-        tables={"plots": plot_table, "trees": trees},
+        tables={"plots": plot_table, "trees": trees, "whole": whole},
     )

@@ -10,12 +10,15 @@ from bayesmens.tables.table import Table
 # Names that a shared dict may hold for some other model. They are never taken for misspellings.
 USUAL_NAMES = frozenset(
     """
-    age area basal_area base biomass block cluster count d93 dbh density diameter disc_dry
-    disc_fresh dmin dominant_height dry_weight expansion fresh_weight girth height length lower
-    measured middle planted plot section_height site site_index species stand stem stems stratum
-    top tree upper volume weight
+    age area basal_area base biomass block broken cluster count d93 date dbh density diameter
+    diameter_inside_bark disc_dry disc_fresh dmin domain dominant_height dry_weight expansion
+    fresh_weight girth height length lower measured middle planted plot removed_basal_area
+    removed_stems section_height site site_index site_index_sd size species stand stem stems stratum
+    subplot top tree upper visit volume weight year
     """.split()  # noqa: SIM905
 )
+# A model that reads these is not stopped by their absence: the entry may be for another's table.
+_CHANGE_A_TALLY = ("count", "broken")
 _LONG_NAME = 8  # letters, from which two slips still leave a name recognisable
 
 
@@ -38,6 +41,8 @@ def check_column_names(
                 f"columns= names {theirs!r} for {ours!r}, but there is no column "
                 f"{theirs!r}.{suggestion(theirs, headers)}"
             )
+        if ours in _CHANGE_A_TALLY and ours in known and not is_present:
+            warn(f"columns= names {theirs!r} for {ours!r}, but there is no column {theirs!r}.")
         if ours in known or ours in USUAL_NAMES:
             continue
         if meant := [name for name in unmapped if _is_misspelling(str(ours), name)]:

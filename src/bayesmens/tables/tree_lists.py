@@ -1,40 +1,65 @@
 """Tree lists: each tree's plot and dbh, and the stems per unit area that it stands for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing, warn
+from bayesmens.errors import warn
+from bayesmens.tables.expansion import Expander
+from bayesmens.tables.plot_keys import plot_of_each_tree, warn_of_other_places
+from bayesmens.tables.sizes import warn_of_impossible_sizes
 from bayesmens.tables.table import Array, Table
-from bayesmens.tables.units import UnitsLike, basal_area_factor
+from bayesmens.tables.tree_columns import marker_rows, read_broken, read_counts, read_dbh
+from bayesmens.tables.tree_options import Exclusions, PlotKey, PlotShape, key_columns
+from bayesmens.tables.tree_repeats import warn_of_repeats
+from bayesmens.tables.tree_status import excluded_rows, warn_of_dead_trees
+from bayesmens.tables.units import METRIC, UnitsLike, basal_area_factor, conversion, unit_label
+
+__all__ = ["PlotShape", "TreeList", "percentile_93", "read_tree_list"]
+
+_WELL_ABOVE = 3.0  # cm
+_LEAST_AT_A_LIMIT = 10
 
 
-@dataclass(frozen=True)
-class PlotShape:
-    """How trees were chosen: on plots of fixed area, with a prism, or on concentric subplots.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeList:
+    """The trees that count. Further columns are read from ``table``, which has only their rows.
 
-    ``baf`` is the prism's factor or the plots' column with it. ``concentric`` has each subplot's
-    least dbh and its area.
+    ``rows`` are their positions in the whole list, and ``plot`` their rows in the plots table.
+    ``basal_area`` is that of one tree, and ``expansion`` that of all the ``count`` trees of a row.
     """
 
-    baf: float | str | None = None
-    concentric: Mapping[float, float] | None = None
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.baf is None and self.concentric is None
-
-
-@dataclass(frozen=True, eq=False)
-class TreeList:
-    """``plot`` is each tree's row in the plots table. ``basal_area`` is that of the one tree."""
-
+    table: Table
+    rows: Array
     plot: Array
     dbh: Array
     basal_area: Array
+    count: Array
     expansion: Array
+    broken: Array
+    expander: Expander
+    design_columns: Collection[str]
+
+    def heights(self) -> Array:
+        """NaN where none was measured, which crews also write as zero."""
+        heights = self.table.optional_numbers("height", allow_zero=True)
+        return np.where(heights > 0, heights, np.nan)
+
+    def volumes(self) -> Array:
+        """The volume of one tree of each row, or NaN."""
+        return self.table.optional_numbers("volume", allow_zero=True)
+
+    def check_sizes(
+        self, units: UnitsLike, height: Array | None = None, volume: Array | None = None
+    ) -> Array:
+        """Warn of impossible plots, prisms and trees, and return which trees were named."""
+        self.expander.warn_of_areas(self.table, is_plots_own="area" not in self.design_columns)
+        self.expander.warn_of_prism(self.dbh, self.expansion)
+        return warn_of_impossible_sizes(
+            self.table, units, dbh=self.dbh, height=height, volume=volume, broken=self.broken
+        )
 
 
 def read_tree_list(
@@ -45,30 +70,53 @@ def read_tree_list(
     *,
     by_age: bool = False,
     measured: Array | None = None,
+    exclude: Exclusions | None = None,
+    min_dbh: float | None = None,
+    plot_key: PlotKey | None = None,
+    design_columns: Collection[str] = (),
 ) -> TreeList:
     """Match the trees with their plots, and expand them to the unit of area.
 
-    With ``by_age`` a plot may have several visits. ``measured`` marks the plots that can have
-    trees, and by default all can.
+    Excluded rows, markers of empty plots, counts of zero and trees under the least dbh are left
+    out. With ``by_age`` a plot may have several visits. ``measured`` marks the plots that can have
+    trees, and by default all can. ``design_columns`` are the plots' columns that describe strata.
     """
     measured = np.ones(len(plots), dtype=bool) if measured is None else measured
-    plot = _plot_of_each_tree(plots, trees, by_age)
-    trees.refuse(~measured[plot], "plot", "names a plot that is marked as not measured")
-    dbh = trees.numbers("dbh", positive=True)
-    basal_area = basal_area_factor(units) * dbh**2
-    if isinstance(shape.baf, str):
-        factors = plots.numbers(shape.baf, positive=True, allow_blank=True)
-        plots.refuse(measured & np.isnan(factors), shape.baf, "is blank")
-        expansion = factors[plot] / basal_area
-    elif shape.baf is not None:
-        expansion = shape.baf / basal_area
-    elif shape.concentric is not None:
-        least, areas = np.array(sorted(shape.concentric.items())).T
-        trees.refuse(dbh < least[0], "dbh", f"is below the smallest subplot's {least[0]:g}")
-        expansion = 1 / areas[np.searchsorted(least, dbh, side="right") - 1]
-    else:
-        expansion = _given_or_by_area(plots, trees, plot, measured)
-    return TreeList(plot, dbh, basal_area, expansion)
+    rows = np.flatnonzero(~excluded_rows(trees, exclude))
+    listed = trees.subset(rows)
+    plot = plot_of_each_tree(plots, listed, plot_key, by_age=by_age)
+    count = read_counts(listed, plot)
+    is_alone = np.bincount(plot)[plot] == 1
+    is_tree = ~marker_rows(listed, is_alone) & (count > 0)
+    rows, plot, count = rows[is_tree], plot[is_tree], count[is_tree]
+
+    listed = trees.subset(rows)
+    key = key_columns(plot_key, trees.name)[-1]
+    listed.refuse(~measured[plot], key, "names a plot that is marked as not measured")
+    dbh = read_dbh(listed)
+    is_counted = _reaches_the_limit(listed, dbh, shape, min_dbh)
+    rows, plot, count, dbh = (values[is_counted] for values in (rows, plot, count, dbh))
+
+    listed = trees.subset(rows)
+    expander = Expander(plots, measured, shape, units)
+    expansion = count * expander.expansion(listed, plot, dbh)
+    warn_of_dead_trees(listed, exclude)
+    warn_of_other_places(plots, listed, plot, plot_key, design_columns)
+    warn_of_repeats(listed, plot, dbh)
+    if min_dbh is not None:
+        _warn_of_a_higher_limit(plot, dbh, count, min_dbh, units)
+    return TreeList(
+        table=listed,
+        rows=rows,
+        plot=plot,
+        dbh=dbh,
+        basal_area=basal_area_factor(units) * dbh**2,
+        count=count,
+        expansion=expansion,
+        broken=read_broken(listed),
+        expander=expander,
+        design_columns=design_columns,
+    )
 
 
 def percentile_93(dbh: Array, expansion: Array, visit: Array) -> Array:
@@ -79,47 +127,32 @@ def percentile_93(dbh: Array, expansion: Array, visit: Array) -> Array:
     return trees[reached].groupby("visit")["dbh"].first().to_numpy()
 
 
-def _given_or_by_area(plots: Table, trees: Table, plot: Array, measured: Array) -> Array:
-    if not trees.has("expansion") and not plots.has("area"):
-        raise DataError(
-            "Give a column 'area' in the plots table, or 'expansion' in the trees table."
+def _reaches_the_limit(trees: Table, dbh: Array, shape: PlotShape, min_dbh: float | None) -> Array:
+    least, source = min_dbh or 0, "min_dbh ="
+    if shape.concentric and min(shape.concentric) > least:
+        least, source = min(shape.concentric), "the smallest subplot's least dbh of"
+    if (below := dbh < least).any():
+        warn(f"Trees below {source} {least:g} are left out: {trees.where(below)}.")
+    return ~below
+
+
+def _warn_of_a_higher_limit(
+    plot: Array, dbh: Array, count: Array, min_dbh: float, units: UnitsLike
+) -> None:
+    """A stand's smallest trees thin out gradually. Many at the very least dbh mean a cut-off."""
+    sizes = np.unique(dbh)
+    centimetre = conversion("dbh", METRIC, units)
+    if len(sizes) < 3:
+        return
+    step = np.diff(sizes).min()  # of a tally by classes, which begin half a step lower
+    if sizes[0] - step / 2 < min_dbh + _WELL_ABOVE * centimetre:
+        return
+    band = np.floor((dbh - sizes[0]) / max(centimetre, step) + 1e-6)
+    first, second = count[band == 0].sum(), count[band == 1].sum()
+    is_abrupt = first >= max(_LEAST_AT_A_LIMIT, 0.6 * second, 0.01 * count.sum())
+    if is_abrupt and len(set(plot[band == 0])) >= 3:
+        warn(
+            f"The trees begin abruptly at a dbh of {sizes[0]:g} {unit_label(units, 'dbh')}, well "
+            f"above min_dbh = {min_dbh:g}. If smaller ones were not measured, set min_dbh to the "
+            "limit that the crew used."
         )
-    given = trees.optional_numbers("expansion")
-    if len(given) and not np.isnan(given).any():
-        return given
-    area = np.full(len(plots), np.nan)
-    if plots.has("area"):
-        area = plots.numbers("area", allow_blank=True)
-    if trees.has("expansion"):
-        lacking = np.isnan(given) & ~(area[plot] > 0)
-        trees.refuse(lacking, "expansion", "is blank, and the plot has no area,")
-    else:
-        plots.refuse(measured & ~(area > 0), "area", "is blank, zero or negative")
-    with np.errstate(divide="ignore"):  # only where an expansion is given
-        return np.where(np.isnan(given), 1 / area[plot], given)
-
-
-def _plot_of_each_tree(plots: Table, trees: Table, by_age: bool) -> Array:
-    """Trees are matched by plot, and also by age where a plot has several visits."""
-    keys, wanted = [plots.labels("plot")], [trees.labels("plot")]
-    has_ages = by_age and trees.has("age")
-    if has_ages and not pd.Index(keys[0]).is_unique:
-        keys.append(plots.numbers("age"))
-        wanted.append(trees.numbers("age"))
-    elif has_ages:
-        ages = pd.Series(trees.numbers("age", allow_blank=True)).groupby(wanted[0]).nunique()
-        if (ages > 1).any():
-            warn(
-                f"The trees of plots {listing(ages.index[ages > 1], 5)} differ in age, but each "
-                "plot has one visit, so all are counted in it. Remove any from other visits."
-            )
-    visits = pd.MultiIndex.from_arrays(keys)
-    plots.refuse(
-        visits.duplicated(),
-        "plot",
-        "repeats a visit (give each its own label, or give the trees an 'age' column)",
-    )
-    visit = visits.get_indexer(pd.MultiIndex.from_arrays(wanted))
-    unknown = "plot and age" if len(keys) > 1 else "plot"
-    trees.refuse(visit < 0, "plot", f"names an unknown {unknown} that is not in the plots table")
-    return visit

@@ -1,7 +1,7 @@
 """Units of measurement, and conversion between them."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -36,9 +36,11 @@ class Units:
     biomass
         "g", "kg", "t" or "lb".
     area
-        "ha", "m2", "acre" or "ft2": the unit of plot and tract areas, and of "per unit area".
+        "ha", "m2", "acre" or "ft2": the unit of tract areas, and of "per unit area".
     basal_area
         "m2" or "ft2". By default "ft2" where the area is in acres or square feet.
+    plot_area
+        The unit of a plot's ``area`` and of concentric subplots, where it is not that of ``area``.
 
     Examples
     --------
@@ -52,14 +54,16 @@ class Units:
     biomass: str = "kg"
     area: str = "ha"
     basal_area: str = ""
+    plot_area: str | None = None
 
     def __post_init__(self) -> None:
         if not self.basal_area:
             object.__setattr__(self, "basal_area", "ft2" if self.area in ("acre", "ft2") else "m2")
-        for field in fields(self):
-            unit = _spelled_plainly(getattr(self, field.name))
-            check_choice(f"unit of {field.name}", unit, _IN_SI[field.name])
-            object.__setattr__(self, field.name, unit)
+        choices = _IN_SI if self.plot_area is None else _IN_SI | {"plot_area": _IN_SI["area"]}
+        for quantity, known in choices.items():
+            unit = _spelled_plainly(getattr(self, quantity))
+            check_choice(f"unit of {quantity}", unit, known)
+            object.__setattr__(self, quantity, unit)
 
 
 def _spelled_plainly(unit: object) -> str:
@@ -81,14 +85,25 @@ def as_units(units: UnitsLike) -> Units:
     return _SYSTEMS[units]
 
 
+def unit_of(units: UnitsLike, quantity: str) -> str:
+    """The unit of a ``quantity``, as it is declared: "m3"."""
+    declared = as_units(units)
+    return getattr(declared, quantity) or declared.area  # only plot_area can be left open
+
+
 def in_si(units: UnitsLike, quantity: str) -> float:
     """The size of one unit of ``quantity`` in metres, kilograms and their powers."""
-    return _IN_SI[quantity][getattr(as_units(units), quantity)]
+    return _IN_SI[quantity.removeprefix("plot_")][unit_of(units, quantity)]
 
 
 def conversion(quantity: str, source: UnitsLike, target: UnitsLike) -> float:
     """The factor that takes a ``quantity`` from one set of units to another."""
     return in_si(source, quantity) / in_si(target, quantity)
+
+
+def plot_area_factor(units: UnitsLike) -> float:
+    """The factor that takes a plot's area to the unit of area of the results."""
+    return in_si(units, "plot_area") / in_si(units, "area")
 
 
 def basal_area_factor(units: UnitsLike) -> float:
@@ -98,11 +113,11 @@ def basal_area_factor(units: UnitsLike) -> float:
 
 def unit_label(units: UnitsLike, quantity: str) -> str:
     """A unit as it is printed: "m³"."""
-    return getattr(as_units(units), quantity).replace("3", "³").replace("2", "²")
+    return unit_of(units, quantity).replace("3", "³").replace("2", "²")
 
 
-def warn_if_implausible(units: UnitsLike, **sizes: Array) -> None:
-    """Warn when typical ``dbh``, ``height``, ``volume`` or ``biomass`` do not suit the units."""
+def warn_if_implausible(units: UnitsLike, **sizes: Array) -> bool:
+    """Whether typical ``dbh``, ``height``, ``volume`` or ``biomass`` belie the units; it warns."""
     typical = {
         quantity: float(np.nanmedian(values))
         for quantity, values in sizes.items()
@@ -123,3 +138,4 @@ def warn_if_implausible(units: UnitsLike, **sizes: Array) -> None:
     if odd:
         found = ", ".join(f"{q} {typical[q]:.4g} {unit_label(units, q)}" for q in odd)
         warn(f"The median tree ({found}) is implausible in the declared units. Check units=.")
+    return bool(odd)
