@@ -1,6 +1,5 @@
 """A model file's further sections: checked before any sampling, and worked out after it."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +10,8 @@ from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.prediction import TARGETS
 from bayesmens.presentation.family import Family
 from bayesmens.presentation.file_sections import Context
-from bayesmens.presentation.keys import check_arguments, kinds_of, section, suits, within
+from bayesmens.presentation.keys import within
 from bayesmens.presentation.sections import Section
-from bayesmens.tables.reading import FileTable
 
 
 def check_extra(family: Family, name: str, given: object, sources: Sources) -> dict[str, Any]:
@@ -23,12 +21,7 @@ def check_extra(family: Family, name: str, given: object, sources: Sources) -> d
             f"A {family.model.__name__} takes no [{name}] section. "
             f"It takes: {listing(family.sections) or 'none'}."
         )
-    options = section(name, given)
-    for key, parameter in inspect.signature(family.sections[name]).parameters.items():
-        takes_a_table = FileTable in kinds_of(parameter.annotation)
-        if key in options and takes_a_table and not suits(options[key], parameter.annotation):
-            options[key] = sources.table(f"{name}.{key}", options[key])
-    check_arguments(name, options, family.sections[name], skip=["context"])
+    options = sources.arguments(name, given, family.sections[name], skip=["context"])
     if "target" in options:
         check_choice(f"target in [{name}]:", options["target"], TARGETS)
     return options

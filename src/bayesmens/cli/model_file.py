@@ -3,7 +3,7 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -116,6 +116,35 @@ def _parsed(path: Path) -> dict[str, Any]:
 def _recipe(
     prefix: str, content: Mapping[str, Any], sources: Sources, kinds: tuple[str, ...]
 ) -> Recipe:
+    family, options = _description(prefix, content, kinds)
+    data = section(f"{prefix}data", content["data"])
+    names, optional = family.model.table_names, family.model.optional_tables
+    needed = [] if data and names[0] in optional else names[:1]
+    check_keys(f"{prefix}data", data, names, needed)
+    raw_columns = {}
+    if any(_marker(given, family.derived_tables) for given in data.values()):
+        columns = options["columns"]
+        raw_columns = {name: columns.pop(name) for name in family.raw_columns if name in columns}
+
+    def table(name: str, given: object) -> Source:
+        if (marker := _marker(given, family.derived_tables)) is None:
+            return sources.table(name, given)
+        derive = family.derived_tables[marker]
+        arguments = sources.arguments(name, given, derive, skip=("model", "raw_columns"))
+        with within(f"{prefix}model"):
+            model = family.model(**options)
+        with within(name):
+            return derive(model, raw_columns, **arguments)
+
+    tables = {name: table(f"{prefix}data.{name}", data[name]) for name in names if name in data}
+    first = _fitted_first(family, content, sources)
+    return Recipe(f"{prefix}model", family, options, tables, first)
+
+
+def _description(
+    prefix: str, content: Mapping[str, Any], kinds: tuple[str, ...]
+) -> tuple[Family, dict[str, Any]]:
+    """The family that [model] names, and its options with the columns and priors."""
     name = f"{prefix}model"
     options = section(name, content["model"])
     if "type" not in options:
@@ -130,11 +159,12 @@ def _recipe(
         row: _prior(f"{prefix}priors.{row}", given, options.get("units", "metric"))
         for row, given in section(f"{prefix}priors", content.get("priors", {})).items()
     }
-    data = section(f"{prefix}data", content["data"])
-    names = family.model.table_names
-    check_keys(f"{prefix}data", data, names, names[:1])
-    tables = {t: sources.table(f"{prefix}data.{t}", data[t]) for t in names if t in data}
-    return Recipe(name, family, options, tables, _fitted_first(family, content, sources))
+    return family, options
+
+
+def _marker(given: object, ways: Collection[str]) -> str | None:
+    """The key that says in which of several ways a section is written."""
+    return next((key for key in ways if key in given), None) if isinstance(given, Mapping) else None
 
 
 def _model_options(name: str, family: Family, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -154,7 +184,7 @@ def _model_options(name: str, family: Family, given: Mapping[str, Any]) -> dict[
 def _fitted_first(
     family: Family, content: Mapping[str, Any], sources: Sources
 ) -> dict[str, Recipe | Fit]:
-    """Each option that is a fit: a saved one, or the recipe for it."""
+    """Each option that is a fit: a saved or ready-made one, or the recipe for it."""
     first: dict[str, Recipe | Fit] = {}
     for option, kind in family.fitted_first.items():
         if option not in content:
@@ -164,14 +194,27 @@ def _fitted_first(
                     f"A {family.model.__name__} needs a [{option}] section, with its {kind}."
                 )
             continue
-        own = section(option, content[option])
+        own, ways = section(option, content[option]), families()[kind].ready_made
         if "fit" in own:
             check_keys(option, own, ["fit"])
             first[option] = load(sources.path(f"{option}.fit", own["fit"]))
+        elif marker := _marker(own, ways):
+            first[option] = _ready_made(option, own, ways[marker], kind)
         else:
-            check_keys(option, own, ["fit", *_FIT_SECTIONS], ["model", "data"])
+            check_keys(option, own, ["fit", *ways, *_FIT_SECTIONS], ["model", "data"])
             first[option] = _recipe(f"{option}.", own, sources, (kind,))
     return first
+
+
+def _ready_made(name: str, given: Mapping[str, Any], make: Callable[..., Fit], kind: str) -> Fit:
+    """A fit that needs no data."""
+    arguments = dict(given)
+    if "model" in inspect.signature(make).parameters and "model" in given:
+        family, options = _description(f"{name}.", given, (kind,))
+        with within(f"{name}.model"):
+            arguments["model"] = family.model(**options)
+        arguments.pop("columns", None)
+    return build(name, make, arguments)
 
 
 def _nearest_type(options: Mapping[str, Any]) -> str:

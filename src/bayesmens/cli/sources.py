@@ -1,6 +1,7 @@
 """Where a model file's tables come from: a file, a shipped data set, or rows written in place."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ import pandas as pd
 from bayesmens import datasets
 from bayesmens.errors import DataError
 from bayesmens.presentation.file_sections import Source
-from bayesmens.presentation.keys import check_arguments, check_keys
-from bayesmens.tables.reading import read_file
+from bayesmens.presentation.keys import check_arguments, check_keys, kinds_of, section, suits
+from bayesmens.tables.reading import FileTable, read_file
 
 
 @dataclass
@@ -46,6 +47,18 @@ class Sources:
         check_arguments(name, options, read_file, skip=("path", "role"))
         path = self.path(name, given["file"])
         return read_file(path, name.rpartition(".")[2], **options)
+
+    def arguments(
+        self, name: str, given: object, function: Callable[..., Any], skip: Collection[str]
+    ) -> dict[str, Any]:
+        """A section's keys, checked against a function's parameters, and with its tables read."""
+        options = section(name, given)
+        for key, parameter in inspect.signature(function).parameters.items():
+            takes_a_table = FileTable in kinds_of(parameter.annotation)
+            if key in options and takes_a_table and not suits(options[key], parameter.annotation):
+                options[key] = self.table(f"{name}.{key}", options[key])
+        check_arguments(name, options, function, skip)
+        return options
 
     def path(self, name: str, given: object) -> Path:
         """A path as Windows or Unix writes it."""

@@ -3,7 +3,9 @@
 from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.felled import billet_volumes, dry_weights, section_volumes
 from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.form_factors import form_factor
 from bayesmens.equations.forms import FORMS, Form, Term
+from bayesmens.equations.given import GivenEquation
 from bayesmens.equations.lookup import LookupTable
 from bayesmens.equations.model import TreeEquation
 from bayesmens.equations.published import published_prior
@@ -16,12 +18,14 @@ __all__ = [
     "EquationFit",
     "Experiment",
     "Form",
+    "GivenEquation",
     "LookupTable",
     "Ranking",
     "Term",
     "TreeEquation",
     "billet_volumes",
     "dry_weights",
+    "form_factor",
     "published_prior",
     "rank_forms",
     "section_volumes",

@@ -1,6 +1,6 @@
 """An equation's posterior as array code: one curve for each draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -104,6 +104,21 @@ class Curves:
         codes, distinct = pd.factorize(np.asarray(labels, dtype=object))
         each = np.stack([self.group_coefficients(label, seed) for label in distinct], axis=1)
         return replace(self, coefficients=each[:, codes])
+
+    def central(self, average: Callable[..., Array] = np.mean) -> Self:
+        """One draw, of ``average`` coefficients, in which an unseen group has no effect."""
+
+        def centre(draws: Array) -> Array:
+            return average(draws, axis=-1, keepdims=True)
+
+        return replace(
+            self,
+            coefficients=centre(self.coefficients),
+            sigma=np.median(self.sigma, keepdims=True),
+            power=float(np.mean(self.power)),
+            by_group={label: centre(draws) for label, draws in self.by_group.items()},
+            group_sds=None,
+        )
 
     def take(self, samples: Array | slice) -> Self:
         """Some of the draws."""

@@ -1,13 +1,15 @@
 """From a table of trees to the regression that an equation stands for."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesmens.equations import forms
 from bayesmens.equations.description import SAMPLED, EquationDescription
-from bayesmens.equations.forms import Form, Trees
+from bayesmens.equations.forms import Form, Term, Trees
 from bayesmens.errors import DataError
+from bayesmens.inference.covariates import Covariate
 from bayesmens.inference.linear import GroupEffects, Regression, VariancePower
 from bayesmens.inference.linear.regression import RowNames
 from bayesmens.inference.priors import LocationPrior, Normal, location_prior
@@ -55,6 +57,17 @@ def read_felled(model: EquationDescription, table: Table, *, grouped: bool = Tru
     if len(groups) < 2:
         raise DataError(f"Column {model.group!r} has one group, and pooling needs at least two.")
     return FelledTrees(predictors, response, codes, groups)
+
+
+def with_covariates(form: Form, covariates: Sequence[Covariate]) -> Form:
+    """The form with a further term for each of the covariates'."""
+    further = [Term({term: 1}) for covariate in covariates for term in covariate.terms]
+    return replace(form, terms=[*form.terms, *further]) if further else form
+
+
+def coefficient_rows(form: Form, covariates: Sequence[Covariate]) -> tuple[str, ...]:
+    """The names of the form's coefficients, and then of the covariates'."""
+    return (*form.coefficients, *(term for covariate in covariates for term in covariate.terms))
 
 
 def reference_size(model: EquationDescription, trees: Trees) -> float:

@@ -8,6 +8,7 @@ from bayesmens.equations import forms
 from bayesmens.equations.forms import Form
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.description import Description
+from bayesmens.inference.grouping import group_columns
 from bayesmens.inference.priors import Parameters
 from bayesmens.inference.quantities import SAMPLE_DIMS
 from bayesmens.tables.options import number
@@ -34,6 +35,8 @@ class EquationDescription(Description):
     variance_power: float | Literal["sampled"] | None = None
     group: str | None = None
     varying: Sequence[str] | None = None
+    covariates: Sequence[str] = ()
+    family: Literal["normal", "student_t"] = "normal"
     units: UnitsLike = "metric"
     measure: Measure | None = None
 
@@ -44,6 +47,8 @@ class EquationDescription(Description):
         form = self.equation_form
         if not isinstance(self.response, str) or not isinstance(self.group, str | None):
             raise DataError("response and group must each be the name of one column.")
+        if self.covariates or self.family != "normal":
+            raise DataError("A tree equation has normal errors and no covariates.")
         if self.response in (*SAMPLE_DIMS, "row", "sigma", *form.coefficients):
             raise DataError(
                 f"The name {self.response!r} is taken by the results. Choose another "
@@ -67,7 +72,12 @@ class EquationDescription(Description):
 
     @property
     def column_names(self) -> list[str]:
-        return [*self.equation_form.predictors, self.response, *filter(None, [self.group])]
+        return [*self.equation_form.predictors, self.response, *self.context_columns]
+
+    @property
+    def context_columns(self) -> list[str]:
+        """The columns that the groups and covariates may be read from."""
+        return [*group_columns(self.group), *self.covariates]
 
     @property
     def parameters(self) -> Parameters:

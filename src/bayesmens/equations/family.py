@@ -5,7 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmens.equations import form_factors
+from bayesmens.equations.felled_files import RAW_COLUMNS, from_billets, from_discs, from_sections
 from bayesmens.equations.forms import Form, Term
+from bayesmens.equations.given import GivenEquation
 from bayesmens.equations.model import TreeEquation
 from bayesmens.equations.published import published_prior
 from bayesmens.equations.ranking import rank_forms
@@ -33,7 +36,11 @@ def lookup_table(
     shown = found.formatted()
     if height is not None:
         shown = shown.rename(columns="height {:g}".format)
-    note = ["A star marks a size outside the fitted trees."] if found.cells["outside"].any() else []
+    marks = {
+        "outside": "A star marks a size outside the fitted trees.",
+        "not_positive": "A dagger marks a cell where the equation is not positive.",
+    }
+    note = [text for mark, text in marks.items() if found.cells[mark].any()]
     return [
         Section("lookup_table", found.title, found.cells, note, shown.rename_axis(columns=None))
     ]
@@ -86,6 +93,25 @@ def _read_published_prior(name: str, given: Mapping[str, Any], units: UnitsLike)
         return published_prior(given["published"], units=units, df=given.get("df"))
 
 
+def _from_coefficients(
+    model: TreeEquation,
+    coefficients: Mapping[str, float],
+    sigma: float | None = None,
+    covariance: Sequence[Sequence[float]] | None = None,
+    corrected: bool = False,
+    ranges: Mapping[str, Sequence[float]] | None = None,
+) -> GivenEquation:
+    return model.from_coefficients(
+        coefficients, sigma=sigma, covariance=covariance, corrected=corrected, ranges=ranges
+    )
+
+
+def _from_form_factor(
+    form_factor: float, standard_error: float | None = None, tree_sd: float | None = None
+) -> GivenEquation:
+    return form_factors.form_factor(form_factor, standard_error=standard_error, tree_sd=tree_sd)
+
+
 FAMILY = Family(
     model=TreeEquation,
     example=packaged_example(__package__),
@@ -98,4 +124,7 @@ FAMILY = Family(
     },
     options={"form": _read_form},
     priors={"published": _read_published_prior},
+    ready_made={"coefficients": _from_coefficients, "form_factor": _from_form_factor},
+    derived_tables={"billets": from_billets, "sections": from_sections, "discs": from_discs},
+    raw_columns=RAW_COLUMNS,
 )

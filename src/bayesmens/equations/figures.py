@@ -9,17 +9,19 @@ import pandas as pd
 from bayesmens.equations import forms
 from bayesmens.equations.data import read_predictors
 from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.given import GivenEquation
 from bayesmens.errors import check_choice
 from bayesmens.inference.summary import COLUMNS, summary_statistics
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require
 from bayesmens.tables.table import Array
-from bayesmens.tables.units import unit_label
+from bayesmens.tables.units import conversion, unit_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _GRID = 64
+_ORDINARY_SIZES = {"dbh": (10, 60), "height": (10, 30)}  # cm and m
 
 
 @plot
@@ -46,7 +48,8 @@ def plot_equation(fit: EquationFit, *, prob: float = 0.95, group: str | None = N
     canvas.band(axes, x, mean, f"The mean, {level}", 0.4)
     axes.plot(x, mean["median"], color=BAYESIAN)
     classical = fit.classical.predict(fit.model.as_table(line), target="mean").summary()["estimate"]
-    axes.plot(x, classical, "--", color=CLASSICAL, label="Least squares")
+    source = "As given" if isinstance(fit, GivenEquation) else "Least squares"
+    axes.plot(x, classical, "--", color=CLASSICAL, label=source)
     if trees:
         axes.plot(size(trees), response, label="Felled trees", **canvas.dots(len(response)))
     dbh, height = (unit_label(model.units, name) for name in ("dbh", "height"))
@@ -90,10 +93,20 @@ def _felled(fit: EquationFit, group: str | None) -> tuple[dict[str, Array], Arra
     return trees, table.numbers(model.response)[kept]
 
 
+def _range_to_draw(fit: EquationFit, name: str) -> Array:
+    """The fitted range; or that of ordinary trees, if a given equation came with none."""
+    limits = np.array(fit.classical.ranges[name])
+    if np.isfinite(limits).all():
+        return limits
+    if name not in _ORDINARY_SIZES:
+        return np.ones(2)
+    return np.multiply(_ORDINARY_SIZES[name], conversion(name, "metric", fit.model.units))
+
+
 def _along_the_trend(fit: EquationFit, trees: forms.Trees) -> dict[str, Array]:
     names = fit.model.equation_form.predictors
     if not trees or np.ptp(trees["dbh"]) == 0:
-        trees = {name: np.array(fit.classical.ranges[name]) for name in names}
+        trees = {name: _range_to_draw(fit, name) for name in names}
     line = {name: np.full(_GRID, np.median(trees[name])) for name in names}
     if "height" not in names:
         return line | {"dbh": np.linspace(trees["dbh"].min(), trees["dbh"].max(), _GRID)}

@@ -20,8 +20,9 @@ from bayesmens.equations.lookup import LookupTable, lookup_table
 from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
 from bayesmens.errors import check_choice
 from bayesmens.inference.codec import stored
+from bayesmens.inference.covariates import Covariate
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.grouping import warn_of_near_misses
+from bayesmens.inference.grouping import GroupFactor, warn_of_near_misses
 from bayesmens.inference.linear.posterior import normal_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
@@ -60,6 +61,35 @@ class EquationFit(Fit):
     classical: EquationClassical
 
     directions: Array | None = None
+
+    @property
+    def group_factors(self) -> tuple[GroupFactor, ...]:
+        """The ways in which the trees were grouped."""
+        return () if self.model.group is None else (GroupFactor((self.model.group,)),)
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """The covariates, with the labels that were fitted."""
+        return self.classical.covariates
+
+    @property
+    def has_coefficient_error(self) -> bool:
+        """Whether the draws carry the error of the coefficients."""
+        return True
+
+    @property
+    def has_scatter(self) -> bool:
+        """Whether the scatter of single trees is known."""
+        return True
+
+    def errors_left_out(self) -> list[str]:
+        """The errors that a fit would carry and this equation does not, a sentence for each."""
+        return []
+
+    @property
+    def _not_counted(self) -> str:
+        left_out = self.errors_left_out()
+        return " ".join(["Not counted:", *left_out]) if left_out else ""
 
     def predict(
         self,
@@ -122,9 +152,9 @@ class EquationFit(Fit):
         def summary(table: Table, trees: forms.Trees) -> pd.DataFrame:
             return self._predict(table, trees, PredictOptions.of(target, seed)).summary(prob)
 
-        return lookup_table(
-            self.model, self.classical.ranges, summary, dbh, height, at, target, prob
-        )
+        location = self._typical_location
+        found = lookup_table(self.classical, summary, location, dbh, height, at, target, prob)
+        return replace(found, note=self._not_counted)
 
     def loo(self) -> Any:
         """ArviZ's leave-one-out score, on the response's own scale so that all forms compare."""

@@ -5,6 +5,8 @@ from typing import Protocol, Self, runtime_checkable
 from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
+from bayesmens.inference.covariates import Covariate
+from bayesmens.inference.grouping import GroupFactor
 from bayesmens.tables.units import UnitsLike
 
 
@@ -19,6 +21,25 @@ class FittedEquation(Protocol):
     @property
     def classical(self) -> EquationClassical:
         """Its point estimates, and the ``ranges`` of the trees that they hold for."""
+
+    @property
+    def group_factors(self) -> tuple[GroupFactor, ...]:
+        """Its grouping factors, which `context.read_context` reads."""
+
+    @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        """Its covariates, likewise."""
+
+    @property
+    def has_coefficient_error(self) -> bool:
+        """Whether its draws carry the error of its coefficients."""
+
+    @property
+    def has_scatter(self) -> bool:
+        """Whether the scatter of single trees is known."""
+
+    def errors_left_out(self) -> list[str]:
+        """The errors that it does not carry, a sentence for each."""
 
     def curves(self, units: UnitsLike | None = None) -> Curves:
         """Its draws, which take and give ``units``."""

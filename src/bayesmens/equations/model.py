@@ -1,12 +1,16 @@
 """A tree equation, with its verbs."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
+
+from numpy.typing import ArrayLike
 
 from bayesmens.equations.classical import EquationClassical, fit_classical
 from bayesmens.equations.data import read_felled
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.given import GivenEquation, given_equation
 from bayesmens.equations.prediction import predict_from_priors
 from bayesmens.equations.sampling import fit_equation
 from bayesmens.equations.variance_power import power_by_grouping
@@ -124,6 +128,52 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         return fit_classical(
             self, read_felled(self, *self.open_tables(trees), grouped=False), estimator
         )
+
+    def from_coefficients(
+        self,
+        coefficients: Mapping[str, float],
+        *,
+        sigma: float | None = None,
+        covariance: ArrayLike | None = None,
+        corrected: bool = False,
+        ranges: Mapping[str, Sequence[float]] | None = None,
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int = 0,
+    ) -> GivenEquation:
+        """A published equation, to use wherever a fit goes.
+
+        Parameters
+        ----------
+        coefficients
+            By name, for this form and these units. Logarithms are natural ones.
+        sigma
+            The residual SD on the form's scale, with the model's variance power. Without it the
+            scatter of single trees is not counted, and a log form's bias is not corrected.
+        covariance
+            Of the coefficients, in the form's order. Without it they are taken as exact.
+        corrected
+            True if the coefficients already give the mean tree, as when a log form's correction
+            factor is part of its intercept. The bias is then not corrected again.
+        ranges
+            The least and greatest predictors that it holds for: ``{"dbh": (5, 60)}``.
+        draws, chains, seed
+            The draws that carry the covariance.
+
+        Returns
+        -------
+        GivenEquation
+            Which prints the errors that it does not carry.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> equation = bm.TreeEquation("power").from_coefficients({"b0": -8.5, "b1": 2.4})
+        >>> equation.predict({"dbh": 30}).summary()["estimate"].round(3).item()
+        0.714
+        """
+        run = Run("exact", draws, chains, seed)
+        return given_equation(self, coefficients, sigma, covariance, corrected, ranges, run)
 
     def to_pymc(self, trees: TableLike) -> "pm.Model":
         """The generative model, with one observed value for each tree, on the form's scale."""

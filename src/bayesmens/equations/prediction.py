@@ -65,11 +65,16 @@ def predict_from_priors(
     return predict_trees(model, curves, table, trees, (chains, draws), options)
 
 
+def is_not_positive(model: EquationDescription, location: Array) -> Array:
+    """Where a straight or square-root form has run through zero."""
+    return (location <= 0) & (model.equation_form.transform != "log")
+
+
 def warn_if_not_positive(model: EquationDescription, location: Array, table: Table) -> None:
     """Warn where a straight or square-root form has run through zero."""
-    if model.equation_form.transform != "log" and (location <= 0).any():
+    if (wrong := is_not_positive(model, location)).any():
         warn(
-            f"The equation is not positive for {table.where(location <= 0)}, "
+            f"The equation is not positive for {table.where(wrong)}, "
             f"so its {model.response} there means nothing. A log form stays positive."
         )
 

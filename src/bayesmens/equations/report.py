@@ -4,8 +4,10 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from bayesmens.equations import forms
+from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.figures import plot_equation
 from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.given import GivenEquation
 from bayesmens.errors import check_choice
 from bayesmens.inference.display import format_number
 from bayesmens.presentation.canvas import with_unit
@@ -45,6 +47,9 @@ class EquationReport(Report[EquationFit]):
         for name in form.coefficients:
             value = format_number(self.summary.loc[name, "estimate"])
             equation = equation.replace(f" {name}", f" {value}", 1)
+        equation = equation.replace("+ -", "− ")
+        if isinstance(fit, GivenEquation):
+            return [f"The equation, from given coefficients, is {equation}."]
         ranges = " and ".join(
             f"{name} from {format_number(low)} to {format_number(high)} "
             + unit_label(model.units, name)
@@ -53,7 +58,7 @@ class EquationReport(Report[EquationFit]):
         )
         said = [
             f"From {fit.classical.least_squares.count:,} trees, with {ranges}, the equation is "
-            f"{equation.replace('+ -', '− ')}."
+            f"{equation}."
         ]
         if slopes := [name for name in form.coefficients if name != "b0"]:
             said.append("; ".join(f"{name} is {self.stated(name)}" for name in slopes) + ".")
@@ -69,7 +74,13 @@ class EquationReport(Report[EquationFit]):
         return said
 
     def included(self) -> list[str]:
-        model = self.fit.model
+        fit, model = self.fit, self.fit.model
+        if isinstance(fit, GivenEquation):
+            given = {
+                "Uncertainty in the coefficients.": fit.has_coefficient_error,
+                "For a new tree, the scatter of single trees.": fit.has_scatter,
+            }
+            return [text for text, is_given in given.items() if is_given]
         return [
             "Uncertainty in the coefficients and in the residual variance.",
             "For a new tree, the scatter of single trees about the equation.",
@@ -83,6 +94,7 @@ class EquationReport(Report[EquationFit]):
 
     def left_out(self) -> list[str]:
         return [
+            *self.fit.errors_left_out(),
             "The choice of the equation's form, which matters most outside the fitted sizes.",
             "Errors in measuring the trees.",
             "Differences between the felled trees and those that the equation is used for.",
@@ -103,6 +115,8 @@ class EquationReport(Report[EquationFit]):
 
     def sections(self) -> list[Section]:
         classical = self.fit.classical
+        if not isinstance(classical, EquationClassical):
+            return []
         scores = (
             f"Adjusted R² is {classical.adjusted_r2:.4f}, and the Furnival index "
             f"{format_number(classical.furnival)}."

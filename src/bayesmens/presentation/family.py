@@ -35,6 +35,14 @@ class Family:
         Further ways to write a prior, by the key that marks them. They also get the model's units.
     fitted_first
         Options that are themselves fits, and the type of model that each is a fit of.
+    ready_made
+        Ways for another model's file to make such a fit with no data, by the key that marks them.
+        A function's parameters are the section's keys, but for ``model``, which is the section's.
+    derived_tables
+        Ways to work a table out from others, by the key that marks them. A function takes the model
+        and the entries of ``[columns]`` that are in ``raw_columns``; then the table's keys.
+    raw_columns
+        The columns that only those other tables have.
     """
 
     model: type[Model[Any, Any]]
@@ -44,6 +52,9 @@ class Family:
     options: Mapping[str, Reader] = field(default_factory=dict)
     priors: Mapping[str, Reader] = field(default_factory=dict)
     fitted_first: Mapping[str, str] = field(default_factory=dict)
+    ready_made: Mapping[str, Callable[..., Fit]] = field(default_factory=dict)
+    derived_tables: Mapping[str, Reader] = field(default_factory=dict)
+    raw_columns: tuple[str, ...] = ()
 
 
 def packaged_example(package: str | None, name: str = "model.toml") -> str:
