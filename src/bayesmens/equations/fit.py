@@ -240,6 +240,7 @@ class EquationFit(Fit):
         prediction = predict_trees(self.model, self.curves(), table, trees, self.run.shape, options)
         return replace(
             prediction,
+            caveat=self._not_counted or prediction.caveat,
             heavy={self.model.response: self.has_heavy_predictions()},
             estimate_classically=partial(
                 self.classical.predict_checked, table, trees, options.target

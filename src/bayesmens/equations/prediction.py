@@ -9,7 +9,12 @@ from bayesmens.equations.data import group_directions, power_prior, read_predict
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import warn
-from bayesmens.inference.prediction import Prediction, PredictOptions, prediction_rows
+from bayesmens.inference.prediction import (
+    INDEPENDENT_ROWS,
+    Prediction,
+    PredictOptions,
+    prediction_rows,
+)
 from bayesmens.inference.priors import draw_prior
 from bayesmens.inference.run import stream
 from bayesmens.tables.options import whole_number
@@ -34,6 +39,7 @@ def predict_trees(
         shape=shape,
         quantities=(name,),
         additive=() if model.response_measure == "height" else (name,),
+        caveat=INDEPENDENT_ROWS if model.group is None else "",
     )
 
 
