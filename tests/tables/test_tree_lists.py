@@ -8,7 +8,8 @@ import pytest
 
 import bayesmens as bm
 from bayesmens.tables.table import Table
-from bayesmens.tables.tree_lists import PlotShape, read_tree_list
+from bayesmens.tables.tree_lists import read_tree_list
+from bayesmens.tables.tree_options import PlotShape
 
 PLOTS = pd.DataFrame({"plot": [1, 2, 3], "area": 0.04})
 TREES = pd.DataFrame({"plot": [1, 1, 1, 2], "dbh": [10.0, 20, 30, 40]})

@@ -15,7 +15,7 @@ from bayesmens.surveys.design import ByStratum, Design, by_stratum
 from bayesmens.tables.dbh_classes import usual_width
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Table, TableLike
-from bayesmens.tables.tree_lists import PlotShape
+from bayesmens.tables.tree_options import PlotShape
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 _NOT_IN_A_CRUISE = ("probability", "auxiliary", "cluster")

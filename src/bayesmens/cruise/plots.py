@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.surveys.data import Sample, members, stratum_codes, stratum_values
+from bayesmens.surveys.data import members, stratum_codes, stratum_values
 from bayesmens.surveys.design import ByStratum, Design
+from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array, Table
 
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")

@@ -13,7 +13,8 @@ from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.prediction import Draws
 from bayesmens.inference.quantities import SAMPLE_DIMS
 from bayesmens.tables import read_table
-from bayesmens.tables.table import Array, Table, as_label
+from bayesmens.tables.labels import as_label
+from bayesmens.tables.table import Array, Table
 
 type PricesLike = (
     Mapping[str, Any] | pd.Series | pd.DataFrame | xr.Dataset | Draws | str | os.PathLike[str]

@@ -23,6 +23,7 @@ from bayesmens.inference.prediction import (
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.inference.summary import side_by_side, summary_statistics, summary_table
+from bayesmens.tables.ranges import Ranges
 from bayesmens.tables.table import Array, TableLike
 
 _LISTS_PER_BATCH = 16  # their draws stay in the processor's cache
@@ -56,6 +57,11 @@ class _Value(Displayed):
         sums = {"total": regression + residual, "regression": regression, "residual": residual}
         table = pd.DataFrame(sums, index=self._prices.labels)
         return table.iloc[0].rename(None) if self._prices.labels is None else table
+
+    @property
+    def ranges(self) -> Ranges:
+        """The least and greatest value of each predictor among the fitted logs."""
+        return self._regressions.ranges
 
     @property
     def index(self) -> pd.Index:

@@ -9,7 +9,8 @@ import pandas as pd
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.stands.description import YieldDescription
 from bayesmens.tables.table import Array, Table
-from bayesmens.tables.tree_lists import PlotShape, percentile_93, read_tree_list
+from bayesmens.tables.tree_lists import percentile_93, read_tree_list
+from bayesmens.tables.tree_options import PlotShape
 from bayesmens.tables.units import (
     METRIC,
     UnitsLike,

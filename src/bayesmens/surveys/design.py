@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.codec import stored
+from bayesmens.tables.labels import as_label
 from bayesmens.tables.options import number
-from bayesmens.tables.table import as_label
 
 # One number for every stratum, a column's name, or a number for each stratum's label.
 type ByStratum = float | str | Mapping[Any, float]

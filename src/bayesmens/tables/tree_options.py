@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayesmens.errors import DataError
+from bayesmens.tables.labels import as_label
 from bayesmens.tables.options import number
-from bayesmens.tables.table import as_label
 
 type Exclusions = Mapping[str, Sequence[str | float | bool] | str | float | bool]
 type PlotKey = Sequence[str] | str | Mapping[str, Sequence[str] | str]

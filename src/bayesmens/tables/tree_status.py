@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesmens.errors import DataError, listing
 from bayesmens.tables.cells import plain_name
-from bayesmens.tables.table import Array, Table, as_label
+from bayesmens.tables.labels import as_label
+from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_options import Exclusions, as_exclusions
 
 YES = ("1", "true", "yes", "y", "t", "x")
