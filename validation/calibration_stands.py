@@ -70,7 +70,8 @@ def yield_trial(rng: np.random.Generator, run: Run) -> tuple[dict, dict]:
         ),
         "volume": np.full(len(visit), np.nan),
     }
-    plots = Plots(np.arange(PLOTS), stand | {"age": age, "planted": planted}, trees)
+    stand |= {"age": age, "planted": planted, "volume": np.full(PLOTS, np.nan)}
+    plots = Plots(np.arange(PLOTS), stand, trees)
     return truth, draws_by_row(fit_plots(bm.YieldModel(priors=PRIORS), run, plots))
 
 

@@ -87,7 +87,7 @@ def _stand_table_errors(models: dict, plots: pd.DataFrame, trees: pd.DataFrame) 
             prediction = predict_plots(fit, held_out, ("stems", "dominant_height"))
             predicted[name] = prediction.stand_table(EDGES).draws["stems"].mean(["chain", "draw"])
             if name == "likelihood":
-                chain = Simulation(fit.classical.chain(), prediction.source.inputs, "median")
+                chain = Simulation(fit.classical.chain(), "median", inputs=prediction.source.inputs)
                 table = chain.by_class(np.r_[0, EDGES, np.inf], slice(None), run.rng())
                 predicted["least squares"] = table["stems"][..., 0].T
         for name, stems in predicted.items():

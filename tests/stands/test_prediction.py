@@ -122,11 +122,6 @@ def test_the_average_stand_has_the_thick_trees_of_new_ones(thick_tree_gaps):
     assert_matches(thick_tree_gaps[..., -2:].sum("dbh_class"), 0)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="The fixed rule over the residuals is 2% low above 30 cm, which is 0.6% of the volume.",
-)
 def test_the_average_stand_has_the_thickest_trees_of_rare_new_ones(thick_tree_gaps):
     assert_matches(thick_tree_gaps[..., -1], 0)
 

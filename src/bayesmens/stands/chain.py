@@ -1,60 +1,60 @@
 """The chain of equations as array code, from a stand's inputs to its volume.
 
 Parameters have the sample as their last axis, and stand variables have axes (stand, sample).
+A stand is what its *departures* from the equations make it. They are on each equation's own scale,
+under the equation's name; that of "height" is the plot's effect. A missing one is zero.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bayesmens.equations.curves import Curves
-from bayesmens.stands.description import SIZES
-from bayesmens.stands.system import TERMS, Variables, quadratic_mean, surviving
+from bayesmens.inference.linear.effects import level_effects
+from bayesmens.stands.description import SIZES, response_of
+from bayesmens.stands.equation import Equation
+from bayesmens.stands.terms import Variables, quadratic_mean, surviving
+from bayesmens.stands.volume import TreeYields
 from bayesmens.stands.weibull import Weibull, recovered
 from bayesmens.tables.table import Array
-from bayesmens.tables.units import METRIC, Units, basal_area_factor, conversion
+from bayesmens.tables.units import (
+    METRIC,
+    Units,
+    UnitsLike,
+    as_units,
+    basal_area_factor,
+    conversion,
+)
 
-# The standard normal deviates that make one new stand what it is.
-RESIDUALS = ("survival", *SIZES, "plot", "trees")
 ADJUSTMENTS = ("fallback", "reordered", "dmin_at_limit")
-
 LEAST_RATIO = 1.02  # between Dmin, the quadratic mean diameter and D93
-_NODES = 8
 
-
-@dataclass(frozen=True, eq=False)
-class Equation:
-    """Draws of one regression: ``coefficients`` has axes (term, sample)."""
-
-    terms: tuple[str, ...]
-    coefficients: Array
-    sigma: Array
-
-    def location(self, variables: Variables) -> Array:
-        # In order, so that the terms which vary by tree are added last, to the smaller sum.
-        total = np.zeros(())
-        for term, coefficient in zip(self.terms, self.coefficients, strict=True):
-            total = total + coefficient * TERMS[term](variables)
-        return total
-
-    def mapped(self, function: Callable[[Array], Array]) -> "Equation":
-        return Equation(self.terms, function(self.coefficients), function(self.sigma))
+_ZERO = np.zeros(())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chain:
-    """Draws of the whole system. The deterministic chain is one draw with no residual spread."""
+    """Draws of the whole system. The deterministic chain is one draw."""
 
     equations: Mapping[str, Equation]
     plot_sd: Array
     volume: Curves | None
     min_dbh: float
     units: Units
-    stems_may_exceed_planted: bool
+    stems_may_exceed_planted: bool = False
     scatter: tuple[str, ...] = ("heights", "volume_equation")  # what single trees vary by
     heavy: frozenset[str] = frozenset()  # the equations whose predictions have no usable SD
+
+    @classmethod
+    def bare(cls, samples: int, min_dbh: float, units: UnitsLike) -> Self:
+        """A chain with no equations, which adds nothing to a stand."""
+        plot_sd = np.zeros(samples)
+        return cls(
+            equations={}, plot_sd=plot_sd, volume=None, min_dbh=min_dbh, units=as_units(units)
+        )
 
     @property
     def samples(self) -> int:
@@ -62,13 +62,43 @@ class Chain:
 
     @property
     def has_weibull(self) -> bool:
-        return all(name in self.equations for name in SIZES)
+        return "d93" in self.equations and "dmin" in self.equations
+
+    @cached_property
+    def tree_yields(self) -> TreeYields | None:
+        """The volume of the Weibull's trees, if the equations reach that far."""
+        if self.volume is None or not self.has_weibull:
+            return None
+        if "height" not in self.volume.form.predictors:
+            return TreeYields(self.volume, None, self.scatter)
+        heights = self.equations.get("height")
+        return None if heights is None else TreeYields(self.volume, heights, self.scatter)
+
+    @property
+    def yields(self) -> tuple[str, ...]:
+        """The volume and its like, from the trees or else from the plots' totals."""
+        if self.tree_yields is not None:
+            return self.tree_yields.quantities
+        return ("volume",) if "stand_volume" in self.equations else ()
 
     @property
     def has_volume(self) -> bool:
-        if self.volume is None or not self.has_weibull:
-            return False
-        return "height" in self.equations or "height" not in self.volume.form.predictors
+        return bool(self.yields)
+
+    @property
+    def completed_quantities(self) -> tuple[str, ...]:
+        """What `completed` adds to a summary."""
+        diameters = [name for name in ("d93", "dmin") if name in self.equations]
+        weibull = ("a", "b", "c") if self.has_weibull else ()
+        return (*diameters, *self.yields, *weibull)
+
+    @property
+    def deviate_names(self) -> tuple[str, ...]:
+        """The standard normal deviates that `completed` can need."""
+        names = ["d93", "dmin", "plot", "trees"]
+        if "stand_volume" in self.equations:
+            names.append("stand_volume")
+        return tuple(names)
 
     def heavy_quantities(self, inputs: Variables) -> dict[str, Array]:
         """For each stand variable, the stands for which it follows from a `heavy` equation."""
@@ -76,15 +106,14 @@ class Chain:
         stems = np.isfinite(inputs["planted"]) & ("survival" in self.heavy)
         stems &= self.stems_may_exceed_planted  # or else those planted bound them
         basal_area = height | stems | ("basal_area" in self.heavy)
-        volume = basal_area | bool({"height", "volume"} & self.heavy)
+        volume = basal_area | bool({"height", "volume", "stand_volume"} & self.heavy)
         return {
             "dominant_height": height,
             "stems": stems,
             "basal_area": basal_area,
             "d93": basal_area | ("d93" in self.heavy),
             "dmin": basal_area,  # it is below the quadratic mean, whatever its own equation says
-            "volume": volume,
-            "mai": volume,
+            **dict.fromkeys((*self.yields, "mai"), volume),
         }
 
     def take(self, samples: Array) -> Self:
@@ -99,68 +128,53 @@ class Chain:
             volume=self.volume and self.volume.take(samples),
         )
 
-    def stand(self, inputs: Variables, deviates: Mapping[str, Array]) -> dict[str, Array]:
-        """Every stand variable that the fitted equations reach, and the `ADJUSTMENTS` made."""
-        stand = self._height_and_stems(inputs, deviates["survival"])
-        limit = self.min_dbh
-        for name in SIZES:
-            if name not in self.equations:
-                return stand
-            equation = self.equations[name]
-            drawn = np.exp(equation.location(stand) + equation.sigma * deviates[name])
-            if name == "basal_area":
-                least = basal_area_factor(self.units) * stand["stems"] * (LEAST_RATIO * limit) ** 2
-                stand[name], stand["reordered"] = np.maximum(drawn, least), drawn < least
-                stand["dq"] = quadratic_mean(stand, self.units)
-            elif name == "d93":
-                stand[name] = np.maximum(drawn, LEAST_RATIO * stand["dq"])
-                stand["reordered"] |= drawn < stand[name]
-            else:
-                stand[name] = np.maximum(np.minimum(drawn, stand["dq"] / LEAST_RATIO), limit)
-                stand["reordered"] |= drawn > stand[name]
-                stand["dmin_at_limit"] = drawn < limit
-        weibull, fallback = recovered(stand["dmin"] / 2, stand["dq"], stand["d93"], limit)
-        stand |= {"a": weibull.a, "b": weibull.b, "c": weibull.c, "fallback": fallback}
-        stand["plot_effect"] = self.plot_sd * deviates["plot"]
-        if self.has_volume:
-            stand["volume"] = self._volume(stand, inputs["area"], deviates["trees"])
-        return stand
+    def departures(self, deviates: Variables) -> dict[str, Array]:
+        """From standard normal deviates. That of the "trees" stays standard."""
+        found = {
+            name: equation.sigma * deviates[name]
+            for name, equation in self.equations.items()
+            if name in deviates
+        }
+        found["height"] = self.plot_sd * deviates.get("plot", _ZERO)
+        found["trees"] = deviates.get("trees", _ZERO)
+        return found
 
-    def weibull(self, stand: Variables) -> Weibull:
-        return Weibull(stand["a"], stand["b"], stand["c"], self.min_dbh)
+    def residuals(self, measured: Variables) -> dict[str, Array]:
+        """The departures of measured stands, with NaN where a variable was not measured."""
+        known = dict.fromkeys((*SIZES, "volume"), np.array(np.nan)) | dict(measured)
+        return {
+            name: np.log(known[response_of(name)]) - self.equations[name].location(known)
+            for name in (*SIZES, "stand_volume")
+            if name in self.equations
+        }
 
-    def median_height(self, stand: Variables, dbh: Array) -> Array:
-        """The median height of the stand's trees of this dbh."""
-        return np.exp(
-            self.equations["height"].location({**stand, "dbh": dbh}) + stand["plot_effect"]
-        )
+    def height_effect(self, measured: Variables, trees: Variables) -> tuple[Array, Array]:
+        """The mean and SD of each stand's plot effect, given the heights of some of its trees."""
+        equation, count = self.equations["height"], len(measured["stems"])
+        stand = {**measured, "dq": quadratic_mean(measured, self.units)}
+        has_height = np.isfinite(trees["height"])
+        visit = trees["visit"][has_height]
+        counts = np.bincount(visit, minlength=count)[:, None]
 
-    def tree_volume(self, stand: Variables, dbh: Array) -> tuple[Array, Array]:
-        """The mean and variance of the volume of the stand's trees of this dbh.
+        def geometric_mean(name: str) -> Array:
+            sums = np.bincount(visit, np.log(trees[name][has_height]), count)
+            return np.exp(sums[:, None] / np.maximum(counts, 1))
 
-        A mean below zero, which a straight line gives the smallest trees, counts as zero.
-        """
-        assert self.volume is not None
-        if "height" not in self.volume.form.predictors:
-            mean, variance = self.volume.moments({"dbh": dbh})
-            return np.maximum(mean, 0), variance * ("volume_equation" in self.scatter)
-        # Two-point Gauss–Hermite over the height's residual, whose error is of order sigma⁴ / 12.
-        height, step = self.median_height(stand, dbh), np.exp(self.equations["height"].sigma)
-        short, variance = self.volume.moments({"dbh": dbh, "height": height / step})
-        tall, more = self.volume.moments({"dbh": dbh, "height": height * step})
-        variance = (variance + more) * (0.5 * ("volume_equation" in self.scatter))
-        variance += (tall - short) ** 2 * (0.25 * ("heights" in self.scatter))
-        return np.maximum((short + tall) / 2, 0), variance
+        # The equation is linear in ln dbh, so the mean residual is that of the mean tree.
+        expected = equation.location(stand | {"dbh": geometric_mean("dbh")})
+        sums = np.where(counts > 0, counts * (np.log(geometric_mean("height")) - expected), 0)
+        mean, variance = level_effects(counts, sums, equation.sigma, self.plot_sd)
+        return mean, np.sqrt(variance)
 
-    def _height_and_stems(self, inputs: Variables, deviate: Array) -> dict[str, Array]:
+    def height_and_stems(self, inputs: Variables, departures: Variables) -> dict[str, Array]:
+        """Those given; or else from the site index, and from the stems planted or once counted."""
         age, height, stems = inputs["age"], inputs["dominant_height"], inputs["stems"]
         if np.isfinite(inputs["site_index"]).any():
-            slope = self.equations["dominant_height"].coefficients[1]
+            slope = self.equations["dominant_height"].coefficient("inverse_sqrt_age")
             grown = inputs["site_index"] * np.exp(slope * (age**-0.5 - inputs["index_age"] ** -0.5))
             height = np.where(np.isnan(height), grown, height)
         if np.isfinite(inputs["planted"]).any():
-            survival = self.equations["survival"]
-            mortality = survival.location(inputs) + survival.sigma * deviate
+            mortality = self._predicted("survival", inputs, departures)
             if not self.stems_may_exceed_planted:
                 mortality = np.maximum(mortality, 0)
             stems = np.where(
@@ -168,25 +182,76 @@ class Chain:
             )
         if np.isfinite(inputs.get("stems_age", np.nan)).any():
             # The survival curve through a count at a known age: ln N = (1 − βA) ln T at both ages.
-            rate = self.equations["survival"].coefficients[0]
+            rate = self.equations["survival"].coefficient("age")
             lost = rate * (age - inputs["stems_age"]) / (1 - rate * inputs["stems_age"])
             stems = surviving(stems, lost, self.units)
         return {"age": age, "dominant_height": height, "stems": stems}
 
-    def _volume(self, stand: Variables, area: Array, deviate: Array) -> Array:
-        dbh, weights = self.weibull(stand).nodes(_NODES)
-        mean = variance = square = np.zeros(())
-        for diameter, weight in zip(dbh, weights, strict=True):  # one at a time stays in the cache
-            tree_mean, tree_variance = self.tree_volume(stand, diameter)
-            mean, variance = mean + weight * tree_mean, variance + weight * tree_variance
-            square = square + weight * diameter**2
-        # Volume is nearly proportional to dbh², whose mean is known, so the rule's error cancels.
-        volume = stand["stems"] * mean * stand["dq"] ** 2 / square
-        if not np.any(deviate):
-            return volume
-        # The trees' own scatter, over the stand's area, or over a hectare if that is unknown.
-        trees = stand["stems"] * np.where(
-            np.isnan(area), conversion("area", METRIC, self.units), area
-        )
-        spread = np.log1p(variance / (trees * np.maximum(mean, 1e-100) ** 2))
-        return volume * np.exp(np.sqrt(spread) * deviate - spread / 2)
+    def stand(self, inputs: Variables, departures: Variables) -> dict[str, Array]:
+        """Every stand variable that the fitted equations reach, and the `ADJUSTMENTS` made.
+
+        Any of the `SIZES` among the ``inputs`` is taken as measured.
+        """
+        state = self.height_and_stems(inputs, departures)
+        if "basal_area" not in self.equations:
+            return state
+        state |= {name: inputs[name] for name in (*SIZES, "area") if name in inputs}
+        state["basal_area"] = self._size("basal_area", state, departures)
+        stand = self.completed(state, departures)
+        stand["basal_area"] = _unless_measured(inputs, "basal_area", stand["basal_area"])
+        return stand
+
+    def completed(self, state: Variables, departures: Variables) -> dict[str, Array]:
+        """The diameters and volume of stands of known age, dominant height, stems and basal area.
+
+        ``state`` may also have an ``area``, and a measured ``d93``, ``dmin`` or ``volume``, with
+        NaN where there is none. What was measured is returned as it is, even where the Weibull
+        had to be moved.
+        """
+        stand, limit = dict(state), self.min_dbh
+        least = basal_area_factor(self.units) * state["stems"] * (LEAST_RATIO * limit) ** 2
+        stand["basal_area"] = np.maximum(state["basal_area"], least)
+        stand["reordered"] = state["basal_area"] < least
+        stand["dq"] = quadratic_mean(stand, self.units)
+        if "d93" in self.equations:
+            drawn = self._size("d93", stand, departures)
+            stand["d93"] = np.maximum(drawn, LEAST_RATIO * stand["dq"])
+            stand["reordered"] = stand["reordered"] | (drawn < stand["d93"])
+        if self.has_weibull:
+            drawn = self._size("dmin", stand, departures)
+            stand["dmin"] = np.maximum(np.minimum(drawn, stand["dq"] / LEAST_RATIO), limit)
+            stand["reordered"] = stand["reordered"] | (drawn > stand["dmin"])
+            stand["dmin_at_limit"] = drawn < limit
+            weibull, fallback = recovered(stand["dmin"] / 2, stand["dq"], stand["d93"], limit)
+            stand |= {"a": weibull.a, "b": weibull.b, "c": weibull.c, "fallback": fallback}
+            stand["plot_effect"] = departures.get("height", _ZERO)
+        stand |= self._volumes(stand, departures)
+        for name in stand.keys() & {"d93", "dmin", "volume"}:
+            stand[name] = _unless_measured(state, name, stand[name])
+        return stand
+
+    def weibull(self, stand: Variables) -> Weibull:
+        return Weibull(stand["a"], stand["b"], stand["c"], self.min_dbh)
+
+    def _predicted(self, name: str, stand: Variables, departures: Variables) -> Array:
+        return self.equations[name].location(stand) + departures.get(name, _ZERO)
+
+    def _size(self, name: str, stand: Variables, departures: Variables) -> Array:
+        return _unless_measured(stand, name, np.exp(self._predicted(name, stand, departures)))
+
+    def _volumes(self, stand: Variables, departures: Variables) -> dict[str, Array]:
+        if self.tree_yields is not None:
+            # The trees' own scatter, over the stand's area, or over a hectare if that is unknown.
+            hectare = np.array(conversion("area", METRIC, self.units))
+            trees = stand["stems"] * _unless_measured(stand, "area", hectare)
+            deviate = departures.get("trees", _ZERO)
+            return self.tree_yields.of_stand(stand, self.weibull(stand), trees, deviate)
+        if "stand_volume" in self.equations:
+            return {"volume": np.exp(self._predicted("stand_volume", stand, departures))}
+        return {}
+
+
+def _unless_measured(stand: Variables, name: str, otherwise: Array) -> Array:
+    if name not in stand:
+        return otherwise
+    return np.where(np.isnan(stand[name]), otherwise, stand[name])

@@ -7,7 +7,8 @@ from bayesmens.equations.classical import EquationClassical
 from bayesmens.errors import listing, warn
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import Variables
+from bayesmens.stands.terms import Variables
+from bayesmens.stands.volume import median_height
 from bayesmens.tables.ranges import is_outside
 
 _TRIAL_DRAWS = 200
@@ -23,16 +24,18 @@ def warn_of_volume_equation(
 
     ``typical`` is a chain of one draw.
     """
+    if "stand_volume" in typical.equations:
+        return
     if typical.volume is None or fitted is None or not typical.has_volume:
         if typical.volume is not None:
             warn("There is no volume: its equation needs a tree list with some heights.")
         elif "height" in typical.equations:
             warn("There is no volume. Give YieldModel a fitted volume=, or trees with volumes.")
         return
-    (stand,) = Simulation(typical, inputs, "median").stands(slice(None), np.random.default_rng(0))
+    stand = Simulation(typical, "median", inputs=inputs).stand(slice(None), {})
     trees = {"dbh": typical.weibull(stand).at_hazard(_HAZARDS)}
     if "height" in typical.volume.form.predictors:
-        trees["height"] = typical.median_height(stand, trees["dbh"])
+        trees["height"] = median_height(typical.equations["height"], stand, trees["dbh"])
     location = typical.volume.normal(trees)[0][..., 0]
     wrong = (np.diff(location, axis=0) <= 0).any(axis=0)
     if typical.volume.form.transform != "log":
@@ -58,7 +61,9 @@ def warn_of_fallback(chain: Chain, inputs: Variables, rows: pd.Index) -> None:
         np.linspace(0, chain.samples - 1, min(_TRIAL_DRAWS, chain.samples)).astype(int)
     )
     some = slice(None, None, max(1, len(rows) // _TRIAL_STANDS))
-    (stand,) = Simulation(trial, inputs, "new").stands(some, np.random.default_rng(0))
+    simulation = Simulation(trial, "new", inputs=inputs)
+    deviates = simulation.new_deviates(slice(0, len(rows[some])), np.random.default_rng(0))
+    stand = simulation.stand(some, deviates)
     share = (stand["fallback"] | stand["reordered"]).mean(axis=1)
     if share.max() > _NOTABLE_SHARE:
         warn(

@@ -13,13 +13,15 @@ from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import LeastSquares, Regression
 from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
-from bayesmens.stands.chain import Chain, Equation
+from bayesmens.stands.chain import Chain
 from bayesmens.stands.checks import warn_of_volume_equation
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.equation import Equation
 from bayesmens.stands.inputs import read_stands
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import Variables, all_regressions, own_volume_equation
+from bayesmens.stands.system import all_regressions, own_volume_equation
+from bayesmens.stands.terms import Variables
 from bayesmens.tables.ranges import Ranges, ranges_of
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import as_units
@@ -62,7 +64,7 @@ class YieldClassical(Classical):
 
     def predict_checked(self, inputs: Variables, rows: pd.Index) -> Classical:
         """`predict`, for stands that have been read and warned of."""
-        simulation = Simulation(self.chain(), inputs, "median")
+        simulation = Simulation(self.chain(), "median", inputs=inputs)
         values = simulation(slice(0, len(rows)), np.random.default_rng(0))
         estimates = np.hstack([values[name] for name in simulation.quantities]).ravel()
         columns = Estimate._field_defaults | {"estimate": estimates}

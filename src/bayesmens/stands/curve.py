@@ -14,7 +14,7 @@ from bayesmens.inference.quantities import quantity
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.prediction import StandPrediction
-from bayesmens.stands.simulation import Simulation
+from bayesmens.stands.simulation import Simulation, StandSimulation
 from bayesmens.tables.table import Array, Table
 
 _NOTABLE_SHARE = 0.05
@@ -57,11 +57,12 @@ class YieldCurve(StandPrediction):
 
 @dataclass(frozen=True, eq=False)
 class _WithIncrement:
-    simulation: Simulation
+    simulation: StandSimulation
+    ages: Array
 
     def __call__(self, rows: slice, rng: np.random.Generator) -> Mapping[str, Array]:
         block = self.simulation(rows, rng)
-        return block | {"mai": block["volume"] / self.simulation.inputs["age"][rows, None]}
+        return block | {"mai": block["volume"] / self.ages[rows, None]}
 
 
 def yield_curve(
@@ -94,14 +95,27 @@ def yield_curve(
     table = Table(pd.DataFrame(columns, index=grid), "stand")
     inputs = classical.read_stands(table, index_age=index_age)
     inputs["stems_age"] = np.full(len(grid), stems_age)
-    simulation = Simulation(chain, inputs, options.target, shared_seed=options.seed)
-    return YieldCurve(
-        rows=pd.Index(grid, name="age"),
+    simulation = Simulation(chain, options.target, inputs=inputs, shared_seed=options.seed)
+    return curve_of(simulation, grid, shape, options, chain.heavy_quantities(inputs))
+
+
+def curve_of(
+    simulation: StandSimulation,
+    ages: Array,
+    shape: tuple[int, int],
+    options: PredictOptions,
+    heavy: Mapping[str, Array | bool] | None = None,
+    kind: type[YieldCurve] = YieldCurve,
+) -> YieldCurve:
+    """The curve of a simulation whose rows are one stand at these ages."""
+    has_volume = "volume" in simulation.quantities
+    return kind(
+        rows=pd.Index(ages, name="age"),
         options=options,
-        simulate=_WithIncrement(simulation) if chain.has_volume else simulation,
+        simulate=_WithIncrement(simulation, ages) if has_volume else simulation,
         source=simulation,
         shape=shape,
-        quantities=(*simulation.quantities, "mai") if chain.has_volume else simulation.quantities,
+        quantities=(*simulation.quantities, "mai") if has_volume else simulation.quantities,
         additive=(),
-        heavy=chain.heavy_quantities(inputs),
+        heavy=heavy or {},
     )

@@ -28,9 +28,9 @@ _PLAUSIBLE_STEMS_PER_HECTARE = (10, 100_000)
 class Plots:
     """Checked visits. Every column is present, with NaN where it is unknown.
 
-    ``stand`` has ``age``, ``dominant_height``, ``planted``, ``stems``, ``basal_area``, ``d93`` and
-    ``dmin``. ``trees`` has ``visit`` (a row of ``stand``), ``dbh``, ``height``, ``volume`` and
-    ``expansion``; it has no rows if no trees were given.
+    ``stand`` has ``age``, ``dominant_height``, ``planted``, ``stems``, ``basal_area``, ``d93``,
+    ``dmin`` and ``volume``. ``trees`` has ``visit`` (a row of ``stand``), ``dbh``, ``height``,
+    ``volume`` and ``expansion``; it has no rows if no trees were given.
     """
 
     labels: Array
@@ -69,6 +69,7 @@ def read_plots(model: YieldDescription, plots: Table, trees: Table | None = None
     else:
         result = Plots(labels, stand, _read_trees(plots, trees, min_dbh, units))
         stand |= _summaries(result, units)
+    stand["volume"] = _plot_volumes(model, plots, result)
     warn_if_implausible(units, dbh=result.trees["dbh"], height=result.trees["height"])
     warn_if_implausible(units, dbh=stand["d93"], height=stand["dominant_height"])
     if np.isfinite(stand["stems"]).any():
@@ -79,6 +80,38 @@ def read_plots(model: YieldDescription, plots: Table, trees: Table | None = None
                 "Check the unit of area and expansion against units=."
             )
     return result
+
+
+def _plot_volumes(model: YieldDescription, table: Table, plots: Plots) -> Array:
+    """The plots' own totals, which serve where the trees give no volume."""
+    unknown = np.full(len(table), np.nan)
+    if not table.has("volume"):
+        return unknown
+    if model.method == "bmom":
+        warn("The plots' volume is not used: method='bmom' takes volume from the trees alone.")
+        return unknown
+    if _trees_give_volume(model, plots):
+        warn(
+            "The plots' volume is not used, because volume follows from the diameters and the "
+            "volume equation. To fit it instead, leave out volume= and the trees' volumes."
+        )
+        return unknown
+    try:
+        volume = table.optional_numbers("volume", allow_zero=True)
+    except DataError as error:
+        warn(f"The stand_volume equation is not fitted. {error}")
+        return unknown
+    if (volume == 0).any():
+        warn(f"A volume of zero has no logarithm, so counts as blank: {table.where(volume == 0)}.")
+    return np.where(volume > 0, volume, np.nan)
+
+
+def _trees_give_volume(model: YieldDescription, plots: Plots) -> bool:
+    has_height = np.isfinite(plots.trees["height"])
+    if model.volume is None:
+        return bool((has_height & np.isfinite(plots.trees["volume"])).any())
+    has_weibull = np.isfinite(plots.stand["d93"] + plots.stand["dmin"]).any()
+    return bool(has_weibull and (has_height.any() or not model.volume_needs_height))
 
 
 def _read_trees(plots: Table, trees: Table, min_dbh: float, units: UnitsLike) -> dict[str, Array]:

@@ -22,17 +22,29 @@ _HEIGHT = ("intercept", "ln_dominant_height", "ln_basal_area", "ln_stems")
 # Each of these is regressed on the log scale, and feeds the next.
 SIZES = ("basal_area", "d93", "dmin")
 
+# What follows from a stand's age, dominant height, stems and basal area.
+STRUCTURE = ("d93", "dmin", "height", "stand_volume")
+
+
+def response_of(equation: str) -> str:
+    """The variable whose logarithm an equation gives."""
+    return "volume" if equation == "stand_volume" else equation
+
 
 def equation_terms(method: str) -> dict[str, tuple[str, ...]]:
     """The terms of each equation, in the order of the chain."""
-    return {
+    terms = {
         "dominant_height": ("intercept", "inverse_sqrt_age"),
         "survival": ("age",),
         "basal_area": _STAND,
         "d93": (*_STAND, "ln_basal_area"),
         "dmin": (*_STAND, "ln_basal_area", "ln_d93"),
         "height": (*_HEIGHT, "dbh" if method == "bmom" else "ln_relative_dbh"),
+        "stand_volume": ("intercept", "ln_basal_area", "ln_dominant_height"),
     }
+    if method == "bmom":
+        del terms["stand_volume"]
+    return terms
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,6 +85,10 @@ class YieldDescription(Description):
             locations=[f"{name}[{term}]" for name in terms for term in terms[name]],
             scales=[*(f"{name}[sigma]" for name in terms), "height[plot_sd]"],
         )
+
+    @property
+    def volume_needs_height(self) -> bool:
+        return self.volume is None or "height" in self.volume.model.equation_form.predictors
 
     @property
     def own_volume_model(self) -> TreeEquation:

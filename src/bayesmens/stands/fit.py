@@ -24,17 +24,19 @@ from bayesmens.inference.prediction import (
 from bayesmens.inference.priors import location_prior, scale_prior
 from bayesmens.inference.quantities import as_datatree, flat_draws
 from bayesmens.inference.tails import is_heavy, tail_df
-from bayesmens.stands.chain import Chain, Equation
+from bayesmens.stands.chain import Chain
 from bayesmens.stands.checks import warn_of_fallback, warn_of_volume_equation
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.curve import YieldCurve, yield_curve
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.equation import Equation
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
 from bayesmens.stands.simulation import ADDITIVE, Simulation
 from bayesmens.stands.sources import held_still, variance_shares
-from bayesmens.stands.system import Variables, all_regressions, build_regressions
+from bayesmens.stands.system import all_regressions, build_regressions
+from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import TableLike
 
 
@@ -145,13 +147,15 @@ class YieldFit(Fit):
         return {
             name: RegressionPosterior.from_columns(regression, self.posterior[name].to_numpy())
             for name, regression in regressions.items()
+            if name in self.posterior
         }
 
     def predict_checked(
         self, inputs: Variables, rows: pd.Index, options: PredictOptions
     ) -> StandPrediction:
         """`predict`, for stands that have been read and warned of."""
-        return self._prediction(Simulation(self.chain(), inputs, options.target), rows, options)
+        simulation = Simulation(self.chain(), options.target, inputs=inputs)
+        return self._prediction(simulation, rows, options)
 
     def _prediction(
         self, simulation: Simulation, rows: pd.Index, options: PredictOptions

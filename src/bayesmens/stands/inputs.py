@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmens.errors import DataError
 from bayesmens.stands.description import YieldDescription
-from bayesmens.stands.system import log_per_hectare
+from bayesmens.stands.terms import log_per_hectare
 from bayesmens.tables.ranges import Ranges, warn_if_outside
 from bayesmens.tables.table import Array, Table
 

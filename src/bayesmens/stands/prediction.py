@@ -15,7 +15,7 @@ from bayesmens.inference.prediction import Draws, Prediction
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.stands.chain import ADJUSTMENTS
-from bayesmens.stands.simulation import ADDITIVE, StandSource
+from bayesmens.stands.simulation import StandSource
 from bayesmens.tables.dbh_classes import class_edges, class_labels, usual_width
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
@@ -89,7 +89,8 @@ class StandPrediction(Prediction):
         top = np.inf if upper is None else number("upper", upper, above=lower)
         limits = np.unique([0, lower, top, np.inf])
         simulate = partial(_one_class, self.source, limits, int(lower > 0))
-        return self.derived(simulate, tuple(q for q in ADDITIVE if q in self.quantities))
+        trees = self.source.chain.tree_yields
+        return self.derived(simulate, ("stems", "basal_area", *(trees.quantities if trees else ())))
 
     def _need_weibull(self) -> None:
         if not self.source.chain.has_weibull:
@@ -140,8 +141,9 @@ class StandTable(Displayed):
     def total(self, weights: ArrayLike | None = None) -> Draws:
         """The table of all the stands together, weighted by their areas or by ``weights``."""
         areas = xr.DataArray(self._stands.total_weights(weights), dims="row")
-        totals = (self.draws[list(self._stands.additive)] * areas).sum("row")
-        for name in self._stands.additive:
+        additive = [name for name in self._stands.additive if name in self.draws]
+        totals = (self.draws[additive] * areas).sum("row")
+        for name in additive:
             if self._stands.heavy_rows(name).any():
                 totals[name].attrs["heavy_tails"] = 1
         return Draws(totals, f"Total over {len(areas)} stands, by diameter class")
@@ -170,4 +172,4 @@ def _one_class(
     source: StandSource, limits: Array, index: int, rows: slice, rng: np.random.Generator
 ) -> dict[str, Array]:
     table = source.by_class(limits, rows, rng)
-    return {name: table[name][index] for name in ADDITIVE if name in table}
+    return {name: values[index] for name, values in table.items() if name != "height"}

@@ -1,5 +1,7 @@
 """Sample a yield model's equations."""
 
+from collections.abc import Collection
+
 import xarray as xr
 
 from bayesmens.errors import DataError
@@ -13,11 +15,13 @@ from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.system import all_regressions, build_regressions
 
 
-def fit_plots(model: YieldDescription, run: Run, plots: Plots) -> YieldFit:
-    """The fit by the model's method."""
+def fit_plots(
+    model: YieldDescription, run: Run, plots: Plots, only: Collection[str] | None = None
+) -> YieldFit:
+    """The fit by the model's method, of all the equations or ``only`` some."""
     if model.method == "bmom":
         return fit_bmom(model, run, plots)
-    stand_equations = build_regressions(model, plots)
+    stand_equations = build_regressions(model, plots, only)
     regressions = all_regressions(model, plots, stand_equations)
     for name in model.priors:
         if name.partition("[")[0] not in regressions:

@@ -1,43 +1,34 @@
 """Blocks of stands through the chain, for each target of a prediction."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
-from typing import Any, Protocol
+from functools import partial
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from bayesmens.inference.run import stream
-from bayesmens.stands.chain import ADJUSTMENTS, RESIDUALS, Chain
-from bayesmens.stands.description import SIZES
-from bayesmens.stands.system import Variables
+from bayesmens.stands.averaging import (
+    Rule,
+    averaged,
+    even_rule,
+    latin_rule,
+    rescaled,
+    rescaled_shares,
+    tail_rule,
+)
+from bayesmens.stands.chain import ADJUSTMENTS, Chain
+from bayesmens.stands.terms import Variables
+from bayesmens.stands.volume import median_height
 from bayesmens.tables.table import Array
 
 ADDITIVE = ("stems", "basal_area", "volume")
 
 _CLASS_NODES = 16
-# Seven orthogonal sign patterns over eight runs. Averaging over the runs takes a smooth function's
-# mean over the residuals, with no Monte Carlo noise. The trees' scatter needs none: its mean is 1.
-_SIGNS = np.kron(np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]), [[1, 1], [1, -1]])[
-    :, [1, 2, 4, 7, 3]
-]
-
-
-def _class_runs() -> list[tuple[float, dict[str, float]]]:
-    """Weights and deviates for the mean of a class.
-
-    The thickest classes come from the rare stands with a large D93, which signs alone never reach.
-    So that residual gets Gauss–Hermite nodes.
-    """
-    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
-    return [
-        (
-            weight / (4 * weights.sum()),
-            {"d93": node, "survival": one, "basal_area": two, "dmin": one * two},
-        )
-        for node, weight in zip(nodes, weights, strict=True)
-        for one, two in product((1, -1), repeat=2)
-    ]
+# The evenly spread stands that set the level of a mean. Thick classes are rare, and need more.
+_STANDS_FOR_TOTALS = 8192
+_STANDS_FOR_CLASSES = 32768
 
 
 class StandSource(Protocol):
@@ -55,71 +46,132 @@ class StandSource(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
-    """The draws of a table of stands.
+class StandSimulation:
+    """The three targets and the diameter classes, of stands that standard normal deviates make.
 
-    With a ``shared_seed`` all the rows have the same residuals: they are one stand at several ages.
-    ``active`` are the residuals that vary.
+    A subclass says which deviates, and how.
     """
 
     chain: Chain
-    inputs: Variables
     target: str
-    shared_seed: int | None = None
-    active: tuple[str, ...] = RESIDUALS
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        """What the fitted equations can say of these stands."""
-        chain = self.chain
+        """What is predicted of each stand."""
+        raise NotImplementedError
+
+    @property
+    def deviate_names(self) -> tuple[str, ...]:
+        """All that make one new stand what it is, the weightiest first."""
+        raise NotImplementedError
+
+    def stand(self, rows: slice, deviates: Variables) -> Variables:
+        """The stands with these deviates. A missing one is zero."""
+        raise NotImplementedError
+
+    def new_deviates(self, rows: slice, rng: np.random.Generator) -> Variables:
+        """Those of new stands, with axes (stand, sample)."""
+        shape = (len(self.deviate_names), rows.stop - rows.start, self.chain.samples)
+        return dict(zip(self.deviate_names, rng.standard_normal(shape), strict=True))
+
+    def drawn(self, rows: slice, rng: np.random.Generator) -> Variables:
+        """A new stand for each draw if that is the target, and otherwise the median one."""
+        return self.stand(rows, self.new_deviates(rows, rng) if self.target == "new" else {})
+
+    def __call__(self, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        if self.target != "mean":
+            return self._reported(rows, self.drawn(rows, rng))
+
+        def evaluate(deviates: Variables) -> Variables:
+            return self._reported(rows, self.stand(rows, deviates))
+
+        rule = latin_rule(self._averaged_names)
+        rough, even = self._averages(evaluate, rule, _STANDS_FOR_TOTALS)
+        return even | {name: rescaled(rough[name], even[name]) for name in self.quantities}
+
+    def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        if self.target != "mean":
+            return classes_of(self.chain, self.drawn(rows, rng), edges)
+        # The thickest classes come from the stands with a large D93.
+        names = sorted(self._averaged_names, key=lambda name: name != "d93")
+        evaluate = partial(self._class_sums, edges, rows)
+        rough, even = self._averages(evaluate, tail_rule(names), _STANDS_FOR_CLASSES)
+        table = {}
+        for name in rough:
+            if name == "height":
+                counted = rescaled(rough["counted"], even["counted"])
+                table[name] = rescaled(rough[name], even[name]) / counted
+            elif name != "counted":
+                table[name] = rescaled_shares(rough[name], even[name])
+        return _scaled_to(self(rows, rng), table)
+
+    @property
+    def _averaged_names(self) -> tuple[str, ...]:
+        """The trees' scatter is left out, for its mean is 1."""
+        return tuple(name for name in self.deviate_names if name != "trees")
+
+    def _averages(
+        self, evaluate: Callable[[Variables], Variables], rule: Rule, stands: int
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """By the small rule, and over this many evenly spread stands."""
+        rough = averaged(evaluate, rule)
+        if self.chain.heavy:  # there is then no mean over the draws to match
+            return rough, rough
+        even = even_rule(self._averaged_names, self.chain.samples, stands)
+        return rough, averaged(evaluate, even)
+
+    def _reported(self, rows: slice, stand: Variables) -> dict[str, Array]:
+        shape = (rows.stop - rows.start, self.chain.samples)
+        names = [*self.quantities, *(name for name in ADJUSTMENTS if name in stand)]
+        return {name: np.broadcast_to(stand[name], shape) for name in names}
+
+    def _class_sums(self, edges: Array, rows: slice, deviates: Variables) -> Variables:
+        """The classes, with heights weighted by stems so that they too add up."""
+        table = classes_of(self.chain, self.stand(rows, deviates), edges)
+        table["counted"] = np.maximum(table["stems"], 1e-200)
+        if "height" in table:
+            table["height"] *= table["counted"]
+        return table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(StandSimulation):
+    """The draws of a yield model's stands.
+
+    With a ``shared_seed`` all the rows have the same deviates: they are one stand at several ages.
+    If ``active`` names some deviates, the others are zero.
+    """
+
+    inputs: Variables
+    shared_seed: int | None = None
+    active: Sequence[str] | None = None
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
         given = {name for name, values in self.inputs.items() if np.isfinite(values).any()}
         is_known = {
             "stems": bool(given & {"stems", "planted"}),
             "dominant_height": bool(given & {"dominant_height", "site_index"}),
-            **{name: name in chain.equations for name in SIZES},
-            "volume": chain.has_volume,
-            **dict.fromkeys(("a", "b", "c"), chain.has_weibull),
+            "basal_area": "basal_area" in self.chain.equations,
         }
-        return tuple(name for name, known in is_known.items() if known)
+        known = (name for name in is_known if is_known[name])
+        return (*known, *self.chain.completed_quantities)
 
-    def stands(self, rows: slice, rng: np.random.Generator) -> Iterator[Variables]:
-        """Stands whose average is the prediction: just one, unless the target is the mean."""
-        if self.target == "new":
-            count = len(self.inputs["age"][rows])
-            if self.shared_seed is not None:
-                count, rng = 1, stream(self.shared_seed, "one stand")
-            drawn = rng.standard_normal((len(RESIDUALS), count, self.chain.samples))
-            runs = [{name: drawn[RESIDUALS.index(name)] for name in self.active}]
-        else:
-            signs = _SIGNS if self.target == "mean" else np.empty((1, 0))
-            runs = [dict(zip(RESIDUALS, run, strict=False)) for run in signs]
-        return (self._stand(rows, run) for run in runs)
+    @property
+    def deviate_names(self) -> tuple[str, ...]:
+        return ("survival", "basal_area", *self.chain.deviate_names)
 
-    def __call__(self, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
-        stands, shape = list(self.stands(rows, rng)), (rows.stop - rows.start, self.chain.samples)
-        names = [*self.quantities, *(name for name in ADJUSTMENTS if name in stands[0])]
-        if len(stands) > 1:
-            stands = [{name: np.mean([stand[name] for stand in stands], axis=0) for name in names}]
-        return {name: np.broadcast_to(stands[0][name], shape) for name in names}
+    def new_deviates(self, rows: slice, rng: np.random.Generator) -> Variables:
+        if self.shared_seed is not None:
+            rows, rng = slice(0, 1), stream(self.shared_seed, "one stand")
+        deviates = super().new_deviates(rows, rng)
+        if self.active is None:
+            return deviates
+        return {name: values for name, values in deviates.items() if name in self.active}
 
-    def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
-        if self.target != "mean":
-            return classes_of(self.chain, next(self.stands(rows, rng)), edges)
-        sums: dict[str, Array] = {}
-        for weight, run in _class_runs():
-            table = classes_of(self.chain, self._stand(rows, run), edges)
-            table["counted"] = np.maximum(table["stems"], 1e-200)
-            if "height" in table:
-                table["height"] *= table["counted"] * np.exp(self.chain.plot_sd**2 / 2)
-            sums = {name: sums.get(name, 0) + weight * values for name, values in table.items()}
-        counted = sums.pop("counted")
-        if "height" in sums:
-            sums["height"] /= counted
-        return _scaled_to(self(rows, rng), sums)
-
-    def _stand(self, rows: slice, deviates: Mapping[str, Any]) -> Variables:
+    def stand(self, rows: slice, deviates: Variables) -> Variables:
         inputs = {name: values[rows, None] for name, values in self.inputs.items()}
-        return self.chain.stand(inputs, dict.fromkeys(RESIDUALS, np.zeros(())) | dict(deviates))
+        return self.chain.stand(inputs, self.chain.departures(deviates))
 
 
 def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]:
@@ -128,19 +180,18 @@ def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]
     for lower, upper in pairwise(edges):
         dbh, weights = weibull.class_nodes(lower, upper, _CLASS_NODES)
         values = {"stems": weights.sum(axis=0), "basal_area": (weights * dbh**2).sum(axis=0)}
-        if "height" in chain.equations:
-            heights = chain.median_height(stand, dbh) * np.exp(
-                chain.equations["height"].sigma ** 2 / 2
-            )
+        if equation := chain.equations.get("height"):
+            heights = median_height(equation, stand, dbh) * np.exp(equation.sigma**2 / 2)
             values["height"] = np.average(heights, axis=0, weights=np.maximum(weights, 1e-305))
-        if chain.has_volume:
-            values["volume"] = (weights * chain.tree_volume(stand, dbh)[0]).sum(axis=0)
+        if chain.tree_yields is not None:
+            for name, (mean, _) in chain.tree_yields.of_tree(stand, dbh).items():
+                values[name] = (weights * mean).sum(axis=0)
         classes.append(values)
     table = {name: np.stack([values[name] for values in classes]) for name in classes[0]}
     return _scaled_to(stand, table)
 
 
 def _scaled_to(stand: Variables, table: dict[str, Array]) -> dict[str, Array]:
-    for name in table.keys() & ADDITIVE:
+    for name in table.keys() - {"height"}:
         table[name] *= stand[name] / np.maximum(table[name].sum(axis=0), 1e-200)
     return table

@@ -8,13 +8,19 @@ import pandas as pd
 
 from bayesmens.errors import DataError
 from bayesmens.inference.prediction import Prediction
-from bayesmens.stands.chain import Chain, Equation
+from bayesmens.stands.chain import Chain
 from bayesmens.stands.description import SIZES
+from bayesmens.stands.equation import Equation
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import Variables
+from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import Array
 
-_RESIDUALS_OF = {"stand": ("survival", *SIZES), "heights": ("plot",), "volume_equation": ()}
+_RESIDUALS_OF = {
+    "stand": ("survival", *SIZES),
+    "heights": ("plot",),
+    "volume_equation": ("stand_volume",),
+}
+_SOURCE_OF = {"height": "heights", "stand_volume": "volume_equation"}
 
 
 def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Chain:
@@ -24,7 +30,7 @@ def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Cha
         return np.repeat(values.mean(axis=-1, keepdims=True), chain.samples, axis=-1)
 
     def equation(name: str) -> Equation:
-        source = "heights" if name == "height" else "stand"
+        source = _SOURCE_OF.get(name, "stand")
         return chain.equations[name] if source in varying else whole.equations[name].mapped(still)
 
     volume = chain.volume
@@ -52,7 +58,7 @@ def variance_shares(
     variances = {}
     for source, residuals in _RESIDUALS_OF.items():
         alone = replace(held_still(chain, chain, [source]), scatter=(source,))
-        simulation = Simulation(alone, inputs, target, active=(*residuals, "trees"))
+        simulation = Simulation(alone, target, inputs=inputs, active=(*residuals, "trees"))
         variances[source] = float(predict(simulation).total().draws["volume"].var())
     variance = pd.Series(variances).rename_axis("source")
     return pd.DataFrame(

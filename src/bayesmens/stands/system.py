@@ -1,6 +1,6 @@
-"""The regressions of the yield model: their terms, and their data."""
+"""The regressions of the yield model, from the checked plots."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,52 +11,20 @@ from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
 from bayesmens.inference.linear.regression import RowNames
 from bayesmens.stands.data import Plots
-from bayesmens.stands.description import YieldDescription, equation_terms
-from bayesmens.tables.table import Array
-from bayesmens.tables.units import METRIC, UnitsLike, basal_area_factor, conversion
+from bayesmens.stands.description import YieldDescription, equation_terms, response_of
+from bayesmens.stands.terms import design_of, log_per_hectare, quadratic_mean
 
-type Variables = Mapping[str, Array]
-
-TERMS: Mapping[str, Callable[[Variables], Array]] = {
-    "intercept": lambda v: np.ones(()),
-    "age": lambda v: v["age"],
-    "inverse_age": lambda v: 1 / v["age"],
-    "inverse_sqrt_age": lambda v: v["age"] ** -0.5,
-    "ln_dominant_height": lambda v: np.log(v["dominant_height"]),
-    "ln_stems": lambda v: np.log(v["stems"]),
-    "ln_basal_area": lambda v: np.log(v["basal_area"]),
-    "ln_d93": lambda v: np.log(v["d93"]),
-    "dbh": lambda v: v["dbh"],
-    "ln_relative_dbh": lambda v: np.log(v["dbh"] / v["dq"]),
-}
+# No other equation needs these: the user can give dominant height and stems instead.
+_OPTIONAL = ("dominant_height", "survival", "stand_volume")
 
 
-# Where the data cannot support these, the user gives dominant height and stems instead.
-_OPTIONAL = ("dominant_height", "survival")
+def build_regressions(
+    model: YieldDescription, plots: Plots, only: Collection[str] | None = None
+) -> dict[str, Regression]:
+    """Every equation that the columns allow, each on the rows that have its variables.
 
-
-def design_of(terms: tuple[str, ...], variables: Variables) -> Array:
-    """The terms' values, along a last axis."""
-    return np.stack(np.broadcast_arrays(*(TERMS[term](variables) for term in terms)), axis=-1)
-
-
-def quadratic_mean(variables: Variables, units: UnitsLike) -> Array:
-    """The dbh of the tree of mean basal area."""
-    return np.sqrt(variables["basal_area"] / (basal_area_factor(units) * variables["stems"]))
-
-
-def log_per_hectare(stems: Array, units: UnitsLike) -> Array:
-    """ln(stems per hectare). Survival depends on the unit of area, so it always uses this one."""
-    return np.log(stems / conversion("area", units, METRIC))
-
-
-def surviving(planted: Array, mortality: Array, units: UnitsLike) -> Array:
-    """Stems, from Q = (ln T − ln N) / ln T."""
-    return planted * np.exp(-mortality * log_per_hectare(planted, units))
-
-
-def build_regressions(model: YieldDescription, plots: Plots) -> dict[str, Regression]:
-    """Every equation that the columns allow, each on the rows that have its variables."""
+    With ``only``, just those equations, of which there may then be none.
+    """
     stand, units = plots.stand, model.units
     visit = plots.trees["visit"]
     of_trees = {name: values[visit] for name, values in stand.items()} | dict(plots.trees)
@@ -66,8 +34,10 @@ def build_regressions(model: YieldDescription, plots: Plots) -> dict[str, Regres
     )
     regressions = {}
     for name, terms in equation_terms(model.method).items():
+        if only is not None and name not in only:
+            continue
         variables = of_trees if name == "height" else stand
-        response = mortality if name == "survival" else np.log(variables[name])
+        response = mortality if name == "survival" else np.log(variables[response_of(name)])
         design = design_of(terms, variables)
         usable = np.isfinite(response) & np.isfinite(design).all(axis=1)
         if not usable.any():
@@ -90,7 +60,7 @@ def build_regressions(model: YieldDescription, plots: Plots) -> dict[str, Regres
         ).with_priors(model.priors)
         if _can_be_fitted(name, regression):
             regressions[name] = regression
-    if not regressions:
+    if not regressions and only is None:
         raise DataError(
             "No equation can be fitted. Give a trees table, or the plots' dominant_height, stems, "
             "basal_area, d93 and dmin."

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmens.errors import DataError
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.description import SIZES
-from bayesmens.stands.system import Variables, log_per_hectare
+from bayesmens.stands.terms import Variables, log_per_hectare
 from bayesmens.tables.table import Array
 
 _EQUATIONS = ("dominant_height", "survival", *SIZES)

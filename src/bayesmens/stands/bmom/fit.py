@@ -24,7 +24,8 @@ from bayesmens.stands.data import Plots
 from bayesmens.stands.description import SIZES, YieldDescription
 from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import Variables, all_regressions, build_regressions
+from bayesmens.stands.system import all_regressions, build_regressions
+from bayesmens.stands.terms import Variables
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import TableLike
 
@@ -94,7 +95,7 @@ class BmomFit(YieldFit):
             simulate=sampled,
             source=sampled,
             shape=self.run.shape,
-            quantities=Simulation(sampled.chain, inputs, options.target).quantities,
+            quantities=Simulation(sampled.chain, options.target, inputs=inputs).quantities,
             additive=(),
             estimate_classically=partial(self.classical.predict_checked, inputs, rows),
         )

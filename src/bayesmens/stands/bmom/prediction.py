@@ -22,7 +22,7 @@ from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.description import SIZES
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.simulation import classes_of
-from bayesmens.stands.system import Variables, quadratic_mean
+from bayesmens.stands.terms import Variables, quadratic_mean
 from bayesmens.stands.weibull import recovered
 from bayesmens.tables.table import Array
 

@@ -5,7 +5,7 @@ import numpy as np
 from bayesmens.equations import forms
 from bayesmens.inference.linear import LeastSquares
 from bayesmens.stands.classical import YieldClassical
-from bayesmens.stands.system import Variables, design_of
+from bayesmens.stands.terms import Variables, design_of
 from bayesmens.stands.weibull import Weibull
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import METRIC, conversion
