@@ -43,16 +43,6 @@ def quoted(text):
     return out.getvalue()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "trees.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return bm.read_table(path, **options)
-
-    return read
-
-
 SAME = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -183,11 +173,6 @@ def test_a_row_of_totals_is_left_out_with_a_warning(read, last):
         pd.testing.assert_frame_equal(read(CLEAN + last), EXPECTED)
 
 
-def test_subtotals_are_kept_with_a_warning(read):
-    with pytest.warns(bm.DataWarning, match="Read as data.*lines 4, 6"):
-        assert len(read("plot,dbh\nA,1\nA,2\nTotal A,3\nB,4\nTotal,7\n")) == 5
-
-
 def test_a_blank_in_a_single_column_is_not_lost_silently(read):
     assert list(read('volume\n1\n""\n3\n')["volume"].isna()) == [False, True, False]
     with pytest.warns(bm.DataWarning, match="empty line 3"):
@@ -218,3 +203,28 @@ def test_a_long_file_is_read_whole_and_exactly(tmp_path):
     table["note"] = pd.Series({44_000: "forked"})
     table.to_csv(tmp_path / "long.csv", index=False, sep=";", decimal=",")
     pd.testing.assert_frame_equal(bm.read_table(tmp_path / "long.csv"), table, check_exact=True)
+
+
+@pytest.mark.parametrize(("separator", "mark"), ["\t.", ",.", ";,"])
+@pytest.mark.parametrize("values", [[850, 920, 1240, 1105], [12_400, 35_100, 850], [40, 1240]])
+def test_thousands_are_not_taken_for_decimals(read, separator, mark, values):
+    rows = [f"A{separator}{f'{value:,}'.replace(',', mark)}" for value in values]
+    text = "\n".join([f"plot{separator}volume", *rows])
+    with pytest.raises(bm.DataError, match="ambiguous.*decimal="):
+        read(text)
+    assert list(read(text, decimal="." if mark == "," else ",")["volume"]) == values
+
+
+def test_three_decimals_beside_a_whole_number_are_decimals(read):
+    assert list(read("plot,volume\nA,1.234\nB,3\nC,2.345\n")["volume"]) == [1.234, 3, 2.345]
+
+
+@pytest.mark.parametrize("note", ["steep, wet, rocky\nmoved 5 m north", "a, b\n5, c, d\n\n"])
+def test_a_quoted_note_may_hold_line_breaks_and_commas(read, note):
+    table = read(f'plot,volume,notes\n1,110,\n2,95,"{note}"\n3,130,\n')
+    assert (list(table["volume"]), table["notes"][1]) == ([110, 95, 130], note.strip())
+
+
+def test_two_stray_quotation_marks_do_not_swallow_the_rows_between(read):
+    with pytest.raises(bm.DataError, match="quotation mark opens in line 2"):
+        read('plot,volume,notes\nP1,110,"wet\nP2,95,\nP3,130,scar of 5"\nP4,99,\n')

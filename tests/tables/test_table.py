@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesmens as bm
-from bayesmens.tables.table import Table
+from bayesmens.tables.table import Table, as_label
 
 
 @pytest.fixture
@@ -60,3 +60,59 @@ def test_a_missing_or_doubled_column_is_named(table):
         table("dbh,Heigth\n8,9\n").numbers("height")
     with pytest.raises(bm.DataError, match="2 columns named 'dbh'"):
         table("dbh,dbh\n8,9\n").numbers("dbh")
+
+
+def test_spellings_of_one_label_agree_between_tables_and_with_keys(table):
+    written = table("stratum,x\n1,1\n1.0,1\n1.00,1\nold  pine,1\nold\xa0pine,1\n")
+    assert list(written.labels("stratum")) == ["1", "1", "1", "old pine", "old pine"]
+    assert [as_label(key) for key in (1, 1.0, "1.0", " old\xa0 pine")] == [*"111", "old pine"]
+    assert list(table("plot,x\n1.0,1\n1.1,1\n1.10,1\n").labels("plot")) == ["1", "1.1", "1.10"]
+    with pytest.warns(bm.DataWarning, match="'1' and '1.0', which are taken as one"):
+        table("plot,x\n1,1\n1.0,1\n1.1,1\n").labels("plot")
+
+
+def test_strata_spelled_in_two_ways_give_the_right_total(tmp_path):
+    labels = np.repeat(["1", "1.0", "new  pine", "new\xa0pine"], 2)
+    units = {"stratum": labels, "size": [100] * 4 + [50] * 4, "y": [10, 12, 11, 13, 30, 34, 31, 33]}
+    pd.DataFrame(units).to_csv(tmp_path / "a.csv", index=False)
+    survey = bm.Survey("y", bm.Design(stratum="stratum", population_size="size"))
+    total = survey.classical(tmp_path / "a.csv").summary().loc["total", "estimate"]
+    assert total == pytest.approx(100 * 11.5 + 50 * 32)
+
+
+def test_true_and_false_are_one_and_zero_but_never_a_size(table):
+    sources = [
+        table(f"y,x\n{yes},1\n{no},1\n,1\n") for yes, no in [("TRUE", "FALSE"), ("WAHR", "FALSCH")]
+    ]
+    sources += [
+        Table({"y": pd.array([True, False, None], kind)}, "units") for kind in ("boolean", object)
+    ]
+    for source in sources:
+        np.testing.assert_array_equal(source.numbers("y", allow_blank=True), [1, 0, np.nan])
+    with pytest.raises(bm.DataError, match="text where a number"):
+        Table({"dbh": [True, True]}, "trees").numbers("dbh", positive=True)
+    result = bm.Survey("y", bm.Design()).classical({"y": [True, False, True, True]})
+    assert result.summary().loc["mean", "estimate"] == 0.75
+
+
+def test_a_subset_checks_its_own_rows_and_keeps_their_lines(table):
+    trees = table("status,dbh\ndead,gone\nlive,8\nlive,999\n")
+    live = trees.subset(trees.labels("status") == "live")
+    assert (trees.parses("dbh"), live.parses("dbh"), live.is_numeric("dbh")) == (False, True, True)
+    with pytest.warns(
+        bm.DataWarning, match=r"is huge in line 4 of field.csv \(found '999'\). Check"
+    ):
+        live.warn_of(live.numbers("dbh") > 500, "dbh", "is huge", "Check it.")
+    np.testing.assert_array_equal(trees.checked()["dbh"], [np.nan, 8, 999])
+    assert list(trees.checked()["status"]) == ["dead", "live", "live"]
+
+
+def test_an_ambiguous_mark_among_words_is_refused_when_the_numbers_are_read(table):
+    plots = table("plot,stems\nA,850\nB,1.240\nC,felled\n").subset([0, 1])
+    with pytest.raises(bm.DataError, match="'1.240' .*line 3 .*ambiguous"):
+        plots.numbers("stems")
+
+
+def test_a_label_on_the_first_row_of_its_block_is_named(table):
+    with pytest.raises(bm.DataError, match="lines 3, 5 .*fill it down"):
+        table("stratum,y\nA,1\n,5\nB,3\n,8\n").labels("stratum")

@@ -1,4 +1,8 @@
+import re
 import unicodedata
+import warnings
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import openpyxl
 import pandas as pd
@@ -9,6 +13,7 @@ from bayesmens.tables import decoding
 from bayesmens.tables.table import Table
 from tests.support import REFERENCE
 from tests.tables.test_reading import CLEAN, CONTINENTAL, EXPECTED
+from tests.tables.writers import write_ods
 
 ROWS = [list(EXPECTED), *EXPECTED.astype(object).where(EXPECTED.notna(), None).to_numpy().tolist()]
 
@@ -78,3 +83,62 @@ def test_a_damaged_or_swollen_workbook_is_refused(tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(bm.DataError, match="damaged"):
         bm.read_table(path)
+
+
+def rewritten(path, pattern, replacement):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, re.sub(pattern, replacement, content))
+    return path
+
+
+def test_true_numbers_are_never_read_again(tmp_path):
+    rows = [["area", "volume", "mixed"], ["1,250", 12.375, 1.125], ["1,125", 14.125, "2,5"]]
+    expected = {"area": [1.25, 1.125], "volume": [12.375, 14.125], "mixed": [1.125, 2.5]}
+    for options in ({"decimal": ","}, {}):
+        assert bm.read_table(workbook(tmp_path, data=rows), **options).to_dict("list") == expected
+
+
+def test_thousands_in_text_cells(tmp_path):
+    rows = [["area", "stems"], ["0,04", "850"], ["0,04", "1.240"]]
+    assert list(bm.read_table(workbook(tmp_path, data=rows))["stems"]) == [850, 1240]
+    with pytest.raises(bm.DataError, match="'1.240' .*ambiguous"):
+        bm.read_table(workbook(tmp_path, data=[["dbh", "stems"], [8.5, 850], [9.5, "1.240"]]))
+
+
+@pytest.mark.parametrize("stored", [b"<v/>", b"<v>0</v>", None])
+def test_a_formula_that_was_never_calculated_is_no_zero_and_no_blank(tmp_path, stored):
+    rows = [["dbh", "volume"], [8, 240], [9, "=150*2"], [10, 0]]
+    if stored:
+        path = rewritten(workbook(tmp_path, data=rows), rb"</f><v ?(/>|></v>)", b"</f>" + stored)
+    else:
+        path = write_ods(tmp_path / "field.ods", rows)
+    with pytest.warns(bm.DataWarning, match="never calculated, in row 3 "):
+        table = Table(path, "trees")
+    assert list(table.numbers("dbh")) == [8, 9, 10]
+    with pytest.raises(bm.DataError, match="never calculated in row 3 "):
+        table.numbers("volume", allow_blank=True)
+
+
+def test_a_calculated_zero_is_a_zero(tmp_path):
+    path = workbook(tmp_path, data=[["dbh", "volume"], [8, 240], [9, "=1-1"]])
+    rewritten(rewritten(path, rb"</f><v ?(/>|></v>)", b"</f><v>0</v>"), rb'fullCalcOnLoad="1"', b"")
+    assert list(bm.read_table(path)["volume"]) == [240, 0]
+
+
+def test_reading_in_threads_is_quiet_and_leaves_the_filters_alone(tmp_path):
+    path = rewritten(workbook(tmp_path, data=ROWS), rb"<cellStyles.*</cellStyles>", b"")
+    with pytest.warns(UserWarning, match="no default style"):
+        openpyxl.load_workbook(path)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert [len(table) for table in pool.map(bm.read_table, [path] * 8)] == [4] * 8
+    assert warnings.filters == before
+
+
+def test_advice_that_reaches_a_model_says_where_the_option_goes(tmp_path):
+    path = workbook(tmp_path, May=ROWS, June=ROWS)
+    with pytest.raises(bm.DataError, match=r"bm.read_table\(path, sheet=...\) in place of"):
+        bm.TreeEquation("power").classical(path)

@@ -29,7 +29,7 @@ _NOT_WESTERN = re.compile(
     rf"|[{_LETTERS}][²³½¼¾±£][{_LETTERS}]"
 )
 _NAME_THE_PAGE = ", or name its code page, such as encoding='cp1251'"
-_INVISIBLE = re.compile("[\x00\x1a\ufeff\u200b]")
+_INVISIBLE = "\x00\x1a\ufeff\u200b"
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
@@ -81,7 +81,9 @@ def decode_text(
             raise DataError(f"Line {line} of {name} is not in the encoding {codec}.") from None
         text = _western(content, name, remedy)
     _refuse_binary(text, name)
-    text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n")
+    for invisible in _INVISIBLE:
+        text = text.replace(invisible, "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))
 
 
@@ -106,4 +108,4 @@ def _western(content: bytes, name: str, remedy: str) -> str:
 def _refuse_binary(text: str, name: str) -> None:
     start = text[:2000]
     if len(_CONTROL.findall(start)) > len(start) / 100:
-        raise DataError(f"{name} is neither text nor an Excel workbook.")
+        raise DataError(f"{name} is neither text nor a workbook nor a Parquet file.")

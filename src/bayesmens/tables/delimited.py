@@ -4,20 +4,23 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesmens.errors import DataError
-from bayesmens.tables.cells import is_number
+from bayesmens.tables.cells import is_number, is_word
 from bayesmens.tables.grid import (
     BLOCK_ROWS,
     SAMPLE_ROWS,
     Block,
     Origin,
     Row,
-    find_header,
+    check_cells,
     in_blocks,
 )
+from bayesmens.tables.headers import find_header, no_header, row_above
+from bayesmens.tables.row_names import has_row_names, without_row_names
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _ONE_COLUMN = "\x1f"
@@ -25,13 +28,20 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
+class Split(NamedTuple):
+    """The rows from the header on; the header's line, if there is one; and the cells above it."""
+
+    blocks: Iterator[Block]
+    separator: str
+    header: int | None = None
+    above: Sequence[str] = ()
+
+
 def split_text(
     text: str, origin: Origin, separator: str | None, header: int | None, width: int | None
-) -> tuple[Iterator[Block], str, int | None]:
-    """The rows from the header on, their separator, and the header's line.
-
-    ``width`` is the number of columns of a file that has no header; its line is then None.
-    """
+) -> Split:
+    """Cut a text into cells. ``width`` is the number of columns of a file that has no header."""
+    check_cells(max(map(text.count, "\t;|,")) + text.count("\n"), origin)
     lines = text.split("\n")
     if declared := _DECLARED.fullmatch(lines[0].strip(" ")):
         separator, lines[0] = separator or declared[1], ""
@@ -42,21 +52,23 @@ def split_text(
     given = header is not None or width is not None
     separator = separator or _likeliest_separator(lines, start, given, width)
     if width is not None:
-        return _blocks(lines, start, separator, origin, width), separator, None
+        check_cells(width * (len(lines) - lines.count("")), origin)
+        return Split(_blocks(lines, start, separator, origin, width), separator)
     sample = _sample(lines, start, separator)
     position = 0 if given else find_header(sample) if sample else None
-    if position is None or not sample or not re.search(r"[^\W\d]", "".join(sample[position][1])):
+    if position is None or not sample:
+        raise no_header(origin)
+    if not given and not re.search(r"[^\W\d]", "".join(sample[position][1])):
         raise no_header(origin)
     header, names = sample[position]
-    return _blocks(lines, header - 1, separator, origin, len(names)), separator, header
-
-
-def no_header(origin: Origin) -> DataError:
-    """The refusal of a file whose columns have no names."""
-    return DataError(
-        f"{origin.name} has no header: no {origin.word} of column names stands above its data. "
-        "Add one, or give names=[...], or layout= for a file of SAMPLE, TREEVOL or TREEBIOM."
-    )
+    check_cells(len(names) * (len(lines) - lines.count("") - position), origin)
+    if has_row_names(sample[position:], lines, separator, origin):
+        rows = _rows(lines, sample[position + 1][0] - 1, separator)
+        return Split(
+            in_blocks(without_row_names(sample[position], rows, origin)), separator, header
+        )
+    blocks = _blocks(lines, header - 1, separator, origin, len(names))
+    return Split(blocks, separator, header, row_above(sample, position) if separator != " " else ())
 
 
 def _rows(lines: Sequence[str], start: int, separator: str) -> Iterator[Row]:
@@ -83,25 +95,38 @@ def _sample(lines: Sequence[str], start: int, separator: str) -> list[Row]:
 
 def _likeliest_separator(lines: Sequence[str], start: int, given: bool, width: int | None) -> str:
     """The separator under which most rows line up with a header, and most cells are numbers."""
-    scores: dict[str, tuple[int, ...]] = {_ONE_COLUMN: (0,)}
+    tables: dict[str, list[Row]] = {}
     for separator in SEPARATORS if width != 1 else ():
         sample = _sample(lines, start, separator)
         position = 0 if given or not sample else find_header(sample)
-        rows = [cells for _, cells in sample[position or 0 :]]
-        split = [cells for cells in rows if len(cells) > 1]
-        if not rows or len(rows[0]) < 2 or len(split) <= len(rows) / 2:
+        rows = sample[position or 0 :]
+        split = [cells for _, cells in rows if len(cells) > 1]
+        if not rows or len(rows[0][1]) < 2 or len(split) <= len(rows) / 2:
             continue
         if position is None and len(sample[0][1]) == 1:
             continue  # one named column, with decimal commas
-        count = width or len(rows[0])
-        if separator == " ":
-            lined_up = sum(len(cells) == count for cells in split)
-        else:
-            lined_up = sum(not any(cells[count:]) for cells in split)
-        numbers = sum(is_number(cell) for cells in split for cell in cells)
-        if separator != " " or numbers or not position:
-            scores[separator] = (lined_up, numbers, sum(len(cells) == count for cells in split))
-    return max(scores, key=lambda separator: scores[separator])
+        if separator != " " or not position or any(is_number(c) for row in split for c in row):
+            tables[separator] = rows
+    if not tables:
+        return _ONE_COLUMN
+    # Titles may line up by chance, so the lines that every reading takes for its table come first.
+    shared = max(rows[0][0] for rows in tables.values())
+
+    def score(separator: str) -> tuple[int, ...]:
+        rows = tables[separator]
+        count = width or len(rows[0][1])
+        common = [row for row in rows if row[0] >= shared]
+        return *_fit(common, separator, count), *_fit(rows, separator, count)
+
+    return max(tables, key=score)
+
+
+def _fit(rows: Sequence[Row], separator: str, width: int) -> tuple[int, int, int]:
+    """How many rows line up, how many cells are numbers, and how many rows are full."""
+    split = [cells for _, cells in rows if len(cells) > 1]
+    full = sum(len(cells) == width for cells in split)
+    lined_up = full if separator == " " else sum(not any(cells[width:]) for cells in split)
+    return lined_up, sum(is_number(cell) for cells in split for cell in cells), full
 
 
 def _blocks(
@@ -136,8 +161,10 @@ def _checked_rows(
             continue
         if width == 1 and lines[number - 1] == '""':
             cells = ["NA"]  # how a blank is told from an empty line
-        if lines[number - 1].count('"') % 2:
-            _refuse_open_quote(number, cells, separator, width, origin)
+        if lines[number - 1].count('"') % 2 and _swallows_rows(
+            lines, number, cells, separator, width
+        ):
+            raise DataError(f"A quotation mark opens in {origin.at(number)} and does not close.")
         if len(cells) > width and "".join(cells[width - ends_blank :]).strip():
             hint = " A decimal comma, or a comma in a label, needs quotes." * (separator == ",")
             raise DataError(
@@ -146,13 +173,31 @@ def _checked_rows(
         yield number, cells
 
 
-def _refuse_open_quote(
-    number: int, cells: Sequence[str], separator: str, width: int, origin: Origin
-) -> None:
-    """A cell may hold a line break, but one that holds rows has swallowed them."""
-    for cell in cells:
-        if "\n" in cell and (cell.count(separator) >= width - 1 or cell.endswith("\n\n")):
-            raise DataError(f"A quotation mark opens in {origin.at(number)} and does not close.")
+def _swallows_rows(
+    lines: Sequence[str], number: int, cells: Sequence[str], separator: str, width: int
+) -> bool:
+    """A quoted cell may hold line breaks, but not the rest of the file, nor rows of the table."""
+    broken = [cell for cell in cells if "\n" in cell]
+    if not any(cell.count(separator) >= width - 1 or cell.endswith("\n\n") for cell in broken):
+        return False
+    own = lines[number - 1 : number + sum(cell.count("\n") for cell in cells)]
+    try:
+        record = (line.rstrip(" ") + "\n" for line in own)
+        next(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    first, *others = ([cell.strip(' "') for cell in line.split(separator)] for line in own)
+    numeric = [i for i, cell in enumerate(first[:width]) if is_number(cell)]
+
+    def is_row(fields: list[str]) -> bool:
+        if not numeric:
+            return len(fields) == width == len(first)
+        if len(fields) <= numeric[-1] or (len(numeric) == 1 and len(fields) < width - 1):
+            return False
+        words = sum(is_word(fields[i]) for i in numeric)
+        return words <= (len(numeric) - 1) / 2 and any(is_number(fields[i]) for i in numeric)
+
+    return any(map(is_row, others))
 
 
 def _spaced_rows(lines: Sequence[str], start: int, origin: Origin, width: int) -> list[Row]:

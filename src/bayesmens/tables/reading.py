@@ -10,22 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmens.errors import DataError, check_choice, warn
-from bayesmens.tables.cells import Column, decimal_marks, is_label_name, plain_name
+from bayesmens.tables.cells import UNCALCULATED, UNSETTLED, Column, is_label_name, plain_name
 from bayesmens.tables.decoding import decode_text, read_bytes
-from bayesmens.tables.delimited import SEPARATORS, no_header, split_text
+from bayesmens.tables.delimited import SEPARATORS, split_text
 from bayesmens.tables.fixed_width import split_fixed
-from bayesmens.tables.grid import (
-    Origin,
-    as_grid,
-    find_header,
-    first_rows,
-    in_blocks,
-    under_header,
-    without_notes,
-    without_totals,
-)
+from bayesmens.tables.formats import file_format, refuse_markup
+from bayesmens.tables.grid import Origin, as_grid, first_rows, in_blocks, without_notes
+from bayesmens.tables.headers import find_header, no_header, row_above, under_header
+from bayesmens.tables.marks import Notation, ambiguity, settle_marks
 from bayesmens.tables.options import whole_number
-from bayesmens.tables.workbooks import is_workbook, read_sheet
+from bayesmens.tables.parquet import read_parquet
+from bayesmens.tables.totals import rows_of_totals
+from bayesmens.tables.unit_names import split_unit
+from bayesmens.tables.workbooks import read_sheet
 
 type Codes = Sequence[str | float] | str | float
 
@@ -61,8 +58,9 @@ def read_table(
     labels: Sequence[str] = (),
     missing: Codes | Mapping[str, Codes] = (),
     layout: str | None = None,
+    keep_totals: bool = False,
 ) -> pd.DataFrame:
-    """Read CSV, tab- or space-separated text, or an Excel workbook.
+    """Read CSV, tab- or space-separated text, an Excel or OpenDocument workbook, or Parquet.
 
     The encoding, separator, decimal mark and header are worked out from the file. Titles, empty
     rows, a row of units and stray spaces are passed over. Labels such as 007, 9-5 and NA stay text.
@@ -91,6 +89,8 @@ def read_table(
     layout
         A fixed-width format of Jayaraman (1996): "sample" (with ``names``), "treevol_billets",
         "treevol_trees", "treebiom_discs" or "treebiom_trees". Billet lengths are given in metres.
+    keep_totals
+        Read every row as data, even one that sums up others.
 
     Raises
     ------
@@ -100,7 +100,7 @@ def read_table(
     Warns
     -----
     DataWarning
-        When a row of totals is left out.
+        When subtotals, or last rows of sums, means or the like, are left out or suspected.
     """
     return read_file(
         path,
@@ -113,6 +113,7 @@ def read_table(
         labels=labels,
         missing=missing,
         layout=layout,
+        keep_totals=keep_totals,
     ).frame
 
 
@@ -129,6 +130,7 @@ def read_file(
     labels: Sequence[str] = (),
     missing: Codes | Mapping[str, Codes] = (),
     layout: str | None = None,
+    keep_totals: bool = False,
 ) -> FileTable:
     """`read_table`, keeping the cells as written. A sheet named like ``role`` is the default."""
     if not isinstance(path, str | os.PathLike):
@@ -142,40 +144,79 @@ def read_file(
             raise DataError("names= and layout= are for a file with no header: leave out header=.")
     names = None if names is None else [str(name) for name in _several(names)]
     content, origin = read_bytes(path), Origin(Path(path).name)
-    if is_workbook(content):
-        grid, origin = read_sheet(content, origin.name, sheet, role)
-        separator, header = "", None if names else _sheet_header(grid, origin, header)
+    kind = file_format(content, origin.name)
+    if kind == "parquet":
+        if header or names or layout or sheet:
+            raise DataError(
+                f"{origin.name} is Parquet, to which header, names, layout and sheet do not apply."
+            )
+        return _from_parquet(content, Origin(origin.name, "row"), decimal, labels, missing)
+    above: Sequence[str] = ()
+    fractions: Mapping[int, Sequence[int]] = {}
+    if kind != "text":
+        grid, origin, fractions = read_sheet(content, kind, origin.name, sheet, role)
+        separator = ""
+        if not names:
+            header, above = _sheet_header(grid, origin, header)
     elif layout is not None:
         text = decode_text(content, origin.name, encoding)
         names, rows = split_fixed(text, origin, layout, names)
         grid, separator, decimal = as_grid(in_blocks(rows), origin), "", "."
     else:
         text = decode_text(content, origin.name, encoding)
+        refuse_markup(text, origin.name)
         width = len(names) if names else None
-        blocks, separator, header = split_text(text, origin, separator, header, width)
+        blocks, separator, header, above = split_text(text, origin, separator, header, width)
         grid = as_grid(blocks, origin)
     if header is not None:
-        names, body = under_header(grid, header)
+        body, names, units = under_header(grid, header, above)
     elif names and grid.columns[-1] < len(names):
         body = grid.reindex(columns=range(len(names)), fill_value="").astype("str")
+        units = [""] * len(names)
     else:
         raise DataError(f"{origin.name} has {grid.columns[-1] + 1} columns, and fewer names.")
-    written = without_totals(without_notes(body), origin).set_axis(names, axis=1)
-    _blank_codes(written, missing, origin)
-    if len(names) == 1:
-        _warn_of_gaps(written.index, origin)
-    return _typed(written, origin, separator, decimal, labels)
+    notation = Notation(decimal, separator, [fractions.get(key, ()) for key in body.columns])
+    written = without_notes(body).set_axis(names, axis=1)
+    return _interpreted(written, origin, notation, units, labels, missing, keep_totals=keep_totals)
 
 
-def _sheet_header(grid: pd.DataFrame, origin: Origin, header: int | None) -> int:
+def _sheet_header(
+    grid: pd.DataFrame, origin: Origin, header: int | None
+) -> tuple[int, Sequence[str]]:
+    """The header's row, and the cells above it."""
     if header is not None:
         if header not in grid.index:
             raise DataError(f"There are no column names in {origin.at(header)}: it is empty.")
-        return header
-    position = find_header(first_rows(grid))
+        return header, ()
+    rows = first_rows(grid)
+    position = find_header(rows)
     if position is None:
         raise no_header(origin)
-    return int(grid.index[position])
+    above = dict(zip(grid.columns, row_above(rows, position), strict=False))
+    return int(grid.index[position]), [above.get(i, "") for i in range(grid.columns[-1] + 1)]
+
+
+def _from_parquet(
+    content: bytes,
+    origin: Origin,
+    decimal: str | None,
+    labels: Codes,
+    missing: Codes | Mapping[str, Codes],
+) -> FileTable:
+    frame = read_parquet(content, origin)
+    written = frame.astype("str").fillna("").set_axis(frame.index + 1)
+    is_numeric = map(pd.api.types.is_numeric_dtype, frame.dtypes)
+    marks = tuple("." if numeric else decimal or UNSETTLED for numeric in is_numeric)
+    before = written.copy()
+    _blank_codes(written, missing, origin)
+    as_text = _named(written, labels, origin)
+    for i in range(frame.shape[1]):
+        cells = written.iloc[:, i]
+        if i in as_text:
+            frame.isetitem(i, cells.where(cells != "").array)
+        elif (coded := (cells != before.iloc[:, i]).to_numpy()).any():
+            frame.isetitem(i, frame.iloc[:, i].mask(coded))
+    return FileTable(frame, written, marks, origin, ("",) * len(marks))
 
 
 def _warn_of_gaps(lines: pd.Index, origin: Origin) -> None:
@@ -193,9 +234,18 @@ def _several(given: Codes) -> Sequence[str | float]:
 
 def _positions(written: pd.DataFrame, name: object, origin: Origin) -> list[int]:
     found = [i for i, own in enumerate(written) if plain_name(own) == plain_name(str(name))]
+    found = found or [
+        i
+        for i, own in enumerate(written)
+        if plain_name(split_unit(own)[0]) == plain_name(str(name))
+    ]
     if not found:
         check_choice(f"column of {origin.name}:", name, list(written))
     return found
+
+
+def _named(written: pd.DataFrame, names: Codes, origin: Origin) -> set[int]:
+    return {i for name in _several(names) for i in _positions(written, name, origin)}
 
 
 def _blank_codes(
@@ -212,25 +262,47 @@ def _blank_codes(
             written.isetitem(i, cells.mask(cells.isin(map(str, codes)) | values.isin(numbers), ""))
 
 
-def _typed(
-    written: pd.DataFrame, origin: Origin, separator: str, decimal: str | None, labels: Codes
+def _interpreted(
+    written: pd.DataFrame,
+    origin: Origin,
+    notation: Notation,
+    units: Sequence[str],
+    labels: Codes,
+    missing: Codes | Mapping[str, Codes],
+    *,
+    keep_totals: bool,
 ) -> FileTable:
+    """From the cells below the header to numbers and labels."""
     names = list(written)
-    as_text = {i for name in _several(labels) for i in _positions(written, name, origin)}
-    columns = {i: Column(written.iloc[:, i]) for i in range(len(names))}
-    measured = {i: c for i, c in columns.items() if not (i in as_text or is_label_name(names[i]))}
-    found = {} if decimal else decimal_marks(measured, separator)
-    marks, typed = [], {}
-    for i, column in columns.items():
-        mark = found.get(i, decimal or ("," if "," in found.values() else "."))
-        if mark is None:
-            cells = column.ambiguous()
-            raise DataError(
-                f"{cells.iloc[0]!r} in column {names[i]!r}, {origin.at(cells.index[0])}, is "
-                "ambiguous: its mark could be a decimal one or a thousands separator. "
-                "Give decimal='.' or decimal=','."
-            )
-        marks.append(mark)
+    as_text = _named(written, labels, origin)
+    measured = [i for i, name in enumerate(names) if not (i in as_text or is_label_name(name))]
+    settled = settle_marks(written, measured, notation)
+    is_total = np.zeros(len(written), dtype=bool)
+    if not keep_totals and len(written) > 2:
+        cells = settled.written(written)
+        is_total = rows_of_totals(cells, settled.columns, settled.likeliest(), origin)
+    if len(names) == 1:
+        _warn_of_gaps(written.index[~is_total], origin)
+    if is_total.any() or missing != ():
+        written = written[~is_total]
+        _blank_codes(written, missing, origin)
+        settled = settle_marks(written, measured, notation)
+    typed = {}
+    for i, (column, mark) in enumerate(zip(settled.columns, settled.marks, strict=True)):
+        if mark == UNSETTLED and column.is_all_numbers():
+            raise DataError(ambiguity(column, names[i], origin))
+        if i in settled.guessed:
+            warn(f"{ambiguity(column, names[i], origin)} It is read as thousands.")
+        _warn_of_formulas(column, names[i], origin)
         typed[i] = column.text() if i in as_text else column.typed(names[i], mark)
     frame = pd.DataFrame(typed).set_axis(names, axis=1).reset_index(drop=True)
-    return FileTable(frame, written, tuple(marks), origin, ("",) * len(names))
+    return FileTable(frame, settled.written(written), tuple(settled.marks), origin, tuple(units))
+
+
+def _warn_of_formulas(column: Column, name: str, origin: Origin) -> None:
+    lines = column.cells.index[column.cells == UNCALCULATED]
+    if len(lines):
+        warn(
+            f"Column {name!r} has formulas that were never calculated, in {origin.at(*lines)}, so "
+            "it cannot be used. Open the workbook in a spreadsheet, recalculate and save it."
+        )

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,9 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmens.errors import DataError, listing, suggestion, warn
-from bayesmens.tables.cells import Column, is_number, plain_name
+from bayesmens.tables.cells import UNCALCULATED, UNSETTLED, Column, is_number, plain_name
 from bayesmens.tables.frames import ForeignFrame, as_frame
 from bayesmens.tables.labels import as_label, doubt_about, fill_down_hint, label_names
+from bayesmens.tables.marks import ambiguity
 from bayesmens.tables.reading import FileTable, read_file
 from bayesmens.tables.unit_names import split_unit, stated_unit
 
@@ -21,6 +23,11 @@ type TableLike = pd.DataFrame | ForeignFrame | Mapping[str, Any] | Path | FileTa
 type Array = NDArray[Any]
 
 __all__ = ["Array", "Table", "TableLike", "as_label"]
+
+_READING_OPTION = re.compile(r"\b(sheet|encoding|decimal|header|names|layout|keep_totals)=")
+_THROUGH_READER = (
+    "Such options belong to bm.read_table: pass bm.read_table(path, ...) in place of the path."
+)
 
 
 class Table:
@@ -51,7 +58,7 @@ class Table:
         if isinstance(source, Table):
             source = source.source
         if isinstance(source, str | os.PathLike):
-            source = read_file(source, name)
+            source = _read(source, name)
         self._file = source if isinstance(source, FileTable) else None
         self._frame = self._file.frame if self._file else as_frame(source, name)
         self._renamed = dict(columns or {})
@@ -119,7 +126,10 @@ class Table:
         True and False are 1 and 0, except in a column that must be ``positive``.
         """
         values, is_text = self._parsed(column, truths=not positive)
-        self.refuse(is_text, column, "has text where a number is needed")
+        if is_text.any():
+            self._refuse_formulas(column)
+            self._refuse_ambiguous(column)
+            self.refuse(is_text, column, "has text where a number is needed")
         self.refuse(np.isinf(values), column, "is infinite")
         if not allow_blank:
             self._refuse_blanks(np.isnan(values), column)
@@ -163,6 +173,7 @@ class Table:
     def labels(self, column: str, *, allow_blank: bool = False) -> Array:
         """A column as text, each cell through `as_label`. A blank, if allowed, is ""."""
         values = self.peek_labels(column)
+        self._refuse_formulas(column)
         if not allow_blank:
             self._refuse_blanks(values == "", column)
         if column not in self._used and (doubt := doubt_about(self._written(column))):
@@ -246,6 +257,17 @@ class Table:
         is_text |= text.str.contains(",").to_numpy(bool)
         return np.where(is_text, np.nan, values), is_text
 
+    def _refuse_formulas(self, column: str) -> None:
+        if self._file:
+            pending = (self._written(column) == UNCALCULATED).to_numpy(bool)
+            self.refuse(pending, column, "has formulas that were never calculated")
+
+    def _refuse_ambiguous(self, column: str) -> None:
+        if self._file and self._file.decimals[self._required(column)] == UNSETTLED:
+            cells = Column(self._written(column).fillna(""))
+            if len(cells.ambiguous()):
+                raise DataError(f"{ambiguity(cells, column, self._file.origin)} {_THROUGH_READER}")
+
     def _refuse_blanks(self, blank: Array, column: str) -> None:
         if blank.any():
             message = self._message(blank, column, "is blank")
@@ -306,3 +328,13 @@ class Table:
 
     def _in_file(self) -> str:
         return f" ({self._file.origin.name})" if self._file else ""
+
+
+def _read(path: Path, name: str) -> FileTable:
+    try:
+        return read_file(path, name)
+    except DataError as error:
+        if option := _READING_OPTION.search(str(error)):
+            advice = _THROUGH_READER.replace("...", f"{option[0]}...")
+            raise DataError(f"{error} {advice}") from None
+        raise

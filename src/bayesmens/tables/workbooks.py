@@ -1,4 +1,4 @@
-"""The cells of an Excel workbook, as text."""
+"""The cells of an Excel or OpenDocument workbook, as text."""
 
 import datetime
 import io
@@ -6,47 +6,87 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayesmens.errors import DataError, check_choice, listing
-from bayesmens.tables.cells import is_number, plain_name
-from bayesmens.tables.decoding import check_size
-from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, as_grid, in_blocks
+from bayesmens.tables.cells import UNCALCULATED, is_number, plain_name
+from bayesmens.tables.grid import SAMPLE_ROWS, Origin, Row, as_grid, check_cells, in_blocks
+from bayesmens.tables.opendocument import ods_sheets
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DIGITS_FORMAT = re.compile(r"(0+)(?:\.(0+))?")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_AFTER_FORMULA = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^>]*/>)\s*"
+_RESULT = re.compile(_AFTER_FORMULA + rb"<(?:\w+:)?v>(?!0<)[^<]")
+_NO_RESULT = re.compile(_AFTER_FORMULA + rb"(?!\s|<(?:\w+:)?v>[^<])")
+_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_OPENPYXL_WARNINGS = ("ignore", None, UserWarning, re.compile(r"openpyxl\."), 0)
 
 # By name, a function that reads a sheet from its top.
 type Sheets = dict[str, Callable[[], Iterator[Row]]]
 
 
-def is_workbook(content: bytes) -> bool:
-    """Judge by the contents: programs write text under the name .xls, and the reverse."""
-    return content.startswith((_ZIP, _OLE))
+class Sheet(NamedTuple):
+    """``fractions`` has, by column, the rows of the true numbers whose text has a point."""
+
+    grid: pd.DataFrame
+    origin: Origin
+    fractions: dict[int, list[int]]
 
 
-def read_sheet(
-    content: bytes, name: str, sheet: str | None, likely: str
-) -> tuple[pd.DataFrame, Origin]:
-    """The grid of ``sheet``; else of the sheet named ``likely``, or of the only one with data."""
+class _Fraction(str):
+    """The text of a true number, whose point is a decimal one whatever the text cells use."""
+
+
+def read_sheet(content: bytes, kind: str, name: str, sheet: str | None, likely: str) -> Sheet:
+    """The sheet named ``sheet``; else that named ``likely``, or the only one with data."""
+    fractions: dict[int, list[int]] = defaultdict(list)
+
+    def noted(rows: Iterator[Row], origin: Origin) -> Iterator[Row]:
+        width = 0
+        for count, (number, cells) in enumerate(rows, 1):
+            width = max(width, len(cells))
+            check_cells(count * width, origin)
+            for column, cell in enumerate(cells):
+                if isinstance(cell, _Fraction):
+                    fractions[column].append(number)
+            yield number, cells
+
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and charts, which are not read
-            sheets = _xlsx_sheets(content, name) if content[:4] == _ZIP else _xls_sheets(content)
+        with _quiet_openpyxl():
+            sheets = _READERS[kind](content, name)
             chosen = _chosen_sheet(sheets, name, sheet, likely)
             origin = Origin(name if len(sheets) == 1 else f"{name} (sheet {chosen})", "row")
-            return as_grid(in_blocks(sheets[chosen]()), origin), origin
+            grid = as_grid(in_blocks(noted(sheets[chosen](), origin)), origin)
     except (DataError, MemoryError):
         raise
-    except Exception as error:  # the two readers report damage through many kinds of exception
+    except Exception as error:  # the readers report damage through many kinds of exception
+        what = "an OpenDocument spreadsheet" if kind == "ods" else "an Excel workbook"
         raise DataError(
-            f"{name} is damaged, locked by a password, or not an Excel workbook. "
-            "Save it as .xlsx or CSV."
+            f"{name} is damaged, locked by a password, or not {what}. Save it as .xlsx or CSV."
         ) from error
+    return Sheet(grid, origin, dict(fractions))
+
+
+@contextmanager
+def _quiet_openpyxl() -> Iterator[None]:
+    """Hide its warnings of styles and charts, which are not read.
+
+    One filter is added and taken away. To save and restore them all is not safe in threads.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, _OPENPYXL_WARNINGS)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the user's code has reset the filters meanwhile
+            filters.remove(_OPENPYXL_WARNINGS)
 
 
 def _chosen_sheet(sheets: Sheets, name: str, sheet: str | None, likely: str) -> str:
@@ -75,21 +115,60 @@ def _chosen_sheet(sheets: Sheets, name: str, sheet: str | None, likely: str) -> 
 def _xlsx_sheets(content: bytes, name: str) -> Sheets:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(name, sum(part.file_size for part in archive.infolist()), " unpacked")
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    def opened(*, data_only: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
 
-    def rows(sheet: Any) -> Iterator[Row]:
+    book, stand_ins = opened(data_only=True), _stand_ins(content)
+    formulas = opened(data_only=False) if stand_ins else None
+
+    def cells_of(sheet: Any) -> Any:
         sheet.reset_dimensions()  # some programs state them wrongly
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            last = max((i for i, cell in enumerate(cells) if cell.value is not None), default=-1)
-            if last >= 0:
-                yield number, [_text(c.value, c.number_format) for c in cells[: last + 1]]
+        return sheet.iter_rows()
 
-    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+    def rows(title: str) -> Iterator[Row]:
+        as_typed = cells_of(formulas[title]) if formulas else None
+        for number, cells in enumerate(cells_of(book[title]), 1):
+            texts = ["" if c.value is None else _text(c.value, c.number_format) for c in cells]
+            for i, typed in enumerate(next(as_typed) if as_typed else ()):
+                is_empty_text = cells[i].data_type == "str"
+                if typed.data_type == "f" and cells[i].value in stand_ins and not is_empty_text:
+                    texts[i] = UNCALCULATED
+            while texts and not texts[-1]:
+                texts.pop()
+            if texts:
+                yield number, texts
+
+    return {sheet.title: partial(rows, sheet.title) for sheet in book.worksheets}
 
 
-def _xls_sheets(content: bytes) -> Sheets:
+def _stand_ins(content: bytes) -> tuple[int | None, ...]:
+    """What this workbook stores for a formula that was never calculated, if it may have any.
+
+    Programs that cannot calculate store nothing, or store 0 and ask Excel to calculate on opening.
+    """
+    has_formulas = has_results = lacks_results = is_pending = False
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for part in archive.namelist():
+            if part.endswith("workbook.xml"):
+                is_pending = bool(_TO_CALCULATE.search(archive.read(part)))
+            elif "worksheets/" in part and _FORMULA.search(xml := archive.read(part)):
+                has_formulas = True
+                has_results |= bool(_RESULT.search(xml))
+                lacks_results |= bool(_NO_RESULT.search(xml))
+    if has_formulas and is_pending and not has_results:
+        return (None, 0)
+    return (None,) if lacks_results else ()
+
+
+def _ods_sheets(content: bytes, name: str) -> Sheets:
+    def rows(values: Callable[[], Iterator[tuple[int, list[object]]]]) -> Iterator[Row]:
+        for number, cells in values():
+            yield number, [_text(cell, None) for cell in cells]
+
+    return {title: partial(rows, values) for title, values in ods_sheets(content, name).items()}
+
+
+def _xls_sheets(content: bytes, name: str) -> Sheets:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
@@ -120,5 +199,9 @@ def _text(value: object, number_format: str | None) -> str:
     if digits := _DIGITS_FORMAT.fullmatch(number_format or ""):
         shown = f"{value:0{len(digits[0])}.{len(digits[2] or '')}f}"
         if float(shown) == value:
-            return shown
-    return repr(value).removesuffix(".0")
+            return _Fraction(shown) if "." in shown else shown
+    text = repr(value).removesuffix(".0")
+    return _Fraction(text) if "." in text else text
+
+
+_READERS = {"xlsx": _xlsx_sheets, "xls": _xls_sheets, "ods": _ods_sheets}
