@@ -7,9 +7,18 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError
+from bayesmens.errors import DataError, listing
 from bayesmens.inference.display import Displayed
-from bayesmens.inference.priors import PRIOR_KINDS, Parameters, Prior, check_priors
+from bayesmens.inference.priors import (
+    PRIOR_KINDS,
+    Parameters,
+    Prior,
+    Priors,
+    check_keys,
+    check_priors,
+    marginal_prior,
+    refuse_general,
+)
 from bayesmens.tables.table import Table, TableLike
 
 
@@ -37,17 +46,19 @@ class Description(Displayed):
     columns
         The library's column names to the user's: ``{"dbh": "DAP"}``.
     priors
-        Priors by summary row.
+        Priors by summary row; a joint prior by a tuple of rows.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    priors: Mapping[str, Prior] = field(default_factory=dict)
+    priors: Priors = field(default_factory=dict)
 
     # The tables that `fit` takes, in order. They are the keys of the fit's ``data``.
     table_names: ClassVar[tuple[str, ...]]
     optional_tables: ClassVar[tuple[str, ...]] = ()
     # Columns that a fit can do without, so that a wrong name for one would pass unnoticed.
     optional_columns: ClassVar[tuple[str, ...]] = ()
+    # Bounds, LogNormal and MvNormal: only if all priors are sampled through `with_priors`.
+    takes_general_priors: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for option, kinds, example in (
@@ -61,9 +72,13 @@ class Description(Displayed):
             ):
                 raise DataError(f"{option} must be a dict such as {example}, not {given!r}.")
             self._set(**{option: _ReadOnlyDict(given)})
+        check_keys(self.priors)
+        if not self.takes_general_priors:
+            for key, prior in self.priors.items():
+                refuse_general(prior, key)
         self._check_options()
         if self.parameters is not None:
-            check_priors(self.priors, self.parameters)
+            check_priors(self.priors, self.parameters, general=self.takes_general_priors)
 
     @property
     def column_names(self) -> Sequence[str]:
@@ -77,7 +92,7 @@ class Description(Displayed):
 
     def prior_on(self, row: str) -> Prior | None:
         """The user's prior that bears on a row of the summary."""
-        return self.priors.get(row)
+        return marginal_prior(self.priors, row)
 
     def table(self, source: TableLike, name: str | None = None) -> Table:
         """A table whose columns answer to the library's names; by default the model's first."""
@@ -93,7 +108,10 @@ class Description(Displayed):
         return self._describe()
 
     def heading(self) -> list[str]:
-        priors = [f"  {name} ~ {prior}" for name, prior in self.priors.items()]
+        priors = [
+            f"  {listing(key, len(key)) if isinstance(key, tuple) else key} ~ {prior}"
+            for key, prior in self.priors.items()
+        ]
         return [*self._describe(), *priors]
 
     def _check_options(self) -> None:

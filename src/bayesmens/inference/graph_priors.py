@@ -2,10 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmens.inference.priors import HalfStudentT, LocationPrior, Normal, ScalePrior
+from bayesmens.inference.priors import (
+    CoefficientPrior,
+    HalfStudentT,
+    LogNormal,
+    Normal,
+    SdPrior,
+    is_bounded,
+)
 from bayesmens.inference.quantities import variable_name
 
 type Tensor = Any
@@ -38,19 +46,29 @@ def group_sds(raw: Tensor, unit: Tensor, table: Tensor) -> tuple[Tensor, Tensor]
     return sds, scale_logp(sds, table) + pt.log(pt.exp(raw) + mirror).sum()
 
 
-def location_variable(name: str, prior: LocationPrior | None, **options: Any) -> Tensor:
+def location_variable(name: str, prior: CoefficientPrior | None, **options: Any) -> Tensor:
     """A coefficient of the current model."""
     name = variable_name(name)
     if prior is None:
         return pm.Flat(name, **options)
+    if isinstance(prior, LogNormal):
+        return pm.LogNormal(name, np.log(prior.median), prior.log_sd, **options)
+    if is_bounded(prior):
+        bounds = {"lower": prior.lower, "upper": prior.upper}
+        if isinstance(prior, Normal):
+            return pm.TruncatedNormal(name, prior.mean, prior.sd, **bounds, **options)
+        whole = pm.StudentT.dist(nu=prior.df, mu=prior.mean, sigma=prior.scale)
+        return pm.Truncated(name, whole, **bounds, **options)
     if isinstance(prior, Normal):
         return pm.Normal(name, prior.mean, prior.sd, **options)
     return pm.StudentT(name, nu=prior.df, mu=prior.mean, sigma=prior.scale, **options)
 
 
-def scale_variable(name: str, prior: ScalePrior | None, **options: Any) -> Tensor:
+def scale_variable(name: str, prior: SdPrior | None, **options: Any) -> Tensor:
     """A standard deviation of the current model. With no prior its logarithm is flat."""
     name = variable_name(name)
+    if isinstance(prior, LogNormal):
+        return pm.LogNormal(name, np.log(prior.median), prior.log_sd, **options)
     if isinstance(prior, HalfStudentT):
         return pm.HalfStudentT(name, nu=prior.df, sigma=prior.scale, **options)
     if prior is None:

@@ -8,7 +8,16 @@ import pandas as pd
 
 from bayesmens.errors import PriorConflictWarning, warn
 from bayesmens.inference.classical import Estimate
-from bayesmens.inference.priors import LocationPrior, Prior, StudentT, location_table
+from bayesmens.inference.priors import (
+    CoefficientPrior,
+    LocationPrior,
+    LogNormal,
+    Prior,
+    StudentT,
+    is_bounded,
+    location_table,
+    prior_quantiles,
+)
 from bayesmens.tables.table import Array
 
 _COLUMNS = ("prior_mean", "prior_scale", "data_estimate", "data_sd", "z", "p_value", "prior_share")
@@ -20,7 +29,7 @@ class Evidence(NamedTuple):
     """A row of the summary: its prior, its estimate without that prior, and its draws."""
 
     row: str
-    prior: LocationPrior
+    prior: CoefficientPrior
     data_alone: Estimate
     draws: Array
 
@@ -40,9 +49,11 @@ def warn_of_conflict(influence: pd.DataFrame, prior_on: Callable[[str], Prior | 
     """Warn of each prior in a `prior_influence` table that the data contradict."""
     for name, row in influence.iterrows():
         is_robust = isinstance(prior_on(str(name)), StudentT)
-        if row["p_value"] >= (_STUDENT_T_CONFLICT_BELOW if is_robust else _CONFLICT_BELOW):
+        if not row["p_value"] < (_STUDENT_T_CONFLICT_BELOW if is_robust else _CONFLICT_BELOW):
             continue
         advice = "" if is_robust else " A StudentT prior would give way to the data."
+        if is_bounded(prior_on(str(name))):
+            advice = " No data can take the posterior beyond a bound."
         warn(
             f"The prior on {name} is in conflict with the data: it is centred on "
             f"{row['prior_mean']:.4g}, and the data alone give {row['data_estimate']:.4g} "
@@ -52,6 +63,8 @@ def warn_of_conflict(influence: pd.DataFrame, prior_on: Callable[[str], Prior | 
 
 
 def _weighed(evidence: Evidence) -> tuple[float, ...]:
+    if isinstance(evidence.prior, LogNormal) or is_bounded(evidence.prior):
+        return _weighed_by_quantiles(evidence)
     mean, inverse_scale, prior_df = location_table([evidence.prior])[0]
     estimate, error, df, _ = evidence.data_alone
     gap = estimate - mean
@@ -68,6 +81,23 @@ def _weighed(evidence: Evidence) -> tuple[float, ...]:
         _chance_of_gap(abs(gap), error, df, evidence.prior),
         precision / (precision + error**-2) if error else 0.0,
     )
+
+
+def _weighed_by_quantiles(evidence: Evidence) -> tuple[float, ...]:
+    """A skewed prior is told by its median, and by half the width of its central 68%."""
+    from scipy import special
+
+    estimate, error, df, _ = evidence.data_alone
+    low, median, high = prior_quantiles(evidence.prior, special.ndtr([-1.0, 0.0, 1.0]))
+    scale = (high - low) / 2
+    scores = np.linspace(-7, 7, 2801)
+    values = prior_quantiles(evidence.prior, special.ndtr(scores))
+    below = np.average(
+        special.stdtr(df, (estimate - values) / error), weights=np.exp(-(scores**2) / 2)
+    )
+    z = (estimate - median) / np.hypot(error, scale)
+    share = error**2 / (error**2 + scale**2)
+    return median, scale, estimate, error, z, 2 * min(below, 1 - below), share
 
 
 def _chance_of_gap(gap: float, error: float, df: float, prior: LocationPrior) -> float:

@@ -5,10 +5,17 @@ Each proper prior thins those tails. A t has an SD above 2 df, and its square ab
 exponential never has one, but above 5 df the part to blame is too far out to be drawn.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from bayesmens.inference.priors import HalfStudentT, InverseGamma, LocationPrior, ScalePrior
+from bayesmens.inference.priors import (
+    CoefficientPrior,
+    HalfStudentT,
+    InverseGamma,
+    LogNormal,
+    SdPrior,
+)
 
 type Shape = Literal["linear", "squared", "exponential"]
 
@@ -17,13 +24,15 @@ _MOST_HEAVY_DF = {"linear": 2, "squared": 4, "exponential": 5}
 
 def tail_df(
     flat_df: float,
-    scale_prior: ScalePrior | None = None,
-    priors: Iterable[LocationPrior | None] = (),
+    scale_prior: SdPrior | None = None,
+    priors: Iterable[CoefficientPrior | None] = (),
 ) -> float:
     """The degrees of freedom of the tails of an SD, and of all that it scales.
 
     ``flat_df`` is what the data leave under flat priors, and ``priors`` are the coefficients'.
     """
+    if isinstance(scale_prior, LogNormal):
+        return math.inf
     df = flat_df + sum(prior is not None for prior in priors)
     if isinstance(scale_prior, InverseGamma):
         return df + 2 * scale_prior.shape

@@ -8,6 +8,7 @@ exact, Gibbs or NUTS draws; `generative.add_regression` writes it out in PyMC. O
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
 from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
 from bayesmens.inference.linear.regression import (
+    STUDENT_T_DF,
     GroupEffects,
     Regression,
     RegressionDraws,
@@ -17,6 +18,7 @@ from bayesmens.inference.linear.regression import (
 from bayesmens.inference.linear.sampling import sample_regressions
 
 __all__ = [
+    "STUDENT_T_DF",
     "GroupEffects",
     "LeastSquares",
     "Regression",

@@ -70,7 +70,7 @@ def products_at(regression: Regression, rows: Array, power: float | None) -> Arr
 def residual_weights(regression: Regression, draws: RegressionDraws) -> Array:
     """For each sample, what takes the columns [design, least-squares residual] to its residual."""
     coefficients = draws.coefficients.reshape(draws.sigma.size, -1)
-    shifts = coefficients - regression.least_squares.coefficients
+    shifts = coefficients - regression.centre
     return np.column_stack([-shifts, np.ones(len(shifts))])
 
 

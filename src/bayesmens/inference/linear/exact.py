@@ -8,9 +8,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayesmens.inference.linear.approximation import approximate
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.rotation import rotate
-from bayesmens.inference.priors import HalfStudentT, StudentT, scale_table
+from bayesmens.inference.priors import (
+    HalfStudentT,
+    StudentT,
+    is_bounded,
+    log_prior_density,
+    scale_table,
+)
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -24,16 +31,25 @@ def unserved_by_exact(regression: Regression) -> str | None:
         return f"group effects among the {regression.what}"
     if regression.power is not None:
         return "a sampled variance power"
+    if regression.error_df is not None:
+        return "Student-t errors"
+    if any(map(is_bounded, regression.priors)):
+        return "a bounded or LogNormal prior on a coefficient"
     informative = [prior for prior in regression.priors if prior is not None]
-    alone = len(informative) == 1 and not isinstance(regression.sigma_prior, HalfStudentT)
-    if any(isinstance(prior, StudentT) for prior in informative) and not alone:
+    if not any(isinstance(prior, StudentT) for prior in informative):
+        return None
+    if len(informative) > 1 or isinstance(regression.sigma_prior, HalfStudentT):
         return "a Student-t prior together with another coefficient's prior or a half-t"
+    if not regression.is_compact:
+        return f"a Student-t prior with a LogNormal, or with so few {regression.what}"
     return None
 
 
 def sample_exact(regression: Regression, run: Run) -> RegressionDraws:
     """Draw σ and then the coefficients; or, under a Student-t prior, its coefficient first."""
     rng = run.rng("exact")
+    if not regression.is_compact:
+        return _under_normal_priors(regression, run, rng)
     for index, prior in enumerate(regression.priors):
         if isinstance(prior, StudentT):
             return _student_t_first(regression, index, prior, run, rng)
@@ -81,6 +97,48 @@ def draw_on_grid(
         if refinements_left:
             grid = np.union1d(grid, np.interp(np.linspace(0, 1, 4001), cumulative, grid))
     return np.interp(rng.random(size), cumulative, grid)
+
+
+def _under_normal_priors(
+    regression: Regression, run: Run, rng: np.random.Generator
+) -> RegressionDraws:
+    """Under normal priors, joint or not, and for any number of rows.
+
+    Along axes that make both the rows and the priors diagonal, each coordinate has at most one
+    observation, ``observed`` = ``gain`` · coordinate + error, and a normal prior.
+    """
+    near = approximate(regression)
+    count, size = regression.design.shape
+    basis = np.linalg.inv(near.root(np.arange(size)))
+    residuals = regression.response - regression.design @ near.coefficients
+    rows = regression.weighted(np.column_stack([regression.design @ basis, residuals]))
+    factor = np.linalg.qr(np.vstack([rows, np.zeros((size + 1, size + 1))]), mode="r")
+    left, gain, right = np.linalg.svd(factor[:size, :size])
+    observed, basis = left.T @ factor[:size, size], basis @ right.T
+    squares = factor[size, size] ** 2 if count > size else 0.0
+    gain[count:] = observed[count:] = 0.0
+    prior_rows = near.priors.rows @ basis
+    precision = np.square(prior_rows).sum(axis=0)
+    pull = (near.priors.targets - near.priors.rows @ near.coefficients) @ prior_rows
+    prior_mean = np.divide(pull, precision, out=np.zeros(size), where=precision > 0)
+
+    def log_density(log_sigma: Array) -> Array:
+        sigma = np.exp(log_sigma)
+        total = gain**2 + precision * sigma[:, None] ** 2
+        misfit = precision * (observed - gain * prior_mean) ** 2 / total
+        value = -0.5 * (np.log(total) + misfit).sum(axis=1)
+        value -= (count - size) * log_sigma + squares / (2 * sigma**2)
+        if regression.sigma_prior is None:
+            return value
+        return value + log_prior_density(regression.sigma_prior, sigma) + log_sigma
+
+    offsets = _OFFSETS / np.sqrt(2 * count)
+    knots = np.log([regression.rough_sigma, near.sigma])[:, None] + offsets[np.abs(offsets) < 30]
+    sigma = np.exp(draw_on_grid(log_density, knots, rng, run.shape))
+    total = precision + (gain / sigma[..., None]) ** 2
+    centre = (pull + gain * observed / sigma[..., None] ** 2) / total
+    rotated = centre + rng.standard_normal(total.shape) / np.sqrt(total)
+    return RegressionDraws(near.coefficients + rotated @ basis.T, sigma)
 
 
 def _student_t_first(

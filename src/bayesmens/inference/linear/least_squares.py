@@ -96,9 +96,31 @@ def least_squares(
     return LeastSquares(tuple(terms), coefficients, root, float(residual**2), count)
 
 
+def scatter(design: Array, response: Array, weights: Array | None) -> tuple[float, int]:
+    """The residual sum of squares and its degrees of freedom, for a design of any rank."""
+    roots = np.ones(len(response)) if weights is None else np.sqrt(weights)
+    columns, values = unit_columns(design * roots[:, None]), response * roots
+    solution, _, rank, _ = np.linalg.lstsq(columns, values, rcond=_COLLINEAR_BELOW)
+    length, df = np.linalg.norm(values - columns @ solution), len(response) - int(rank)
+    is_exact = df == 0 or length <= 1e-13 * np.linalg.norm(values)
+    return 0.0 if is_exact else float(length**2), df
+
+
+def unit_columns(columns: Array) -> Array:
+    """Each column over its length, unless that is zero."""
+    lengths = np.linalg.norm(columns, axis=0)
+    return columns / np.where(lengths > 0, lengths, 1)
+
+
+def undetermined(design: Array) -> Array:
+    """Which coefficients the rows cannot tell from the others."""
+    _, singular, directions = np.linalg.svd(unit_columns(np.linalg.qr(design, mode="r")))
+    rank = np.count_nonzero(singular >= _COLLINEAR_BELOW)
+    return np.linalg.norm(directions[rank:], axis=0) > 1e-4
+
+
 def _refuse_collinear(root: Array, terms: Sequence[str], what: str) -> None:
-    lengths = np.linalg.norm(root, axis=0)
-    _, singular, directions = np.linalg.svd(root / np.where(lengths > 0, lengths, 1))
+    _, singular, directions = np.linalg.svd(unit_columns(root))
     if singular[-1] < _COLLINEAR_BELOW:
         tied = [term for term, load in zip(terms, directions[-1], strict=True) if abs(load) > 1e-4]
         raise DataError(

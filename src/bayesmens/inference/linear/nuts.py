@@ -1,6 +1,7 @@
 """Regressions by NUTS: their data for the graphs, and their draws from the result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import batched
 from types import SimpleNamespace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import block_diag
 
+from bayesmens.errors import DataError
 from bayesmens.inference.linear.effects import draw_effects
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.rotation import rotate
@@ -37,14 +39,20 @@ def sample_by_nuts(
                 values["coefficients"][..., own], values["sigma"][..., place]
             )
     for i, regression in enumerate(regressions):
+        if not regression.is_compact:
+            raise DataError("NUTS cannot serve this regression. Use sampler='gibbs'.")
         if not regression.is_plain:
             values, stats = sample_nuts(general_target(regression), run.part(i))
             statistics.append(stats)
+            draws[i] = RegressionDraws(
+                values["coefficients"],
+                values["sigma"],
+                values.get("group_sds"),
+                power=values.get("power"),
+            )
             if regression.groups is not None:
-                values["effects"] = draw_effects(
-                    regression, RegressionDraws(**values), run.rng("effects", i)
-                )
-            draws[i] = RegressionDraws(**values)
+                effects = draw_effects(regression, draws[i], run.rng("effects", i))
+                draws[i] = replace(draws[i], effects=effects)
     return [draws[i] for i in range(len(regressions))], join_statistics(statistics)
 
 

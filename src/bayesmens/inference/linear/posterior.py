@@ -1,6 +1,7 @@
 """From named regressions to labelled draws, with their tails, prior influence and likelihood."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,12 +11,15 @@ import xarray as xr
 
 from bayesmens.inference.classical import Estimate
 from bayesmens.inference.influence import Evidence, prior_influence
+from bayesmens.inference.linear.approximation import approximate
 from bayesmens.inference.linear.effects import (
     batches,
     integrate_effects,
     products_at,
     residual_weights,
 )
+from bayesmens.inference.linear.least_squares import undetermined, unit_columns
+from bayesmens.inference.linear.mixed import Absorber
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.sampling import sample_regressions
 from bayesmens.inference.quantities import quantity
@@ -32,11 +36,25 @@ class RegressionPosterior:
     draws: RegressionDraws
 
     @classmethod
-    def from_columns(cls, regression: Regression, values: Array) -> Self:
-        """From the values of a `vector`."""
+    def from_columns(
+        cls,
+        regression: Regression,
+        values: Array,
+        *,
+        effects: Sequence[Array] = (),
+        power: Array | None = None,
+    ) -> Self:
+        """From the values of a `vector`, and perhaps each factor's effects and a sampled power."""
         size = len(regression.terms)
-        group_sds = values[..., size + 1 :] if regression.groups else None
-        return cls(regression, RegressionDraws(values[..., :size], values[..., size], group_sds))
+        draws = RegressionDraws(
+            values[..., :size],
+            values[..., size],
+            values[..., size + 1 :] if regression.groups else None,
+            effects[0] if effects else None,
+            power,
+            tuple(effects[1:]),
+        )
+        return cls(regression, draws)
 
     def columns(self) -> Array:
         """The coefficients, sigma and any group SDs, along the last axis."""
@@ -81,23 +99,49 @@ class RegressionPosterior:
         if not any(regression.priors):
             return
         estimates, errors = self._without_priors()
+        df = max(len(regression.response) - len(regression.terms), 1)
         for k, row in enumerate(regression.parameters.locations):
             if (prior := regression.priors[k]) is not None:
-                alone = Estimate(estimates[k], errors[k], regression.least_squares.df)
+                alone = Estimate(estimates[k], errors[k], df)
                 yield Evidence(row, prior, alone, self.draws.coefficients[..., k])
 
+    @property
+    def has_log_likelihood(self) -> bool:
+        """Whether the draws hold all that `log_likelihood` needs."""
+        has_effects = len(self.draws.factor_effects) == len(self.regression.factors)
+        return has_effects or self.regression.is_pointwise_by_group
+
     def log_likelihood(self) -> Array:
-        """With axes (chain, draw, row); or (chain, draw, group), the effects integrated out."""
+        """With axes (chain, draw, row), given any effects.
+
+        For one factor and normal errors the last axis is the group, its effects integrated out.
+        """
         regression, draws = self.regression, self.draws
-        if regression.groups is not None:
+        if regression.is_pointwise_by_group:
             return self._log_likelihood_of_groups().reshape(*draws.sigma.shape, -1)
+        residuals, variance = regression.response - self.row_means(), self.row_variances()
+        if regression.error_df is None:
+            return normal_log_density(residuals, variance)
+        return student_t_log_density(residuals, variance, regression.error_df)
+
+    def row_means(self) -> Array:
+        """With axes (chain, draw, row), and with the effects of each row's groups."""
+        regression, draws = self.regression, self.draws
+        means = draws.coefficients @ regression.design.T
+        for factor, effects in zip(regression.factors, draws.factor_effects, strict=True):
+            for k, loadings in enumerate((regression.design @ factor.directions).T):
+                means += effects[..., factor.codes, k] * loadings
+        return means
+
+    def row_variances(self) -> Array:
+        """Of the errors about `row_means`; for Student-t errors, their squared scales."""
+        regression, draws = self.regression, self.draws
         variance = draws.sigma[..., None] ** 2
         if regression.weights is not None:
             variance = variance / regression.weights
         if regression.power is not None and draws.power is not None:
             variance = variance * np.exp(draws.power[..., None] * regression.power.log_size)
-        residuals = regression.response - draws.coefficients @ regression.design.T
-        return normal_log_density(residuals, variance)
+        return variance
 
     def _log_likelihood_of_groups(self) -> Array:
         regression, draws = self.regression, self.draws
@@ -125,6 +169,8 @@ class RegressionPosterior:
     def _without_priors(self) -> tuple[Array, Array]:
         """Generalised least squares, with any group SDs and power at their posterior medians."""
         regression, draws = self.regression, self.draws
+        if not regression.is_compact:
+            return _data_alone(regression, draws)
         fit = regression.least_squares
         if regression.is_plain:
             return fit.coefficients, fit.standard_errors
@@ -171,10 +217,11 @@ def pointwise_groups(
     """ArviZ's ``observed_data`` and ``log_likelihood``, with a variable for each regression."""
     observed, densities = {}, {}
     for name, part in parts.items():
-        response, groups = part.regression.response, part.regression.groups
+        response = part.regression.response
+        groups = part.regression.groups if part.regression.is_pointwise_by_group else None
         observed[name] = (f"{name}_row", response)
         count = groups.count if groups else len(response)
-        if can_hold(count):
+        if part.has_log_likelihood and can_hold(count):
             dim = f"{name}_{group_word if groups else 'row'}"
             densities[name] = quantity(part.log_likelihood(), {dim: range(count)})
     return {"observed_data": xr.Dataset(observed), "log_likelihood": xr.Dataset(densities)}
@@ -183,3 +230,29 @@ def pointwise_groups(
 def normal_log_density(residuals: Array, variance: Array) -> Array:
     """The log density of each residual."""
     return -0.5 * (residuals**2 / variance + np.log(2 * np.pi * variance))
+
+
+def student_t_log_density(residuals: Array, squared_scale: Array, df: float) -> Array:
+    """The log density of each residual."""
+    constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2)
+    spread = df * squared_scale
+    return constant - 0.5 * (np.log(np.pi * spread) + (df + 1) * np.log1p(residuals**2 / spread))
+
+
+def _data_alone(regression: Regression, draws: RegressionDraws) -> tuple[Array, Array]:
+    """Estimates and standard errors for any regression; NaN where the rows cannot give one."""
+    sigma = float(np.median(draws.sigma))
+    weights = regression.weights_at(0.0 if draws.power is None else float(np.median(draws.power)))
+    inflation = 1.0
+    if (df := regression.error_df) is not None and regression.has_least_squares:
+        weights = weights * approximate(regression.without_priors()).trust
+        inflation = np.sqrt((df + 3) / (df + 1))  # weights overstate a t's information
+    sds = np.empty(0) if draws.group_sds is None else np.median(draws.group_sds, (0, 1))
+    columns = np.column_stack([regression.design, regression.response])
+    left = Absorber(regression, weights, sds / sigma).residuals(columns)
+    lengths = np.linalg.norm(left[:, :-1], axis=0)
+    solver = np.linalg.pinv(unit_columns(left[:, :-1]), rtol=1e-10)
+    solver /= np.where(undetermined(regression.weighted(regression.design)), np.nan, lengths)[
+        :, None
+    ]
+    return solver @ left[:, -1], inflation * sigma * np.linalg.norm(solver, axis=1)

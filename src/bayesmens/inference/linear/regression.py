@@ -1,27 +1,34 @@
 """The description of one regression, and the shape of its draws."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from itertools import accumulate, pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayesmens.errors import DataError, listing
 from bayesmens.inference.classical import Estimate
-from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
+from bayesmens.inference.linear.least_squares import LeastSquares, least_squares, scatter
 from bayesmens.inference.priors import (
+    CoefficientPrior,
     HalfStudentT,
-    LocationPrior,
+    InverseGamma,
+    LogNormal,
+    MvNormal,
     Parameters,
-    Prior,
-    ScalePrior,
-    location_prior,
-    scale_prior,
+    Priors,
+    SdPrior,
+    coefficient_prior,
+    is_bounded,
+    sd_prior,
 )
 from bayesmens.inference.tails import tail_df
 from bayesmens.tables.table import Array
 
 GROUP_PRIOR_DF = 3
+STUDENT_T_DF = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +49,7 @@ class GroupEffects:
     codes: Array
     count: int
     directions: Array
-    priors: tuple[ScalePrior | None, ...] = ()
+    priors: tuple[SdPrior | None, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", self.priors or (None,) * self.directions.shape[1])
@@ -62,7 +69,14 @@ class VariancePower:
     """
 
     log_size: Array
-    prior: LocationPrior
+    prior: CoefficientPrior
+
+
+class JointPrior(NamedTuple):
+    """A prior on several coefficients, and their positions among the terms."""
+
+    positions: tuple[int, ...]
+    prior: MvNormal
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,7 @@ class RowNames:
     """What a regression's parameters are called in summaries, and so in ``priors``.
 
     ``template`` makes a row of a term or of another plain name: "basal_area[{}]".
+    ``group_sds`` has a name for each effect, factor after factor.
     """
 
     template: str = "{}"
@@ -85,17 +100,22 @@ class Regression:
     """response = design · β + error, with Var(error) = σ² / weights.
 
     ``priors`` has one entry for each term, or none. A missing prior is flat on β and ∝ 1/σ² on σ².
-    ``what`` names the rows in messages.
+    A term of one of the ``joint_priors`` has its marginal there. ``groups`` and ``more_groups`` are
+    the grouping `factors`, crossed or nested, in any order. With ``error_df`` the error is
+    σ / √weight times a Student-t. ``what`` names the rows in messages.
     """
 
     design: Array
     response: Array
     terms: tuple[str, ...]
     weights: Array | None = None
-    priors: tuple[LocationPrior | None, ...] = ()
-    sigma_prior: ScalePrior | None = None
+    priors: tuple[CoefficientPrior | None, ...] = ()
+    sigma_prior: SdPrior | None = None
     groups: GroupEffects | None = None
+    more_groups: tuple[GroupEffects, ...] = ()
     power: VariancePower | None = None
+    error_df: float | None = None
+    joint_priors: tuple[JointPrior, ...] = ()
     what: str = "rows"
     names: RowNames = field(default_factory=RowNames)
 
@@ -109,15 +129,47 @@ class Regression:
         scales = [names.sigma, *(names.group_sds if self.groups else ())]
         return Parameters(list(map(names.row, self.terms)), list(map(names.row, scales)))
 
-    def with_priors(self, priors: Mapping[str, Prior]) -> Self:
+    @property
+    def factors(self) -> tuple[GroupEffects, ...]:
+        """Every grouping factor."""
+        return () if self.groups is None else (self.groups, *self.more_groups)
+
+    @property
+    def sd_slices(self) -> list[slice]:
+        """Where each factor's effects stand among the group SDs."""
+        edges = accumulate((factor.directions.shape[1] for factor in self.factors), initial=0)
+        return [slice(first, last) for first, last in pairwise(edges)]
+
+    def with_factors(self, factors: Sequence[GroupEffects]) -> Self:
+        """With these grouping factors, which may be none."""
+        return replace(self, groups=factors[0] if factors else None, more_groups=tuple(factors[1:]))
+
+    def with_priors(self, priors: Priors) -> Self:
         """With those of a model's priors that are keyed by its `parameters`."""
-        sigma_prior, *group_priors = (scale_prior(priors, row) for row in self.parameters.scales)
+        locations, scales = self.parameters
+        sigma_prior, *group_priors = (sd_prior(priors, row) for row in scales)
+        factors = [
+            replace(factor, priors=tuple(group_priors[own]))
+            for factor, own in zip(self.factors, self.sd_slices, strict=True)
+        ]
         return replace(
-            self,
-            priors=tuple(location_prior(priors, row) for row in self.parameters.locations),
+            self.with_factors(factors),
+            priors=tuple(coefficient_prior(priors, row) for row in locations),
             sigma_prior=sigma_prior,
-            groups=self.groups and replace(self.groups, priors=tuple(group_priors)),
+            joint_priors=_joint_priors(priors, list(locations)),
         )
+
+    def without_priors(self) -> Self:
+        """With flat coefficients, and the default priors on the scales."""
+        factors = [replace(factor, priors=()) for factor in self.factors]
+        return replace(self.with_factors(factors), priors=(), sigma_prior=None, joint_priors=())
+
+    @property
+    def has_simple_priors(self) -> bool:
+        """Whether no prior is bounded, log-normal or joint."""
+        scales = [self.sigma_prior, *(prior for one in self.factors for prior in one.priors)]
+        priors = [*self.priors, *scales, self.power.prior if self.power else None]
+        return not self.joint_priors and not any(map(is_bounded, priors))
 
     @property
     def tail_df(self) -> float:
@@ -127,15 +179,35 @@ class Regression:
     @property
     def group_tail_dfs(self) -> Array:
         """Those of each group SD's. A flat coefficient takes one of the groups."""
-        if self.groups is None:
-            return np.empty(0)
-        varied = np.argmax(self.groups.directions == 1, axis=0)
+        sizes = [factor.count for factor in self.factors for _ in factor.priors]
+        varied = [k for factor in self.factors for k in np.argmax(factor.directions == 1, axis=0)]
         return np.array(
             [
-                tail_df(self.groups.count - 1, prior, [self.priors[k]])
-                for prior, k in zip(self.group_priors, varied, strict=True)
+                tail_df(size - 1, prior, [self.priors[k]])
+                for size, prior, k in zip(sizes, self.group_priors, varied, strict=True)
             ]
         )
+
+    @cached_property
+    def has_least_squares(self) -> bool:
+        """Whether the rows alone can fit the coefficients and a variance."""
+        try:
+            return self.least_squares.df > 0
+        except DataError:
+            return False
+
+    @cached_property
+    def rough_sigma(self) -> float:
+        """The residual SD of the fit without groups; with no scatter to go by, its prior's."""
+        if self.has_least_squares:
+            return self.least_squares.sigma
+        squares, df = scatter(self.design, self.response, self.weights)
+        match self.sigma_prior:
+            case LogNormal(median=typical) | HalfStudentT(scale=typical) if not squares:
+                return typical
+            case InverseGamma(shape=shape, scale=scale) if not squares:
+                return float(np.sqrt(scale / shape))
+        return float(np.sqrt(squares / max(df, 1)))
 
     @cached_property
     def least_squares(self) -> LeastSquares:
@@ -150,30 +222,64 @@ class Regression:
         return dict(zip(rows, self.least_squares.estimates().values(), strict=True))
 
     @property
+    def is_compact(self) -> bool:
+        """Whether each group's cross-products about least squares are all that a sampler needs.
+
+        Any other regression is sampled through a sparse factorisation.
+        """
+        is_normal = self.error_df is None
+        return (
+            is_normal and not self.more_groups and self.has_simple_priors and self.has_least_squares
+        )
+
+    @property
     def is_plain(self) -> bool:
-        """Whether `least_squares` is a sufficient statistic."""
-        return self.groups is None and self.power is None
+        """Whether `least_squares` is all that a sampler needs."""
+        return self.groups is None and self.power is None and self.is_compact
+
+    @property
+    def is_pointwise_by_group(self) -> bool:
+        """Whether the pointwise likelihood is of groups, whose effects then integrate out."""
+        return len(self.factors) == 1 and self.error_df is None
 
     @cached_property
-    def group_priors(self) -> tuple[ScalePrior, ...]:
+    def group_priors(self) -> tuple[SdPrior, ...]:
         """The prior on each group SD, with the defaults filled in."""
         if self.groups is None:
             return ()
-        fit = self.least_squares
-        typical = np.linalg.norm(fit.root @ self.groups.directions, axis=0) / np.sqrt(fit.count)
+        root = self.least_squares.root if self.has_least_squares else self.weighted(self.design)
+        directions = np.hstack([factor.directions for factor in self.factors])
+        typical = np.linalg.norm(root @ directions, axis=0) / np.sqrt(len(self.response))
+        given = [prior for factor in self.factors for prior in factor.priors]
         return tuple(
-            prior or HalfStudentT(GROUP_PRIOR_DF, fit.sigma / size)
-            for prior, size in zip(self.groups.priors, typical, strict=True)
+            prior or HalfStudentT(GROUP_PRIOR_DF, self.rough_sigma / size)
+            for prior, size in zip(given, typical, strict=True)
         )
+
+    def weights_at(self, power: float = 0.0) -> Array:
+        """Each row's weight, at a value of a sampled variance power."""
+        weights = np.ones(len(self.response)) if self.weights is None else self.weights
+        return weights if self.power is None else weights * np.exp(-power * self.power.log_size)
+
+    def weighted(self, columns: Array) -> Array:
+        """Columns with each row multiplied by the root of its fixed weight."""
+        return columns if self.weights is None else columns * np.sqrt(self.weights)[:, None]
+
+    @cached_property
+    def centre(self) -> Array:
+        """Coefficients to measure residuals from: those of least squares, if there are any."""
+        if self.has_least_squares:
+            return self.least_squares.coefficients
+        return np.linalg.lstsq(self.design, self.response)[0]
 
     def stacked_rows(self, basis: Array) -> Array:
         """The weighted columns [group effects, design · basis, least-squares residual]."""
         directions = (
             np.empty((len(self.terms), 0)) if self.groups is None else self.groups.directions
         )
-        residual = self.response - self.design @ self.least_squares.coefficients
+        residual = self.response - self.design @ self.centre
         rows = np.column_stack([self.design @ np.hstack([directions, basis]), residual])
-        return rows if self.weights is None else rows * np.sqrt(self.weights)[:, None]
+        return self.weighted(rows)
 
     def group_products(self, rows: Array) -> Array:
         """The cross-products of ``rows`` in each group, with axes (group, column, column)."""
@@ -191,8 +297,8 @@ class Regression:
 class RegressionDraws:
     """Posterior draws. Every array starts with the axes (chain, draw).
 
-    Then ``coefficients`` has (term), ``group_sds`` (effect) and ``effects`` (group, effect). The
-    last three are None for a regression that lacks them.
+    Then ``coefficients`` has (term), ``group_sds`` (effect) and ``effects`` (group, effect). What a
+    regression lacks is None. ``effects`` are the first factor's, and ``more_effects`` the others'.
     """
 
     coefficients: Array
@@ -200,3 +306,22 @@ class RegressionDraws:
     group_sds: Array | None = None
     effects: Array | None = None
     power: Array | None = None
+    more_effects: tuple[Array, ...] = ()
+
+    @property
+    def factor_effects(self) -> tuple[Array, ...]:
+        """The effects of every factor."""
+        return () if self.effects is None else (self.effects, *self.more_effects)
+
+
+def _joint_priors(priors: Priors, rows: list[str]) -> tuple[JointPrior, ...]:
+    found = []
+    for key, prior in priors.items():
+        if isinstance(prior, MvNormal) and any(row in rows for row in key):
+            if others := [row for row in key if row not in rows]:
+                raise DataError(
+                    f"An MvNormal is for the coefficients of one equation, and {listing(others)} "
+                    f"cannot be joined to {listing([row for row in key if row in rows])}."
+                )
+            found.append(JointPrior(tuple(map(rows.index, key)), prior))
+    return tuple(found)

@@ -1,0 +1,6 @@
+"""Samplers for any regression: several factors, Student-t errors, general priors or few rows.
+
+Given the scales and the rows' weights, the effects and coefficients are jointly normal, with a
+sparse precision. `layout` orders it so that its Cholesky factor stays sparse. `gibbs` and `density`
+each have their own factorisation and priors, so that either checks the other.
+"""
