@@ -9,15 +9,21 @@ import pandas as pd
 from bayesmens.inference.codec import stored
 from bayesmens.tables.options import number
 
+SOURCES = ("sampling", "equation", "heights", "residual")
+
 
 @stored("cruise_budget")
 @dataclass(frozen=True)
 class Budget:
-    """Each source's variance, and the shares of all plots and of the tallied heights measured."""
+    """Each source's variance, and the shares of all plots and of the tallied heights measured.
+
+    The variance of a source that is ``not_counted`` is unknown, and is taken as zero.
+    """
 
     variances: Mapping[str, float]
     plots_measured: float
     heights_measured: float
+    not_counted: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
         variance = pd.Series(self.variances, dtype=float).rename_axis("source")
@@ -27,7 +33,11 @@ class Budget:
             "heights": self.sd_with(1, 2, 1),
         }
         columns = {"sd": variance**0.5, "variance": variance, "share": variance / variance.sum()}
-        return pd.DataFrame(columns).assign(sd_if_doubled=pd.Series(doubled))
+        table = pd.DataFrame(columns).assign(sd_if_doubled=pd.Series(doubled))
+        if self.not_counted:
+            table.loc[list(self.not_counted)] = math.nan
+            table["note"] = ["not counted" if s in self.not_counted else "" for s in table.index]
+        return table
 
     def sd_with(self, plots: float, heights: float, felled_trees: float) -> float:
         plots = number("plots", plots, above=0)

@@ -1,20 +1,20 @@
 """The conventional cruise report, which takes the equation and the heights as exact."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from bayesmens.cruise.data import Tally
 from bayesmens.cruise.layout import Layout
+from bayesmens.cruise.ledger import Ledger
+from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.surveys.classical import sampling_errors
-from bayesmens.surveys.data import members
-from bayesmens.surveys.estimators import Estimator, combined
 from bayesmens.surveys.naming import row_name
+from bayesmens.surveys.planning import plots_needed
 from bayesmens.tables.table import Array
 
 # The axes of `subtotals` after the amount's. Along each, position 0 is all the groups together.
@@ -27,59 +27,140 @@ class CruiseClassical(Classical):
     """Estimates with sampling error only.
 
     ``subtotals`` has the axes (amount, stratum, species, class, [estimate, sd, df]), per unit area.
+    ``planning`` has, by amount and stratum, what `plots_needed` starts from. ``notes`` say what
+    the reader must know of the sample.
     """
 
     layout: Layout
     subtotals: Array
+    ledger: Ledger | None = None
+    planning: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
 
     def by(self, *factors: str) -> Classical:
-        """The estimates by any of "stratum", "species" and "dbh_class"."""
-        rows = _rows(self.layout, self.subtotals, self.layout.coords(factors))
-        return Classical(estimates=estimate_table(rows))
+        """The estimates by "stratum", "species", "dbh_class" or any column of either table."""
+        if self.layout.has(factors):
+            rows = _usual_rows(self.layout, self.subtotals, self.layout.coords(factors))
+            return Classical(estimates=estimate_table(rows))
+        ledger = self.stored_ledger(f"A breakdown by {listing(factors)}")
+        layout, names = ledger.layout_with(factors)
+        coords = layout.coords(names)
+        others = [name for name in names if name != "stratum"]
+        estimates = ledger.estimates(others)
+        if "stratum" in names:
+            estimates = np.moveaxis(estimates[:, 1:], 1, 1 + names.index("stratum"))
+        else:
+            estimates = estimates[:, 0]
+        return Classical(estimates=estimate_table(_rows(layout, estimates, coords)))
+
+    @property
+    def plots(self) -> pd.DataFrame:
+        """Each measured plot's stems, basal area and volume or biomass, per unit area."""
+        ledger = self.stored_ledger("A table of plots")
+        columns = dict(zip(self.layout.amounts, ledger.plot_sums(), strict=False))
+        table = pd.DataFrame(columns, pd.Index(ledger.plot_labels, name="plot"))
+        return table.iloc[ledger.measured]
 
     def precision(self, prob: float = 0.95) -> pd.DataFrame:
         """Each row's ``sampling_error_percent``: the interval's half-width over the estimate."""
         return sampling_errors(self.summary(prob))
 
+    def plots_needed(
+        self,
+        error_percent: float,
+        *,
+        prob: float = 0.95,
+        allocation: str = "proportional",
+        costs: Mapping[str, float] | None = None,
+        response: str | None = None,
+    ) -> pd.DataFrame:
+        """The plots that would bring the tract's sampling error down to a target.
+
+        Parameters
+        ----------
+        error_percent, prob
+            The target: the half-width of the interval at ``prob``, in percent of the estimate.
+        allocation
+            "proportional" to the strata's areas, or "optimal" (Neyman's).
+        costs
+            For optimal allocation, the cost of a plot in each stratum.
+        response
+            "stems" or "basal_area"; by default the volume or biomass, if there is any.
+
+        Returns
+        -------
+        By stratum, the plots ``taken`` and ``needed`` in all.
+        """
+        if self.planning is None:
+            raise DataError("This saved cruise does not hold what planning needs. Fit it again.")
+        response = self.layout.amounts[-1] if response is None else response
+        check_choice("response", response, self.layout.amounts)
+        return plots_needed(self.planning.loc[response], error_percent, prob, allocation, costs)
+
+    def stored_ledger(self, purpose: str) -> Ledger:
+        """The single trees' amounts, or a refusal if the cruise was saved without them."""
+        if self.ledger is None:
+            raise DataError(
+                f"{purpose} needs the single trees, and this saved cruise does not hold them. It "
+                f"has the breakdowns {listing(self.layout.labels)}."
+            )
+        return self.ledger
+
     def heading(self) -> list[str]:
-        return ["Conventional cruise report, with 95% limits for sampling error only"]
+        return ["Conventional cruise report, with 95% limits for sampling error only", *self.notes]
 
 
-def conventional_report(
-    estimator: Estimator, tally: Tally, layout: Layout, values: Array
-) -> CruiseClassical:
-    """The survey of the plots' sums, where ``values`` is each tree's response."""
-    tract, count = tally.tract, len(tally.plot)
-    amounts = tally.expansion * np.array([np.ones(count), tally.basal_area, values])
+def conventional_report(ledger: Ledger, notes: Sequence[str]) -> CruiseClassical:
+    """The survey of the plots' sums."""
+    layout = ledger.layout
     sizes = [1 + len(layout.labels.get(axis, ())) for axis in _AXES]
     subtotals = np.zeros((3, *sizes, 3))
-    subtotals[..., 2] = np.inf
-    everything = np.zeros(count, dtype=int)
-    species = [1 + tally.factors["species"].codes] if "species" in tally.factors else []
-    by_size = 1 + tally.factors["dbh_class"].codes
-    for kinds, classes in product([everything, *species], [everything, by_size]):
-        groups, codes = np.unique(kinds * sizes[2] + classes, return_inverse=True)
-        for group, trees in zip(groups, members(codes), strict=False):
-            for amount, result in zip(amounts, subtotals, strict=True):
-                sums = np.bincount(tally.plot[trees], amount[trees], len(tract.stratum_of_plot))
-                means = estimator.by_stratum([replace(s, y=sums[s.rows]) for s in tract.strata])
-                rows = [combined(means, tract.weights), *(combined([m], np.ones(1)) for m in means)]
-                result[:, *divmod(group, sizes[2])] = rows[: sizes[0]]
+    by_species = [["species"]] if "species" in layout.labels else []
+    for kinds, classes in product([[], *by_species], [[], ["dbh_class"]]):
+        at = [slice(1, None) if factor else 0 for factor in (kinds, classes)]
+        subtotals[:, :, *at] = ledger.estimates([*kinds, *classes])[:, : sizes[0]]
     estimates: dict[str, Estimate] = {}
     for coords in layout.summary_breakdowns():
-        estimates |= _rows(layout, subtotals, coords)
-    return CruiseClassical(estimates=estimate_table(estimates), layout=layout, subtotals=subtotals)
+        estimates |= _usual_rows(layout, subtotals, coords)
+    return CruiseClassical(
+        estimates=estimate_table(estimates),
+        layout=layout,
+        subtotals=subtotals,
+        ledger=ledger,
+        planning=_planning(ledger),
+        notes=tuple(notes),
+    )
 
 
-def _rows(
+def _planning(ledger: Ledger) -> pd.DataFrame:
+    strata, rows = ledger.strata(), {}
+    for amount, sums in zip(ledger.layout.amounts, ledger.plot_sums(), strict=False):
+        for s, m in zip(strata, ledger.means(strata, sums), strict=True):
+            values = s.weight, m.value, m.count, m.limit, m.unit_variance, m.df, m.other_variance
+            rows[amount, s.label or "all"] = values
+    return pd.DataFrame(
+        list(rows.values()),
+        index=pd.MultiIndex.from_tuples(rows, names=["response", "stratum"]),
+        columns=["weight", "mean", "count", "limit", "spread", "df", "other_variance"],
+    )
+
+
+def _usual_rows(
     layout: Layout, subtotals: Array, coords: Mapping[str, Sequence[str]]
 ) -> dict[str, Estimate]:
     chosen = subtotals[:, *(slice(1, None) if axis in coords else 0 for axis in _AXES)]
     present = [axis for axis in _AXES if axis in coords]
     chosen = chosen.transpose(0, *(1 + present.index(factor) for factor in coords), -1)
+    return _rows(layout, chosen, coords)
+
+
+def _rows(
+    layout: Layout, estimates: Array, coords: Mapping[str, Sequence[str]]
+) -> dict[str, Estimate]:
+    """From estimates per unit area, with axes (amount, *coords, [estimate, sd, df])."""
     rows: dict[str, Estimate] = {}
     for row in layout.rows():
-        values = chosen[row.amount].copy()
+        values = estimates[row.amount].copy()
         values[..., :2] *= layout.scale(row, list(coords))[..., None]
         names = (row_name(row.name, *labels) for labels in product(*coords.values()))
         rows |= {n: Estimate(*v) for n, v in zip(names, values.reshape(-1, 3), strict=True)}

@@ -15,7 +15,16 @@ from bayesmens.surveys.design import ByStratum, Design, by_stratum
 from bayesmens.tables.dbh_classes import usual_width
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Table, TableLike
-from bayesmens.tables.tree_options import PlotShape
+from bayesmens.tables.tree_options import (
+    TREE_LIST_COLUMNS,
+    Exclusions,
+    PlotKey,
+    PlotShape,
+    as_exclusions,
+    as_plot_key,
+    as_subplots,
+    named_columns,
+)
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 _NOT_IN_A_CRUISE = ("probability", "auxiliary", "cluster")
@@ -29,7 +38,7 @@ HEIGHT_SCALES = ("height[sigma]", "height[plot_sd]")
 class CruiseDescription(Description):
     """The fields of a `Cruise`, which documents them."""
 
-    volume: FittedEquation | str | os.PathLike[str]
+    volume: FittedEquation | str | os.PathLike[str] | None = None
     _: KW_ONLY
     tract_area: ByStratum | None = None
     design: Design = field(default_factory=Design)
@@ -38,8 +47,13 @@ class CruiseDescription(Description):
     dbh_classes: float | Sequence[float] | None = None
     carbon_fraction: float | None = None
     units: UnitsLike = "metric"
+    exclude: Exclusions | None = None
+    plot_key: PlotKey | None = None
+    min_dbh: float | None = None
+    min_volume_dbh: float | None = None
 
     table_names = ("plots", "trees")
+    optional_tables = ("plots",)
     optional_columns = ("area", "measured", "height", "species", "expansion")
 
     def _check_options(self) -> None:
@@ -47,28 +61,44 @@ class CruiseDescription(Description):
             "volume": _as_equation(self.volume),
             "tract_area": by_stratum("tract_area", self.tract_area, above=0),
             "design": _as_design(self.design),
-            "concentric": _as_subplots(self.concentric),
+            "concentric": as_subplots(self.concentric),
+            "exclude": as_exclusions(self.exclude),
+            "plot_key": as_plot_key(self.plot_key),
             "dbh_classes": _as_limits(self.dbh_classes),
             "units": as_units(self.units),
         }
         self._set(**checked)
-        if not isinstance(self.baf, str | None):
-            number("baf", self.baf, above=0)
-        if self.baf is not None and self.concentric is not None:
-            raise DataError("Plots are either prism points or concentric: give baf or concentric.")
-        response_factor(self.equation.model, self.units)
+        PlotShape(self.baf, self.concentric)  # which checks the two together
+        for option in ("min_dbh", "min_volume_dbh"):
+            if (least := getattr(self, option)) is not None:
+                number(option, least, at_least=0)
+        if self.equation is not None:
+            response_factor(self.equation.model, self.units)
         if self.carbon_fraction is not None:
             number("carbon_fraction", self.carbon_fraction, above=0, at_most=1)
-            if self.equation.model.response_measure == "volume":
+            if self.response == "volume":
                 raise DataError("carbon_fraction needs a biomass equation, not one for volume.")
 
     @property
     def column_names(self) -> list[str]:
-        equation = self.equation.model
-        settings = [self.tract_area, self.baf, equation.group]
-        named = [setting for setting in settings if isinstance(setting, str)]
-        named += [*equation.equation_form.predictors, *self.design.column_names]
-        return list(dict.fromkeys(["plot", *self.optional_columns, *named]))
+        if self.equation is None:
+            for_response = ["volume", "biomass"]
+        else:
+            equation = self.equation.model
+            for_response = [*equation.equation_form.predictors, *equation.context_columns]
+        names = [
+            *named_columns(self.exclude, self.plot_key, self.baf),
+            *("dbh", *self.optional_columns, *for_response),
+            *self.design_columns,
+            *TREE_LIST_COLUMNS,
+        ]
+        return list(dict.fromkeys(names))
+
+    @property
+    def design_columns(self) -> list[str]:
+        """The plots' columns that describe the strata."""
+        areas = [self.tract_area] if isinstance(self.tract_area, str) else []
+        return [*self.design.column_names, *areas]
 
     @property
     def parameters(self) -> Parameters:
@@ -83,11 +113,14 @@ class CruiseDescription(Description):
         return Table(source, name or "plots", self.columns, allow_empty=name == "trees")
 
     @property
-    def equation(self) -> FittedEquation:
-        return cast(FittedEquation, self.volume)
+    def equation(self) -> FittedEquation | None:
+        return cast(FittedEquation | None, self.volume)
 
     @property
-    def response(self) -> str:
+    def response(self) -> str | None:
+        """What the equation gives. Without one, the trees' own columns decide."""
+        if self.equation is None:
+            return None
         return self.equation.model.response_measure or self.equation.model.response
 
     @property
@@ -97,22 +130,28 @@ class CruiseDescription(Description):
         return self.dbh_classes or (0.25 if in_feet else usual_width(self.units))
 
     def _describe(self) -> list[str]:
-        equation = self.equation.model
         kind = "concentric" if self.concentric else "fixed-area" if self.baf is None else "prism"
-        measures = ["area", "basal_area", *filter(None, [equation.response_measure])]
+        source, measures = "no equation", ["area", "basal_area"]
+        if self.equation is not None:
+            source = f"the {self.equation.model.equation_form.name} equation"
+            measures += filter(None, [self.equation.model.response_measure])
         units = ", ".join(f"{name} in {unit_label(self.units, name)}" for name in measures)
-        return [
-            f"Cruise on {kind} plots, with the {equation.equation_form.name} equation; {units}",
-            f"  {self.design!r}",
-        ]
+        lines = [f"Cruise on {kind} plots, with {source}; {units}", f"  {self.design!r}"]
+        options = ("exclude", "min_dbh", "min_volume_dbh")
+        if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
+            lines.append(f"  {', '.join(given)}")
+        return lines
 
 
-def _as_equation(given: object) -> FittedEquation:
+def _as_equation(given: object) -> FittedEquation | None:
+    if given is None:
+        return None
     fit = read_fit(given) if isinstance(given, str | os.PathLike) else given
     if not isinstance(fit, FittedEquation) or fit.model.response_measure == "height":
         raise DataError(
             "A cruise needs a fitted equation for volume or biomass, from "
-            f"TreeEquation(...).fit(trees) or its saved file, not this {type(fit).__name__}."
+            "TreeEquation(...).fit(trees), .from_coefficients(...) or a saved file, not this "
+            f"{type(fit).__name__}."
         )
     return fit
 
@@ -126,17 +165,6 @@ def _as_design(given: object) -> Design:
             f"A cruise is random, systematic or stratified: it has no {listing(unserved)}."
         )
     return design
-
-
-def _as_subplots(given: object) -> dict[float, float] | None:
-    if given is None:
-        return None
-    if not isinstance(given, Mapping) or not given:
-        raise DataError(f"concentric must be a dict of least dbh to area, not {given!r}.")
-    return {
-        number("A subplot's least dbh", dbh, at_least=0): number("A subplot's area", area, above=0)
-        for dbh, area in given.items()
-    }
 
 
 def _as_limits(given: object) -> float | tuple[float, ...] | None:

@@ -7,6 +7,7 @@ from bayesmens.cruise.fit import CruiseFit
 from bayesmens.inference.display import format_number
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, PRIOR, plot, require
+from bayesmens.presentation.stand_figures import in_words
 from bayesmens.tables.units import unit_label
 
 if TYPE_CHECKING:
@@ -18,19 +19,22 @@ _FIELDWORK = {"sampling": "plots", "equation": "felled trees", "heights": "heigh
 @plot
 def plot_error_budget(fit: CruiseFit) -> "Figure":
     """Each source's share of the variance, and the SD to expect from twice the fieldwork."""
-    budget = require(fit, CruiseFit, "the fit of a Cruise").error_budget()
-    response = fit.model.response
+    budget = require(fit, CruiseFit, "the fit of a Cruise").error_budget().dropna(subset="sd")
+    response = fit.layout.amounts[-1]
     figure, (shares, remedies) = canvas.panels(2, height=2.0)
     bars = shares.barh(range(len(budget)), 100 * budget["share"].fillna(0), color=BAYESIAN)
     shares.bar_label(bars, fmt="{:.1f}%", padding=3)
     shares.set_yticks(range(len(budget)), budget.index.str.capitalize())
-    shares.set_xlabel(f"Share of the variance of {response} (%)")
+    shares.set_xlabel(f"Share of the variance of {in_words(response)} (%)")
     sds = {"As now": fit.sd_with()}
-    sds |= {f"Twice the {work}": budget.loc[s, "sd_if_doubled"] for s, work in _FIELDWORK.items()}
+    doubled = budget["sd_if_doubled"].dropna()
+    sds |= {f"Twice the {_FIELDWORK[str(source)]}": sd for source, sd in doubled.items()}
     bars = remedies.barh(range(len(sds)), list(sds.values()), color=PRIOR)
     remedies.bar_label(bars, fmt=format_number, padding=3)
     remedies.set_yticks(range(len(sds)), list(sds))
-    remedies.set_xlabel(f"SD of {response} ({cruise_unit(fit.model, f'{response}_per_area')})")
+    remedies.set_xlabel(
+        f"SD of {in_words(response)} ({cruise_unit(fit.model, f'{response}_per_area')})"
+    )
     for axes in (shares, remedies):
         axes.invert_yaxis()
         axes.margins(x=0.2)
@@ -43,7 +47,7 @@ def cruise_unit(model: CruiseDescription, row: str) -> str:
     amount = name.removesuffix("_per_area").removesuffix("_total")
     if amount == name:
         return ""
-    measure = model.response if amount == "carbon" else amount
+    measure = (model.response or "biomass") if amount == "carbon" else amount
     has_unit = measure in ("volume", "biomass", "basal_area")
     unit = unit_label(model.units, measure) if has_unit else measure
     return f"{unit}/{unit_label(model.units, 'area')}" if name.endswith("_per_area") else unit

@@ -1,6 +1,10 @@
 """A cruise's posterior."""
 
+import math
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,13 +13,22 @@ import xarray as xr
 
 from bayesmens.cruise.budget import Budget
 from bayesmens.cruise.classical import CruiseClassical
+from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.description import CruiseDescription
-from bayesmens.cruise.layout import RESPONSE
+from bayesmens.cruise.layout import RESPONSE, Layout
+from bayesmens.cruise.plot_values import plot_prediction
+from bayesmens.cruise.sampling_error import SamplingError
 from bayesmens.cruise.subtotals import Subtotals
-from bayesmens.errors import HeavyTailWarning, warn
+from bayesmens.errors import DataWarning, HeavyTailWarning, listing, warn
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.prediction import Draws, Prediction
+from bayesmens.tables.table import Array
+
+_SHARES_OF_THE_AREA = (
+    "Values per unit area are each group's part of the whole tract's, or stratum's, even where a "
+    "group covers only some of the plots."
+)
 
 
 @stored("cruise_fit")
@@ -24,7 +37,7 @@ class CruiseFit(Fit):
     """The posterior of a tract.
 
     The summary has the whole tract, its strata and species, and the height model's parameters.
-    `by` gives diameter classes and cross tables.
+    `by` gives diameter classes and cross tables, and `plots` each plot's values.
     """
 
     model: CruiseDescription
@@ -32,14 +45,63 @@ class CruiseFit(Fit):
     subtotals: Subtotals
     budget: Budget
 
+    @property
+    def layout(self) -> Layout:
+        return self.subtotals.layout
+
     def by(self, *factors: str) -> Draws:
-        """The results by any of "stratum", "species" and "dbh_class", with a dim for each.
+        """The results by "stratum", "species", "dbh_class" or any column, with a dim for each.
 
         Totals add up to the tract's in every draw. So do values per unit area, except that a
-        stratum's are per unit of its own area.
+        stratum's are per unit of its own area. A further column may be in either table; it takes
+        one more pass over the trees.
         """
-        variables = self.subtotals.by(self.subtotals.layout.coords(factors))
-        return Draws(xr.Dataset(variables), f"Cruise by {', '.join(factors) or 'tract'}")
+        subtotals, names, note = self.subtotals, list(factors), ""
+        if not self.layout.has(factors):
+            subtotals, names = self._split(factors)
+            note = "" if self.layout.has(names) else _SHARES_OF_THE_AREA
+        variables = subtotals.by(subtotals.layout.coords(names))
+        return Draws(xr.Dataset(variables), f"Cruise by {', '.join(names) or 'tract'}", note)
+
+    @cached_property
+    def plots(self) -> Prediction:
+        """Each measured plot's stems, basal area and volume or biomass, per unit area.
+
+        The rows are the plots' labels. The volume has the errors of the equation, of the predicted
+        heights and of the plot's own trees.
+        """
+        return plot_prediction(self._compiled("fit.plots"), self._height_draws, self.run)
+
+    def plots_needed(
+        self,
+        error_percent: float,
+        *,
+        prob: float = 0.95,
+        allocation: str = "proportional",
+        costs: Mapping[str, float] | None = None,
+        response: str | None = None,
+    ) -> pd.DataFrame:
+        """The plots that a target sampling error needs; see `CruiseClassical.plots_needed`.
+
+        It warns if the errors that more plots do not reduce are above the target by themselves.
+        """
+        from scipy import special
+
+        table = self.classical.plots_needed(
+            error_percent, prob=prob, allocation=allocation, costs=costs, response=response
+        )
+        name = self.layout.response
+        if name is not None and response in (None, name):
+            variances = self.budget.variances
+            sd = math.sqrt(variances["equation"] + variances["residual"])
+            floor = 100 * special.ndtri((1 + prob) / 2) * sd
+            floor /= abs(self.classical.estimates.loc[f"{name}_per_area", "estimate"])
+            if floor > error_percent:
+                warn(
+                    f"These plots bring the sampling error to {error_percent:g}%, but the equation "
+                    f"alone leaves ±{floor:.2g}% however many are measured. See sd_with()."
+                )
+        return table
 
     def error_budget(self) -> pd.DataFrame:
         """The sources of error in the tract's volume or biomass per unit area.
@@ -48,7 +110,8 @@ class CruiseFit(Fit):
         -------
         For ``sampling``, ``equation``, ``heights`` and ``residual``: the ``sd``, the ``variance``
         and its ``share``; and ``sd_if_doubled``, the SD from all sources with twice the plots,
-        felled trees or heights.
+        felled trees or heights. An error that is not known is blank, with the ``note`` "not
+        counted". A cruise with no volume or biomass has the sampling error of its basal area.
         """
         if self.subtotals.heavy[RESPONSE].any():
             warn(
@@ -67,14 +130,60 @@ class CruiseFit(Fit):
         """
         return self.budget.sd_with(plots, heights, felled_trees)
 
+    def errors_left_out(self) -> list[str]:
+        """The errors of the trees' values that the intervals do not count, a sentence for each."""
+        if self.model.equation is not None:
+            return self.model.equation.errors_left_out()
+        if self.layout.response is None:
+            return []
+        return [
+            f"Each tree's own {self.layout.response} is taken as exact: the errors of the equation "
+            "and the heights behind it are not counted."
+        ]
+
+    def heading(self) -> list[str]:
+        return [*super().heading(), *self.classical.notes, *self.errors_left_out()]
+
     def without_data(self) -> Self:
-        model = replace(self.model, volume=self.model.equation.without_data())
-        return replace(self, data={}, model=model)
+        equation = self.model.equation
+        model = replace(self.model, volume=None if equation is None else equation.without_data())
+        return replace(self, data={}, model=model, classical=replace(self.classical, ledger=None))
+
+    @property
+    def _height_draws(self) -> dict[str, Array]:
+        names = [str(name) for name in self.posterior if str(name).startswith("height[")]
+        return {name: self.posterior[name].to_numpy() for name in names}
+
+    def _compiled(self, purpose: str) -> Compilation:
+        """The fitted tables, read again. Their warnings were given in fitting."""
+        self.stored_table("trees", purpose)
+        tables = [self.model.table(table, name) for name, table in self.data.items()]
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return Compilation.of(self.model, *tables)
+
+    def _split(self, factors: Sequence[str]) -> tuple[Subtotals, list[str]]:
+        """Subtotals that have these factors, and the factors' usual names."""
+        from bayesmens.cruise.propagation import Propagation
+
+        purpose = f"A breakdown by {listing(factors)}"
+        ledger, whole = self.classical.stored_ledger(purpose), self.subtotals
+        layout, names = ledger.layout_with(factors)
+        further = {name: ledger.factors[name] for name in names if not self.layout.has([name])}
+        if not further or whole.cells.empty:
+            cells = whole.cells.assign(**dict.fromkeys(further, 0))
+            return replace(whole, layout=layout, cells=cells), names
+        compilation = self._compiled(purpose)
+        sampling = SamplingError.of(compilation.tally.tract, self.model.design.systematic)
+        cells, amounts = Propagation.of(compilation, sampling, self.run).split(
+            further, whole.draws.reshape(*whole.draws.shape[:2], -1), self._height_draws, self.run
+        )
+        draws = amounts.reshape(*amounts.shape[:2], *self.run.shape)
+        return Subtotals(layout, cells, draws, whole.heavy), names
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "trees" not in self.data:
             return {}
         trees = self.model.table(self.data["trees"], "trees")
-        names = [name for name in ("dbh", "height") if trees.has(name)]
+        names = [name for name in ("dbh", "girth", "height") if trees.holds(name)]
         observed = {name: ("tree", trees.numbers(name, allow_blank=True)) for name in names}
         return {"observed_data": xr.Dataset(observed, {"tree": np.arange(len(trees))})}

@@ -32,7 +32,7 @@ _MOST_SPECIES = 20
 
 @dataclass(frozen=True, eq=False)
 class HeightModel:
-    """The regression on the measured heights. ``design`` and ``plot`` cover every tree."""
+    """The regression on the heights of unbroken trees. ``design`` and ``plot`` cover every tree."""
 
     regression: Regression
     design: Array
@@ -42,11 +42,12 @@ class HeightModel:
 
     @classmethod
     def of(cls, tally: Tally, priors: Mapping[str, Prior]) -> "HeightModel":
-        measured, height = ~tally.lacks_height, tally.predictors["height"]
+        height = tally.predictors["height"]
+        measured = np.isfinite(height) & ~tally.broken
         if measured.sum() < _LEAST_HEIGHTS:
             raise DataError(
-                f"Column 'height' has {measured.sum()} values, and a height model needs at least "
-                f"{_LEAST_HEIGHTS}. Measure more, or use an equation in dbh alone."
+                f"Column 'height' has {measured.sum()} values of whole trees, and a height model "
+                f"needs at least {_LEAST_HEIGHTS}. Measure more, or use an equation in dbh alone."
             )
         columns = _columns(tally, measured, _NAMES.row("curvature") in priors)
         design = np.column_stack(list(columns.values()))
@@ -110,26 +111,31 @@ class HeightModel:
         )
 
     def simulator(
-        self, draws: Mapping[str, Array], rng: np.random.Generator
+        self, draws: Mapping[str, Array], rng: np.random.Generator, plots: Array | None = None
     ) -> Callable[[Array], Array]:
-        """Draw each plot's effect, and give a function from trees to heights (tree, sample)."""
+        """Draw each plot's effect, and give a function from trees to heights (tree, sample).
+
+        It serves the trees of ``plots``, which are in increasing order; by default all.
+        """
+        plots = np.arange(self.plot_count) if plots is None else plots
         coefficients = np.stack([draws[row] for row in self.regression.parameters.locations])
         sigma = draws[_NAMES.row("sigma")]
         plot_sd = draws.get(_NAMES.row("plot_sd"), np.zeros_like(sigma))
-        counts, sums = self._plot_sums
+        counts, sums = (values[plots] for values in self._plot_sums)
         residuals = sums[:, -1:] - sums[:, :-1] @ coefficients
         effects, variance = level_effects(counts[:, None], residuals, sigma, plot_sd)
         effects += np.sqrt(variance) * rng.standard_normal(effects.shape)
 
         def heights(trees: Array) -> Array:
             noise = sigma * rng.standard_normal((len(trees), len(sigma)))
-            return np.exp(self.design[trees] @ coefficients + effects[self.plot[trees]] + noise)
+            own = effects[np.searchsorted(plots, self.plot[trees])]
+            return np.exp(self.design[trees] @ coefficients + own + noise)
 
         return heights
 
 
 def _columns(tally: Tally, measured: Array, curved: bool) -> dict[str, Array]:
-    dbh = tally.predictors["dbh"]
+    dbh = tally.dbh
     size = 2 * (1 - np.sqrt(np.exp(np.log(dbh[measured]).mean()) / dbh))
     columns = {"intercept": np.ones(len(dbh)), "slope": size}
     if curved or (measured.sum() >= _HEIGHTS_FOR_CURVATURE and len(set(dbh[measured])) > 3):

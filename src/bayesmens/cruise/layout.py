@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.tables.table import Array
 
 STEMS, BASAL_AREA, RESPONSE = range(3)  # the amounts, along the first axis of arrays
+UNKNOWN = "unknown"
 
 
 class Row(NamedTuple):
@@ -23,27 +25,43 @@ class Row(NamedTuple):
     is_total: bool
 
 
+@stored("cruise_factor")
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Each tree's number among ``labels``."""
+
+    codes: Array
+    labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, labels: Array) -> Self:
+        """In order of appearance. A blank is a group of its own, so that totals add up."""
+        codes, distinct = pd.factorize(np.where(labels == "", UNKNOWN, labels))
+        return cls(codes, tuple(distinct))
+
+
 @stored("cruise_layout")
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The three amounts are stems, basal area and the equation's ``response``.
+    """The three amounts are stems, basal area and the ``response``, which is None if there is none.
 
     ``labels`` has those of "dbh_class" and, where there are any, "species" and "stratum".
     ``weights`` and ``areas`` are by stratum; areas are infinite if they are not known.
     """
 
-    response: str
+    response: str | None
     carbon_fraction: float | None
     labels: Mapping[str, tuple[str, ...]]
     weights: Array
     areas: Array
 
+    @property
+    def amounts(self) -> tuple[str, ...]:
+        """The names of the amounts that there are. The last is the one that matters most."""
+        return ("stems", "basal_area", *filter(None, [self.response]))
+
     def rows(self) -> Iterator[Row]:
-        amounts = [
-            ("stems", STEMS, 1.0),
-            ("basal_area", BASAL_AREA, 1.0),
-            (self.response, RESPONSE, 1.0),
-        ]
+        amounts = [(name, amount, 1.0) for amount, name in enumerate(self.amounts)]
         if self.carbon_fraction is not None:
             amounts.append(("carbon", RESPONSE, self.carbon_fraction))
         for name, amount, factor in amounts:
@@ -58,6 +76,10 @@ class Layout:
         if len(set(factors)) < len(factors):
             raise DataError(f"Name each breakdown once, not {factors!r}.")
         return {factor: self.labels[factor] for factor in factors}
+
+    def has(self, factors: Sequence[str]) -> bool:
+        """Whether these are all among the usual breakdowns, which are worked out in fitting."""
+        return all(factor in self.labels for factor in factors)
 
     def summary_breakdowns(self) -> list[dict[str, tuple[str, ...]]]:
         """Those in the summary, with a species kept apart from a stratum of the same name."""

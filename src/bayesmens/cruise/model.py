@@ -29,7 +29,9 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     Parameters
     ----------
     volume
-        A fitted volume or biomass `TreeEquation`, or the path of a saved one, in any units.
+        A volume or biomass equation in any units: a fitted `TreeEquation`, the path of a saved
+        one, one from its coefficients, or a form factor. With None there are stems and basal
+        area, and the ``volume`` or ``biomass`` that the trees carry.
     tract_area
         The whole tract's area; or each stratum's, as a column of the plots or a dict.
     design
@@ -43,7 +45,17 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     carbon_fraction
         The share of biomass that is carbon.
     units
-        Of both tables and of the results. Plot and tract areas are in one unit.
+        Of both tables and of the results. ``Units(plot_area="m2")`` gives the plots their own.
+    exclude
+        Trees to leave out, by a column and its marks: ``{"status": ["dead", "missing"]}``. Their
+        values are not checked, and their plots stay in the sample.
+    plot_key
+        What names a plot, if not ``plot``: several columns, as in ``["stand", "plot"]``, or each
+        table's own, as in ``{"plots": "id", "trees": "plot_id"}``.
+    min_dbh
+        Smaller trees are left out, with a warning.
+    min_volume_dbh
+        Smaller trees count in stems and basal area, but have no volume or biomass.
     priors
         On ``height[intercept]``, ``height[slope]``, ``height[curvature]``, ``height[sigma]`` and
         ``height[plot_sd]``.
@@ -56,12 +68,19 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     >>> equation = bm.TreeEquation("schumacher_hall").fit(felled, sampler="exact", seed=1)
     >>> tables = load("simulated_cruise_plots"), load("simulated_cruise_trees")
     >>> report = bm.Cruise(equation, tract_area=120).classical(*tables)
+
+    One flat table in which plot 3 is empty, and no equation:
+
+    >>> trees = {"plot": [1, 1, 2, 3], "area": 500, "dbh": [21, 30, 26, None]}
+    >>> report = bm.Cruise(units=bm.Units(plot_area="m2")).classical(trees)
+    >>> report.plots["stems"].round().tolist()
+    [40.0, 20.0, 0.0]
     """
 
     def fit(
         self,
-        plots: TableLike,
-        trees: TableLike,
+        plots: TableLike | None = None,
+        trees: TableLike | None = None,
         *,
         sampler: Sampler = "nuts",
         draws: int = 1000,
@@ -76,10 +95,11 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
         ----------
         plots
             ``plot`` and ``area``, and perhaps ``measured`` (yes or no). A plot with no trees is
-            zero.
+            zero. A table that is given alone is a flat one of trees, with these columns too.
         trees
-            ``plot``, ``dbh`` and ``height``, which may be blank; perhaps ``species``, and
-            ``expansion``, the stems per unit area that a tree stands for.
+            ``plot``, ``dbh`` or ``girth``, and ``height``, which may be blank or zero. Perhaps
+            ``species``, ``count``, ``broken``, and ``expansion``, the stems per unit area that a
+            tree stands for.
         sampler
             "nuts" or "gibbs", for the height model; or "exact", if no height is missing.
         draws, chains, tune
@@ -115,16 +135,25 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
             target_accept=target_accept,
         )
 
-    def classical(self, plots: TableLike, trees: TableLike) -> CruiseClassical:
+    def classical(
+        self, plots: TableLike | None = None, trees: TableLike | None = None
+    ) -> CruiseClassical:
         """The conventional report: the equation and the predicted heights are taken as exact."""
         return Compilation.of(self, *self.open_tables(plots, trees)).report(strict=True)
 
-    def to_pymc(self, plots: TableLike, trees: TableLike) -> "pm.Model":
+    def to_pymc(self, plots: TableLike | None = None, trees: TableLike | None = None) -> "pm.Model":
         """The model of the tract's volume or biomass; the equation's posterior is made normal."""
         compilation = Compilation.of(self, *self.open_tables(plots, trees))
         from bayesmens.cruise.graphs import cruise_model
 
         return cruise_model(compilation)
 
-    def _fit(self, run: Run, plots: Table, trees: Table) -> CruiseFit:
-        return fit_cruise(Compilation.of(self, plots, trees), run)
+    def open_tables(self, /, *tables: TableLike | None, **named: TableLike | None) -> list[Table]:
+        """As for any model, but a table that is given alone is one of trees."""
+        given = [table for table in (*tables, *named.values()) if table is not None]
+        if len(given) < len(self.table_names) and named.keys() <= set(self.table_names):
+            return super().open_tables(trees=given[0]) if given else super().open_tables()
+        return super().open_tables(*tables, **named)
+
+    def _fit(self, run: Run, *tables: Table) -> CruiseFit:
+        return fit_cruise(Compilation.of(self, *tables), run)

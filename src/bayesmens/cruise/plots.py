@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesmens.cruise.description import CruiseDescription
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.surveys.data import members, stratum_codes, stratum_values
 from bayesmens.surveys.design import ByStratum, Design
+from bayesmens.surveys.plausibility import warn_of_partial_shares
 from bayesmens.surveys.sample import Sample
+from bayesmens.tables.plot_keys import plot_labels, refuse_repeated_plots
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.units import plot_area_factor
 
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _EQUAL_WITHIN = 0.05  # areas that differ by less are taken to agree
@@ -17,10 +21,10 @@ _EQUAL_WITHIN = 0.05  # areas that differ by less are taken to agree
 
 @dataclass(frozen=True, eq=False)
 class Plots:
-    """The plot table's rows. ``area`` is NaN where it is not needed."""
+    """The plot table's rows. ``area`` is in the unit of results, and NaN if it is not needed."""
 
     table: Table
-    labels: pd.Index
+    labels: Array
     measured: Array
     area: Array
 
@@ -45,10 +49,10 @@ class Tract:
         return weights
 
 
-def read_plots(table: Table, *, with_area: bool) -> Plots:
+def read_plots(model: CruiseDescription, table: Table, *, with_area: bool) -> Plots:
     """The plots' labels, areas, and which were measured."""
-    labels = pd.Index(table.labels("plot"))
-    table.refuse(labels.duplicated(keep=False), "plot", "names a plot twice (a duplicate)")
+    labels = plot_labels(table, model.plot_key)
+    refuse_repeated_plots(table, labels, model.plot_key, model.design_columns)
     measured = np.ones(len(table), dtype=bool)
     if table.has("measured"):
         words = pd.Series(table.labels("measured")).str.casefold()
@@ -56,7 +60,7 @@ def read_plots(table: Table, *, with_area: bool) -> Plots:
         measured = words.isin(_YES).to_numpy()
     area = np.full(len(table), np.nan)
     if with_area:
-        area = table.numbers("area", allow_blank=True)
+        area = table.numbers("area", allow_blank=True) * plot_area_factor(model.units)
         table.refuse(measured & ~(area > 0), "area", "is blank, zero or negative")
     return Plots(table, labels, measured, area)
 
@@ -84,7 +88,9 @@ def read_tract(
     tiled = sizes * plot_area if fixed_area else np.full(len(labels), np.inf)
     if isinstance(tract_area, float) and len(labels) > 1:
         areas[:] = np.inf  # one number is the whole tract, to be shared out by the design's weights
-    known = areas, tiled, sizes, setting("stratum_weight", design.stratum_weight)
+    shares = setting("stratum_weight", design.stratum_weight)
+    warn_of_partial_shares(shares)
+    known = areas, tiled, sizes, shares
     weights = next((values for values in known if np.isfinite(values).all()), np.ones(1))
     if len(weights) != len(labels):
         raise DataError(
@@ -107,7 +113,8 @@ def read_tract(
         if len(own) > size or covered > area * (1 + 1e-9):
             raise DataError(
                 f"The {len(own)} plots of {names[h]} are more than it holds ({table.where(own)}). "
-                "Check population_size, and that area and tract_area are in one unit."
+                "Check population_size, and that area and tract_area are in one unit, or declare "
+                "the plots' own with Units(plot_area=)."
             )
         if np.isinf(size) and np.ptp(plots.area[own]) <= _EQUAL_WITHIN * plot_area[h]:
             size = max(np.round(area / plot_area[h], 6), len(own))

@@ -9,7 +9,7 @@ from bayesmens.equations.fit import EquationFit
 from bayesmens.presentation.canvas import without_repeated_warnings
 from bayesmens.presentation.report import Report
 from bayesmens.presentation.sections import Section
-from bayesmens.presentation.stand_figures import plot_by_class
+from bayesmens.presentation.stand_figures import in_words, plot_by_class
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +19,12 @@ SOURCES = {
     "equation": "the tree equation",
     "heights": "the predicted heights",
     "residual": "the scatter of single trees",
+}
+_INCLUDED = {
+    "sampling": "Sampling error: the plots may differ from the rest of the tract.",
+    "equation": "Error in the tree equation, which more plots do not reduce.",
+    "heights": "Error in the heights that were predicted.",
+    "residual": "The scatter of single trees about the equation.",
 }
 
 
@@ -30,7 +36,7 @@ class CruiseReport(Report[CruiseFit]):
 
     @property
     def main_rows(self) -> list[str]:
-        amounts = (self.fit.model.response, "basal_area", "stems")
+        amounts = self.fit.layout.amounts[::-1]
         rows = [f"{amount}_{kind}" for kind in ("per_area", "total") for amount in amounts]
         return [row for row in rows if row in self.summary.index]
 
@@ -38,42 +44,41 @@ class CruiseReport(Report[CruiseFit]):
         return cruise_unit(self.fit.model, row)
 
     def findings(self) -> list[str]:
-        response = self.fit.model.response
+        response, main = self.fit.layout.response, self.fit.layout.amounts[-1]
         said = []
-        if f"{response}_total" in self.summary.index:
-            said.append(f"The tract's {response} is {self.stated(f'{response}_total')}.")
+        if f"{main}_total" in self.summary.index:
+            said.append(f"The tract's {in_words(main)} is {self.stated(f'{main}_total')}.")
+        carried = "" if response is None else f"{self.stated(f'{response}_per_area')}, in "
         said.append(
-            f"It carries {self.stated(f'{response}_per_area')}, in "
-            f"{self.stated('stems_per_area')}, with a basal area of "
+            f"It carries {carried}{self.stated('stems_per_area')}, with a basal area of "
             f"{self.stated('basal_area_per_area')}."
         )
         if "carbon_per_area" in self.summary.index:
             said.append(f"Its carbon is {self.stated('carbon_per_area')}.")
         shares = self._budget().table["share"].dropna().sort_values(ascending=False)
-        if len(shares):
+        if len(shares) > 1:
             parts = ", ".join(f"{s:.0%} from {SOURCES[source]}" for source, s in shares.items())
-            said.append(f"The variance of the {response} comes {parts}.")
-        return said
+            variance = "counted variance" if self.fit.budget.not_counted else "variance"
+            said.append(f"The {variance} of the {response} comes {parts}.")
+        return [*said, *self.fit.classical.notes]
 
     def included(self) -> list[str]:
-        return [
-            "Sampling error: the plots may differ from the rest of the tract.",
-            "Error in the tree equation, which more plots do not reduce.",
-            "Error in the heights that were predicted.",
-            "The scatter of single trees about the equation.",
-        ]
+        budget = self.fit.budget
+        return [_INCLUDED[name] for name in budget.variances if name not in budget.not_counted]
 
     def left_out(self) -> list[str]:
-        return [
+        errors = [
+            *self.fit.errors_left_out(),
             "Errors in the areas of the tract, strata and plots.",
             "Trees that were missed or measured wrongly.",
-            "Differences between the felled trees and this tract's, and the equation's form.",
-            *(
-                ["Error in the carbon fraction."]
-                if self.fit.model.carbon_fraction is not None
-                else []
-            ),
         ]
+        if self.fit.model.equation is not None:
+            errors.append(
+                "Differences between the felled trees and this tract's, and the equation's form."
+            )
+        if self.fit.model.carbon_fraction is not None:
+            errors.append("Error in the carbon fraction.")
+        return errors
 
     def default_priors(self) -> str:
         return (
@@ -96,15 +101,17 @@ class CruiseReport(Report[CruiseFit]):
         return figures
 
     def plot_by_dbh_class(self) -> "Figure":
-        model = self.fit.model
         by_class = self.fit.by("dbh_class").draws
-        draws = {
-            name: by_class[f"{name}_per_area"] for name in ("stems", "basal_area", model.response)
-        }
-        return plot_by_class(draws, model.units, self.prob)
+        draws = {name: by_class[f"{name}_per_area"] for name in self.fit.layout.amounts}
+        return plot_by_class(draws, self.fit.model.units, self.prob)
 
     def _budget(self) -> Section:
-        unit = self.unit(f"{self.fit.model.response}_per_area")
-        text = f"SDs are in {unit}. The last column is the total SD with twice that fieldwork."
+        unit = self.unit(f"{self.fit.layout.amounts[-1]}_per_area")
+        text = f"SDs are in {unit}. sd_if_doubled is the total SD with twice that fieldwork."
         with without_repeated_warnings():
-            return Section("error_budget", "Error budget", self.fit.error_budget(), [text])
+            return Section(
+                "error_budget",
+                "Error budget",
+                self.fit.error_budget(),
+                [text, *self.fit.errors_left_out()],
+            )

@@ -3,46 +3,37 @@
 import numpy as np
 import xarray as xr
 
-from bayesmens.cruise.budget import Budget
+from bayesmens.cruise.budget import SOURCES, Budget
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.cruise.layout import RESPONSE
 from bayesmens.cruise.sampling_error import SamplingError
-from bayesmens.cruise.stems import TreeCurves
 from bayesmens.cruise.subtotals import Subtotals
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.linear.posterior import SystemPosterior
 from bayesmens.inference.run import Run
-from bayesmens.inference.tails import is_heavy
 
 
 def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
     """Sample the height model, and pair its draws with the equation's and the survey's."""
-    from bayesmens.cruise.propagation import SOURCES, Propagation
+    from bayesmens.cruise.propagation import Propagation
 
     model, tally, heights = compilation.model, compilation.tally, compilation.height_model
     if model.priors and heights is None:
         raise DataError(f"No height is missing, so the prior on {listing(model.priors)} is unused.")
     sampling = SamplingError.of(tally.tract, model.design.systematic)
+    sampling.check_lonely_strata()
     classical = compilation.report(strict=False)
     height_system = (
         SystemPosterior({}, None) if heights is None else heights.sample(run.part("heights"))
     )
     height_variables = height_system.variables()
     height_draws = {name: variable.to_numpy() for name, variable in height_variables.items()}
-    curves = model.equation.curves(model.units).resized(run.chains * run.draws)
-    propagation = Propagation(
-        tally=tally,
-        sampling=sampling,
-        curves=TreeCurves.of(curves, tally, run.seed),
-        heights=heights,
-        usual_heights=compilation.heights,
-    )
-    amounts, errors = propagation.run(height_draws, run)
+    propagation = Propagation.of(compilation, sampling, run)
+    amounts, errors, _ = propagation.run(height_draws, run)
 
-    height_df = heights.regression.tail_df if heights else np.inf
     heavy = np.tile(sampling.has_heavy_tails, (3, 1))
-    heavy[RESPONSE] |= model.equation.has_heavy_predictions() or is_heavy(height_df, "exponential")
+    heavy[RESPONSE] |= compilation.has_heavy_values
     draws = amounts.reshape(*amounts.shape[:2], *run.shape)
     subtotals = Subtotals(classical.layout, propagation.cells, draws, heavy)
     variables = {
@@ -51,12 +42,9 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         for name, variable in subtotals.by(coords).items()
     }
     variables |= height_variables
-    strata = tally.tract.strata
-    budget = Budget(
-        dict(zip(SOURCES, errors.var(axis=1).tolist(), strict=True)),
-        sum(len(stratum.rows) for stratum in strata) / sum(stratum.size for stratum in strata),
-        heights.measured.mean() if heights else 1.0,
-    )
+    variances = dict(zip(SOURCES, errors.var(axis=1).tolist(), strict=True))
+    if model.equation is None:
+        variances["sampling"] = float(variables[f"{classical.layout.amounts[-1]}_per_area"].var())
     return CruiseFit(
         model=model,
         run=run,
@@ -65,5 +53,23 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         sample_stats=height_system.statistics,
         prior_influence=height_system.prior_influence(),
         subtotals=subtotals,
-        budget=budget,
+        budget=_budget(compilation, variances),
+    )
+
+
+def _budget(compilation: Compilation, variances: dict[str, float]) -> Budget:
+    equation, tally = compilation.model.equation, compilation.tally
+    counted: dict[str, bool] = {}
+    if tally.response is None:
+        variances = {"sampling": variances["sampling"]}
+    elif equation is None:
+        counted = {"equation": False, "heights": False, "residual": False}
+    else:
+        counted = {"equation": equation.has_coefficient_error, "residual": equation.has_scatter}
+    strata, heights = tally.tract.strata, compilation.height_model
+    return Budget(
+        variances,
+        sum(len(stratum.rows) for stratum in strata) / sum(stratum.size for stratum in strata),
+        np.isfinite(tally.predictors["height"]).mean() if heights else 1.0,
+        tuple(source for source, is_counted in counted.items() if not is_counted),
     )

@@ -33,18 +33,21 @@ class SamplingError:
         counts = np.array([len(stratum.rows) for stratum in tract.strata])
         shares = 1 / counts - [1 / stratum.size for stratum in tract.strata]
         terms = np.array([trend_terms(count) * systematic for count in counts])
-        error = cls(tract, shares, terms, counts - 1 - terms)
-        if names := [tract.strata[h].name for h in error.borrowers]:
-            if not error.dfs.any():
-                raise DataError(
-                    f"There is only one plot in {listing(names)}, so there is no sampling variance "
-                    "to estimate. Measure at least two."
-                )
-            warn(
-                f"There is only one plot in {listing(names)}. The model borrows the variance from "
-                "the other strata."
+        return cls(tract, shares, terms, counts - 1 - terms)
+
+    def check_lonely_strata(self) -> None:
+        """Warn of a stratum that must borrow its variance, and refuse if none can lend it."""
+        if not (names := [self.tract.strata[h].name for h in self.borrowers]):
+            return
+        if not self.dfs.any():
+            raise DataError(
+                f"There is only one plot in {listing(names)}, so there is no sampling variance "
+                "to estimate. Measure at least two."
             )
-        return error
+        warn(
+            f"There is only one plot in {listing(names)}. The model borrows the variance from "
+            "the other strata."
+        )
 
     @property
     def borrowers(self) -> Array:

@@ -50,23 +50,12 @@ def conventional_values(
 ) -> Array:
     """Each tree's mean response, with the equation's central coefficients taken as exact."""
     curves = equation.curves(units)
-
-    def central(draws: Array) -> Array:
-        average = np.median if equation.has_heavy_predictions() else np.mean
-        return average(draws, axis=-1, keepdims=True)
-
-    point = replace(
-        curves,
-        coefficients=central(curves.coefficients),
-        sigma=np.median(curves.sigma, keepdims=True),
-        power=float(np.mean(curves.power)),
-        by_group={label: central(draws) for label, draws in curves.by_group.items()},
-        group_sds=None,
-    )
-    every = np.arange(len(tally.plot))
-    height = None if heights is None else heights[:, None]
-    point, columns = TreeCurves.of(point, tally, seed=0).at(every, height)
-    values = point.mean(columns)[:, 0]
+    point = curves.central(np.median if equation.has_heavy_predictions() else np.mean)
+    trees = np.flatnonzero(tally.has_response)
+    height = None if heights is None else heights[trees, None]
+    point, columns = TreeCurves.of(point, tally, seed=0).at(trees, height)
+    values = np.zeros(len(tally.plot))
+    values[trees] = point.mean(columns)[:, 0]
     _warn_of_reach(equation, curves, units, tally, values)
     return values
 
@@ -74,11 +63,12 @@ def conventional_values(
 def _warn_of_reach(
     equation: FittedEquation, curves: Curves, units: UnitsLike, tally: Tally, values: Array
 ) -> None:
-    name, dbh = equation.model.response, tally.predictors["dbh"]
+    name, dbh = equation.model.response, tally.dbh
     if (values < 0).any():
         warn(
-            f"The equation gives a negative {name} for {tally.tables['trees'].where(values < 0)} "
-            "of the trees table, and those are summed as they are. A log form stays positive."
+            f"The equation gives a negative {name} for {tally.trees.where(values < 0)} "
+            "of the trees table, and those are summed as they are. A log form stays positive, "
+            "and min_volume_dbh leaves out the smallest trees."
         )
     low, high = np.divide(equation.classical.ranges["dbh"], curves.input_factors.get("dbh", 1))
     amounts = np.abs(values) * tally.expansion

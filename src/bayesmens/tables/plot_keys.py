@@ -82,14 +82,16 @@ def first_given(labels: Array, plot: Array) -> Array:
     return given.groupby(plot).transform("first").fillna("").to_numpy(object)
 
 
-def refuse_repeated_plots(plots: Table, labels: Array, plot_key: PlotKey | None) -> None:
+def refuse_repeated_plots(
+    plots: Table, labels: Array, plot_key: PlotKey | None, further: Collection[str]
+) -> None:
     """Refuse a table that lists a plot twice, and name the column that tells the two apart."""
     repeated = pd.Index(labels).duplicated(keep=False)
     key = key_columns(plot_key, plots.name)
     try:
         plots.refuse(repeated, key[-1], "names a plot twice (a duplicate)")
     except DataError as error:
-        for place in filter(plots.holds, (*_PLACES, *VISIT_COLUMNS)):
+        for place in filter(plots.holds, (*_PLACES, *further, *VISIT_COLUMNS)):
             if pd.MultiIndex.from_arrays([plots.peek_labels(place), labels]).is_unique:
                 remedy = f"If each {place} numbers its own plots, pass plot_key={[place, *key]!r}."
                 if place in VISIT_COLUMNS:

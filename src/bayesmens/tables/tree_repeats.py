@@ -92,11 +92,16 @@ def _listed_twice(trees: Table, stems: pd.DataFrame, dbh: Array) -> Array:
 
 
 def _second_copies(plot: Array, dbh: Array) -> Array:
-    """The second half of each plot's list that repeats its first half, row for row."""
+    """The second half of each plot's list that was pasted twice. Many copies are no slip."""
     order = np.argsort(plot, kind="stable")
     copies = np.zeros(len(plot), dtype=bool)
     for rows in np.split(order, np.flatnonzero(np.diff(plot[order])) + 1):
         first, second = np.array_split(rows, 2)
-        if np.array_equal(dbh[first], dbh[second]) and len(set(dbh[first])) >= _LEAST_RUN:
-            copies[second] = True
+        if _is_doubled(dbh[rows]) and not _is_doubled(dbh[first]):
+            copies[second] = len(set(dbh[first])) >= _LEAST_RUN
     return copies
+
+
+def _is_doubled(values: Array) -> bool:
+    first, second = np.array_split(values, 2)
+    return np.array_equal(first, second)

@@ -38,20 +38,23 @@ def excluded_rows(trees: Table, exclude: Exclusions | None) -> Array:
             )
         labels = trees.peek_labels(column)
         trees.remember(column, labels)
-        marks = [as_label(mark) for mark in given]
-        marked = np.isin(_with_one_truth(labels), _with_one_truth(np.array(marks, dtype=object)))
-        trees.warn_of(
-            ~marked & np.isin(_lowered(labels), [mark.casefold() for mark in marks]),
-            column,
-            "differs from a mark of exclude= only in letter case",
-            "Those trees are counted. To leave them out, list that spelling too.",
-        )
-        excluded |= marked
+        marks = np.array([as_label(mark) for mark in given], dtype=object)
+        excluded |= np.isin(_with_one_truth(labels), _with_one_truth(marks))
     return excluded
 
 
 def warn_of_dead_trees(trees: Table, exclude: Exclusions | None) -> None:
-    """Warn of a column that plainly marks dead or missing trees, unless ``exclude`` names it."""
+    """Among the trees that ``exclude`` has kept, warn of those plainly marked dead or missing.
+
+    A column that it names is the user's affair, but for a mark in other letter case.
+    """
+    for column, marks_given in (as_exclusions(exclude) or {}).items():
+        trees.warn_of(
+            np.isin(_lowered(trees.peek_labels(column)), [m.casefold() for m in marks_given]),
+            column,
+            "differs from a mark of exclude= only in letter case",
+            "Those trees are counted. To leave them out, list that spelling too.",
+        )
     as_written = Table(trees.source, trees.name, allow_empty=True)
     used = [trees.peek_labels(column) for column in exclude or {}]
     for header in trees.headers:
