@@ -91,7 +91,7 @@ def main(run: Callable[[Study], None]) -> None:
         try:
             run(study)
         except NoDataError as reason:
-            print(f"{study.name} skipped: {reason}. See docs/validation.md for the real data.")
+            print(f"{study.name} skipped: {reason}. See docs/validation/index.md for the real data.")
             return
     if not study.quick:
         _rewrite_block(study)
@@ -115,7 +115,7 @@ def _rewrite_block(study: Study) -> None:
     opening, closing = f"<!-- {study.name} -->", f"<!-- /{study.name} -->"
     block = "\n\n".join([opening, *study.lines, closing])
     pattern = re.compile(f"{opening}.*?{closing}", re.DOTALL)
-    for page in DOCS.glob("*.md"):
+    for page in DOCS.rglob("*.md"):
         text = page.read_text(encoding="utf-8")
         if pattern.search(text):
             page.write_text(pattern.sub(lambda _: block, text), encoding="utf-8")
