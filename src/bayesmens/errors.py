@@ -3,10 +3,13 @@
 import difflib
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 
 _PACKAGE_FOLDER = os.path.dirname(__file__)
+_QUIET: ContextVar[tuple[type[Warning], ...]] = ContextVar("quiet", default=())
 
 
 class DataError(ValueError):
@@ -31,7 +34,21 @@ class PriorConflictWarning(UserWarning):
 
 def warn(message: str, category: type[UserWarning] = DataWarning) -> None:
     """Warn at the line of the user's code that called into the library."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE_FOLDER,))
+    if not issubclass(category, _QUIET.get()):
+        warnings.warn(message, category, skip_file_prefixes=(_PACKAGE_FOLDER,))
+
+
+@contextmanager
+def quiet(*categories: type[Warning]) -> Iterator[None]:
+    """Give none of the library's own warnings of these kinds, or of any kind, in this thread.
+
+    ``warnings.catch_warnings`` would not do: in threads it can switch off the user's for good.
+    """
+    token = _QUIET.set((*_QUIET.get(), *(categories or [Warning])))
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def listing(items: Collection[object], most: int = 8) -> str:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,7 +6,6 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import bayesmens as bm
 from bayesmens.inference import storage
@@ -65,12 +65,11 @@ def test_saved_without_data_it_holds_no_table_and_still_predicts(fit, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file(fit, saved, monkeypatch):
-    def interrupted(self, path, **options):
-        path.write_bytes(b"half")
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(os, "fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fit.save(saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]

@@ -13,6 +13,7 @@ _COLUMNS = ("r_hat", "ess_bulk", "ess_tail", "mcse", "rl_burn_in", "rl_total", "
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _LEAST_DRAWS = 4
+_LEAST_ENERGY_FRACTION = 0.2  # Stan's limit
 
 
 def diagnose(draws: xr.Dataset) -> pd.DataFrame:
@@ -37,11 +38,24 @@ def convergence_problems(
         for fault, rows in faults.items()
         if rows.any()
     ]
+    names, values, _ = as_rows(draws)
+    if broken := [
+        name for name, own in zip(names, values, strict=True) if not np.isfinite(own).all()
+    ]:
+        problems.append(f"some draws of {listing(broken, 5)} are not finite")
     if draws.sizes["draw"] < _LEAST_DRAWS:
         problems.append("there are too few draws to judge convergence")
     stats = {} if sample_stats is None else sample_stats
     if "diverging" in stats and (divergences := int(stats["diverging"].sum())):
         problems.append(f"NUTS had {divergences} divergences")
+    if (
+        "reached_max_treedepth" in stats
+        and (deep := int(stats["reached_max_treedepth"].sum())) > count / 100
+    ):
+        problems.append(f"NUTS reached its greatest tree depth {deep} times")
+    for name in (name for name in map(str, stats) if name.startswith("energy")):
+        if (fraction := _least_energy_fraction(stats[name].to_numpy())) < _LEAST_ENERGY_FRACTION:
+            problems.append(f"the fraction of missing information in {name} is only {fraction:.2f}")
     if "box_misses" in stats and (misses := int(stats["box_misses"].sum())) > count / 100:
         problems.append(f"the ratio-of-uniforms box was too small {misses} times")
     return problems
@@ -76,6 +90,13 @@ def _diagnose_row(chains: Array) -> list[float]:
     lengths = [raftery_lewis(chain, q) for chain in chains for q in (0.025, 0.975)]
     worst = np.fmax.reduce([(run.burn_in, run.total, run.dependence) for run in lengths])
     return [*map(float, mixing), *worst]
+
+
+def _least_energy_fraction(energy: Array) -> float:
+    """Betancourt's E-BFMI in the worst chain; a short one cannot be judged."""
+    if energy.shape[1] < _LEAST_ESS:
+        return 1.0
+    return float(np.min(np.square(np.diff(energy, axis=1)).mean(axis=1) / energy.var(axis=1)))
 
 
 def _is_constant(chains: Array) -> bool:

@@ -6,14 +6,14 @@ the optimised function spares a new process both steps, and with them the import
 
 import hashlib
 import logging
-import os
 import pickle
 import sys
-import uuid
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+
+from bayesmens.inference.whole_files import write_whole
 
 _LOG = logging.getLogger("bayesmens")
 _PACKAGE = Path(__file__).parents[1]
@@ -35,7 +35,8 @@ def cached[T](name: str, build: Callable[[], T]) -> T:
     built = build()
     try:
         content = pickle.dumps(built)
-        _write(path, _seal(stamp, content) + content)
+        path.parent.mkdir(exist_ok=True)
+        write_whole(path, _seal(stamp, content) + content)
     except (OSError, RecursionError, pickle.PicklingError) as error:
         _LOG.debug("The graph was not cached in %s: %r", path, error)
     return built
@@ -67,13 +68,3 @@ def code_digest() -> bytes:
 def _seal(stamp: bytes, content: bytes) -> bytes:
     """64 bytes that fail to match when the content is outdated or damaged."""
     return hashlib.sha512(stamp + content).digest()
-
-
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(exist_ok=True)
-    draft = path.with_name(f"{uuid.uuid4().hex}.part")  # other processes may be reading
-    try:
-        draft.write_bytes(content)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

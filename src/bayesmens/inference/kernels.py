@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -17,16 +18,26 @@ import numpy as np
 from bayesmens._version import __version__
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` on first use; with no cache, if there is nowhere to write one."""
-    digest = hashlib.sha256(__version__.encode())
-    for text in _sources(sys.modules[function.__module__], set()):
-        digest.update(text.encode())
-    function.__qualname__ += f"_{digest.hexdigest()[:16]}"
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile ``function`` on first use, to run in threads; uncached if no cache can be written.
+
+    ``options`` are Numba's.
+    """
+    if function is None:
+        return partial(kernel, **options)
     try:
-        return numba.njit(cache=True)(function)
+        return numba.njit(cache=True, nogil=True, **options)(named_for_its_source(function))
     except RuntimeError:
-        return numba.njit(function)
+        return numba.njit(nogil=True, **options)(function)
+
+
+def named_for_its_source[F: Callable[..., Any]](function: F) -> F:
+    """The function, with a digest of the code that it can call added to its name."""
+    digest = hashlib.sha256(__version__.encode())
+    for module in (__name__, function.__module__):
+        digest.update("".join(_sources(sys.modules[module], set())).encode())
+    function.__qualname__ += f"_{digest.hexdigest()[:16]}"
+    return function
 
 
 def _sources(module: ModuleType, seen: set[ModuleType]) -> list[str]:

@@ -55,18 +55,23 @@ class LogDensity:
         data = {name: _as_input(values) for name, values in target.data.items()}
         kinds = tuple((name, values.dtype.kind, values.ndim) for name, values in data.items())
         key = (target.graph, target.structure, kinds)
-        is_new = key not in _COMPILED
-        if is_new:
-            with working("Compiling the model: a few seconds, or up to a minute the first time"):
-                _COMPILED[key] = _load_or_compile(target, data, kinds)
-                self._bind(key, target, data)
-                self.evaluate(self.start)  # Numba compiles at the first call
-        else:
-            self._bind(key, target, data)
+        from bayesmens.inference.native import COMPILING
 
-    def _bind(self, key: Hashable, target: Target, data: Mapping[str, Array]) -> None:
-        function, free, self._outputs = _COMPILED[key]
-        self._function = function.vm.jit_fn  # PyTensor's checks cost more than the gradient
+        with COMPILING:
+            if key in _COMPILED:
+                self._bind(_COMPILED[key], target, data)
+                return
+            with working("Compiling the model: a few seconds, or up to a minute the first time"):
+                compiled = _load_or_compile(target, data, kinds)
+                self._bind(compiled, target, data)
+                self.evaluate(self.start)  # Numba compiles at the first call
+                _COMPILED[key] = compiled
+
+    def _bind(self, compiled: Compiled, target: Target, data: Mapping[str, Array]) -> None:
+        function, free, self._outputs = compiled
+        from bayesmens.inference.native import machine_code
+
+        self._function = machine_code(function)
         starts = [np.ravel(target.start[name]) for name in free]
         self.start: Array = np.concatenate(starts, dtype=float)
         self._inputs = (np.cumsum([0, *map(len, starts)]), *data.values())
@@ -80,6 +85,15 @@ class LogDensity:
         """The graph's deterministic variables."""
         return dict(zip(self._outputs, self._function(point, *self._inputs)[2:], strict=True))
 
+    def native(self) -> Any:
+        """The density as nutpie takes it. Each chain starts within 1 of `start` on every axis."""
+        from bayesmens.inference.native import NativeDensity
+
+        def initial_point(seed: int) -> Array:
+            return self.start + np.random.default_rng(seed).uniform(-1, 1, len(self.start))
+
+        return NativeDensity.of(self._function, self._inputs, self.start, initial_point)
+
 
 def _as_input(values: ArrayLike) -> Array:
     # A fresh, writable, C-ordered array: any other kind would make Numba compile again.
@@ -88,20 +102,26 @@ def _as_input(values: ArrayLike) -> Array:
 
 
 def _load_or_compile(target: Target, data: Mapping[str, Array], kinds: Hashable) -> Compiled:
-    build, module = partial(_compile, target, data), target.graph.__module__
-    if not module.startswith("bayesmens."):  # the cache would not notice an edit to it
-        return build()
-    return cached(repr((module, target.graph.__qualname__, target.structure, kinds)), build)
+    from pytensor import config
+
+    build = partial(_compile, target, data)
+    module = target.graph.__module__
+    with config.change_flags(floatX="float64"):  # nutpie's points are doubles
+        if not module.startswith("bayesmens."):  # the cache would not notice an edit to it
+            return build()
+        return cached(repr((module, target.graph.__qualname__, target.structure, kinds)), build)
 
 
 def _compile(target: Target, data: Mapping[str, Array]) -> Compiled:
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
-    from pymc.pytensorf import rewrite_pregrad
     from pytensor.graph.replace import graph_replace
 
-    with pm.Model(check_bounds=False) as model:
+    from bayesmens.inference.native import ready_for_gradient
+
+    # With no parent, it stays out of a model that the user has open.
+    with pm.Model(check_bounds=False, model=None) as model:
         shared = {name: pm.Data(f"data_{name}", values) for name, values in data.items()}
         target.graph(SimpleNamespace(**shared), *target.structure)
     point, edges = pt.dvector("point"), pt.lvector("edges")
@@ -113,7 +133,7 @@ def _compile(target: Target, data: Mapping[str, Array]) -> Compiled:
     outputs = [model.logp(), *model.replace_rvs_by_values(model.deterministics)]
     logp, *deterministics = graph_replace(outputs, swaps, strict=False)
     with model:
-        logp = rewrite_pregrad(logp)
+        logp = ready_for_gradient(logp)
         function = pm.compile(
             [point, edges, *inputs],
             [logp, pytensor.grad(logp, point), *deterministics],

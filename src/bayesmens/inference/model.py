@@ -18,6 +18,7 @@ from bayesmens.inference.influence import Evidence, prior_influence, warn_of_con
 from bayesmens.inference.priors import Normal, StudentT
 from bayesmens.inference.quantities import as_rows
 from bayesmens.inference.run import Run
+from bayesmens.inference.warning_filters import keeping_filters
 from bayesmens.tables.column_names import check_column_names
 from bayesmens.tables.table import Table, TableLike
 
@@ -64,8 +65,9 @@ class Model[F: Fit, C: Classical](Description):
         run = Run.of(**settings)
         if run.target_accept is not None and run.sampler != "nuts":
             warn(f"target_accept is for NUTS, and the {run.sampler} sampler does not use it.")
-        fit = self.sample(run, *tables, **options)
-        warn_of_problems(fit.problems())
+        with keeping_filters():
+            fit = self.sample(run, *tables, **options)
+            warn_of_problems(fit.problems())
         return fit
 
     def classical(self, *tables: Any, **options: Any) -> C:

@@ -7,14 +7,19 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from bayesmens.errors import check_choice
+from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
+from bayesmens.inference.threads import usable_cores
 from bayesmens.tables.options import probability, whole_number
 
 type Sampler = Literal["nuts", "gibbs", "exact"]
 
 SAMPLERS = get_args(Sampler.__value__)
 DEFAULT_TUNE = 500
+# Far above real use. They turn a slip of the keyboard into a message, and not a frozen machine.
+MOST_CHAINS = 1000
+MOST_SAMPLES = 20_000_000
+MOST_TUNE = 100_000_000
 
 
 @stored("run")
@@ -35,6 +40,13 @@ class Run:
         check_choice("sampler", self.sampler, SAMPLERS)
         for name, least in (("draws", 1), ("chains", 1), ("seed", 0), ("tune", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
+        for name, value, most in (
+            ("chains", self.chains, MOST_CHAINS),
+            ("chains × draws", self.chains * self.draws, MOST_SAMPLES),
+            ("tune", self.tune, MOST_TUNE),
+        ):
+            if value > most:
+                raise DataError(f"{name} is {value:,}, and the limit is {most:,}.")
 
     @classmethod
     def of(
@@ -53,6 +65,11 @@ class Run:
     def shape(self) -> tuple[int, int]:
         """The leading axes of every array of draws."""
         return self.chains, self.draws
+
+    @property
+    def threads(self) -> int:
+        """How many chains run at once. Each has its own stream, so no draw depends on it."""
+        return min(self.chains, usable_cores())
 
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """The random stream for one purpose."""

@@ -3,10 +3,9 @@
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ import xarray as xr
 from bayesmens._version import __version__
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import decode, encode
+from bayesmens.inference.whole_files import write_whole
 
 FORMAT_VERSION = 1
 
@@ -23,7 +23,7 @@ MIGRATIONS: dict[int, Callable[[Any, dict[str, xr.Dataset]], None]] = {}
 
 def write_fit(fit: Any, path: str | os.PathLike[str]) -> None:
     """Write beside ``path`` and then rename, so that an interruption leaves the old file whole."""
-    target = Path(path).resolve()
+    target = Path(path).expanduser().resolve()
     if target.is_dir() or not target.parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise DataError(f"Cannot save to {path}: {cause}.")
@@ -38,22 +38,29 @@ def write_fit(fit: Any, path: str | os.PathLike[str]) -> None:
         "checksum": _checksum(description, groups),
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **flat})
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        tree.to_netcdf(draft, engine="h5netcdf")
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+    # HDF5 cannot recover from a failed write, so it never sees the disk.
+    write_whole(target, tree.to_netcdf(engine="h5netcdf"))
 
 
 def read_fit(path: str | os.PathLike[str]) -> Any:
     """Read a whole fit into memory, through the migrations if its format is an older one."""
-    if not Path(path).is_file():
+    file = Path(path).expanduser()
+    if not file.is_file():
         raise DataError(f"There is no file {path}.")
+    # Opened by Python, so that another program's lock, or a lack of rights, is not called damage.
+    with file.open("rb") as stream:
+        version, description, groups = _sound_contents(stream, path)
+    for step in range(version, FORMAT_VERSION):
+        MIGRATIONS[step](description, groups)
+    return decode(description, groups)
+
+
+def _sound_contents(
+    stream: BinaryIO, path: str | os.PathLike[str]
+) -> tuple[int, Any, dict[str, xr.Dataset]]:
+    """The format, description and groups of a file that matches its checksum."""
     try:
-        with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as tree:
+        with xr.open_datatree(stream, engine="h5netcdf", phony_dims="sort") as tree:
             attrs = dict(tree.attrs)
             version = _format_version(attrs, path)
             groups = {
@@ -62,11 +69,8 @@ def read_fit(path: str | os.PathLike[str]) -> Any:
             }
         if _checksum(attrs["bayesmens_fit"], groups) != attrs["checksum"]:
             raise ValueError("its contents do not match its checksum")
-        description = json.loads(attrs["bayesmens_fit"])
-        for step in range(version, FORMAT_VERSION):
-            MIGRATIONS[step](description, groups)
-        return decode(description, groups)
-    except (DataError, MemoryError, PermissionError):
+        return version, json.loads(attrs["bayesmens_fit"]), groups
+    except (DataError, MemoryError, ImportError):
         raise
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise DataError(f"{path} is damaged or is not a saved fit: {error}") from error

@@ -3,8 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache, wraps
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesmens.errors import DataError, DataWarning, HeavyTailWarning
+from bayesmens.errors import DataError, DataWarning, HeavyTailWarning, quiet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,13 +49,9 @@ def plot[**P](draw: "Callable[P, Figure]") -> "Callable[P, Figure]":
     return styled
 
 
-@contextmanager
-def without_repeated_warnings() -> Iterator[None]:
+def without_repeated_warnings() -> AbstractContextManager[None]:
     """A plot's own grid and summaries would repeat what the fit has said, or add noise."""
-    with warnings.catch_warnings():
-        for category in (DataWarning, HeavyTailWarning):
-            warnings.simplefilter("ignore", category)
-        yield
+    return quiet(DataWarning, HeavyTailWarning)
 
 
 def panels(count: int, across: int = 2, height: float = 2.7) -> tuple["Figure", list["Axes"]]:

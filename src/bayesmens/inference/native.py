@@ -1,0 +1,198 @@
+"""A compiled log density as nutpie calls it natively: from its own threads, with no Python.
+
+All use of the private parts of Numba, PyMC, PyTensor and nutpie is here, and pyproject.toml caps
+those libraries at the minor releases that were tested.
+
+nutpie's own wrapper links the density's machine code into a C function and optimises it again,
+which takes as long as compiling did. This one is a few instructions that call the code where it is.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from bayesmens.inference.kernels import named_for_its_source
+from bayesmens.tables.table import Array
+
+_DOUBLES = types.CPointer(types.double)
+# What a density returns to nutpie. It stops at a negative code, and calls a positive a divergence.
+_FINE, _NOT_FINITE, _FAILED = 0, 3, -1
+# The words at the start of the buffer that a density is given. The data's arrays follow them.
+_ADDRESS, _HAS_FAILED, _FAILED_AT, _FIRST_ARRAY = range(4)
+
+# Numba and PyTensor both swap the filters of warnings while they compile, so threads take turns.
+COMPILING = threading.RLock()
+
+
+def machine_code(function: Any) -> Any:
+    """The Numba function inside a PyTensor one, whose checks cost more than a gradient does."""
+    return function.vm.jit_fn
+
+
+def ready_for_gradient(logp: Any) -> Any:
+    """A log density after the rewrites that make its gradient stable."""
+    from pymc.pytensorf import rewrite_pregrad
+
+    return rewrite_pregrad(logp)
+
+
+@dataclass(frozen=True, eq=False)
+class NativeDensity:
+    """What ``nutpie.sample`` takes as a compiled model. Its one variable is the ``point``."""
+
+    function: Any
+    data: Sequence[Array]
+    initial_point: Callable[[int], Array]
+    n_dim: int
+    buffer: Array
+    failed_at: Array
+    entry: Any
+
+    reparameterized_names = None
+
+    @classmethod
+    def of(
+        cls,
+        function: Any,
+        data: Sequence[Array],
+        start: Array,
+        initial_point: Callable[[int], Array],
+    ) -> "NativeDensity":
+        """``function(point, *data)`` is compiled, and gives the log density, then its gradient."""
+        # The function takes *arguments, which are passed as if they were named one by one.
+        compiled = function.overloads[(numba.typeof((start, *data)),)]
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        failed_at = np.zeros(len(start))
+        words = [address, 0, failed_at.ctypes.data]
+        for array in data:  # as Numba lays an array out, with no owner to count references for
+            words += [0, 0, array.size, array.itemsize, array.ctypes.data]
+            words += [*array.shape, *array.strides]
+        ranks = map(_ranks, (map(numba.typeof, data), compiled.signature.return_type))
+        with COMPILING:
+            entry = _entry(",".join(ranks))
+        buffer = np.array(words, dtype=np.int64)
+        return cls(function, data, initial_point, len(start), buffer, failed_at, entry)
+
+    def raise_any_error(self) -> None:
+        """Evaluate again from Python where the density failed, so that its error is itself."""
+        if self.buffer[_HAS_FAILED]:
+            self.function(self.failed_at, *self.data)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {}
+
+    def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *options: Any) -> Any:
+        from nutpie import _lib
+
+        size, pointer = self.n_dim, self.buffer.ctypes.data
+        sizes: dict[str, int] = {}
+        variables = _lib.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {})
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(self.entry.address, pointer, self),
+            _lib.ExpandFunc(size, size, _copier().address, pointer, self),
+            variables,
+            size,
+            sizes,
+            {},
+            self.initial_point,
+            None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *options)
+
+
+def _ranks(kinds: Any) -> str:
+    """A character for each of Numba's types: an array's number of axes, or s for a scalar."""
+    return "".join(str(kind.ndim) if isinstance(kind, types.Array) else "s" for kind in kinds)
+
+
+@intrinsic(prefer_literal=True)
+def _call(typing_context: Any, ranks: Any, buffer: Any, point: Any) -> Any:
+    """Call the function at the buffer's address. ``ranks`` has its arrays' axes, in and out."""
+    if not isinstance(ranks, types.StringLiteral):
+        return None
+    # An array's layout in memory depends on its number of axes alone.
+    data, results = (
+        [
+            types.double if rank == "s" else types.Array(types.double, int(rank), "A")
+            for rank in part
+        ]
+        for part in ranks.literal_value.split(",")
+    )
+    returned = types.Tuple(results)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = builder.bitcast(values[1], context.get_value_type(types.CPointer(types.int64)))
+        kind = context.call_conv.get_function_type(returned, [point, *data])
+        address = builder.load(cgutils.gep(builder, words, _ADDRESS))
+        arrays = builder.bitcast(
+            cgutils.gep(builder, words, _FIRST_ARRAY),
+            context.get_value_type(types.Tuple(data)).as_pointer(),
+        )
+        status, result = context.call_conv.call_function(
+            builder,
+            builder.inttoptr(address, kind.as_pointer()),
+            returned,
+            [point, *data],
+            [values[2], *cgutils.unpack_tuple(builder, builder.load(arrays), len(data))],
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    return returned(ranks, buffer, point), generate
+
+
+@intrinsic
+def _doubles_at(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(_DOUBLES))
+
+    return _DOUBLES(address), generate
+
+
+@cache
+def _entry(ranks: str) -> Any:
+    def log_density(size: int, point: Any, gradient: Any, value: Any, buffer: Any) -> int:
+        try:
+            results = _call(ranks, buffer, numba.carray(point, size))
+            value[0] = results[0][()]
+            is_finite = np.isfinite(value[0])
+            for i in range(size):
+                gradient[i] = results[1][i]
+                is_finite &= np.isfinite(gradient[i])
+        except Exception:
+            words = numba.carray(buffer, _FIRST_ARRAY, np.int64)
+            words[_HAS_FAILED] = 1
+            for i in range(size):
+                _doubles_at(words[_FAILED_AT])[i] = point[i]
+            return _FAILED
+        return _FINE if is_finite else _NOT_FINITE
+
+    return _as_c(log_density, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
+
+
+@cache
+def _copier() -> Any:
+    def copy(size: int, kept: int, point: Any, draw: Any, buffer: Any) -> int:
+        for i in range(size):
+            draw[i] = point[i]
+        return _FINE
+
+    return _as_c(copy, types.uint64, types.uint64, _DOUBLES, _DOUBLES)
+
+
+def _as_c(function: Callable[..., int], *arguments: Any) -> Any:
+    signature = types.int64(*arguments, types.voidptr)
+    try:
+        return numba.cfunc(signature, cache=True)(named_for_its_source(function))
+    except RuntimeError:  # there is nowhere to write a cache
+        return numba.cfunc(signature)(function)
