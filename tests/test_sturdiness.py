@@ -49,6 +49,29 @@ except OSError as error:
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
+@posix_only
+@pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+def test_an_interrupt_ends_a_long_fit_at_once_and_the_next_one_works(sampler):
+    code = """
+import os, signal, sys, threading, time
+before = model.fit(trees, sampler=sys.argv[1], seed=1)
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+start = time.monotonic()
+try:
+    model.fit(trees, sampler=sys.argv[1], tune=100_000_000)
+except KeyboardInterrupt:
+    print(time.monotonic() - start < 10)
+print(model.fit(trees, sampler=sys.argv[1], seed=1).posterior.identical(before.posterior))
+"""
+    assert python(code, sampler).split() == ["True", "True"]
+
+
+@pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+def test_draws_do_not_depend_on_the_cores(sampler):
+    one, three = (MODEL.fit(TREES, sampler=sampler, seed=1, cores=cores) for cores in (1, 3))
+    assert one.posterior.identical(three.posterior)
+
+
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("USERPROFILE", str(tmp_path))

@@ -91,7 +91,7 @@ def main(run: Callable[[Study], None]) -> None:
         try:
             run(study)
         except NoDataError as reason:
-            print(f"{study.name} skipped: {reason}. See docs/validation/index.md for the real data.")
+            print(f"{study.name} skipped: {reason}. docs/validation/index.md lists the data.")
             return
     if not study.quick:
         _rewrite_block(study)

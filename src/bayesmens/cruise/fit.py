@@ -1,7 +1,6 @@
 """A cruise's posterior."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +18,7 @@ from bayesmens.cruise.layout import RESPONSE, Layout
 from bayesmens.cruise.plot_values import plot_prediction
 from bayesmens.cruise.sampling_error import SamplingError
 from bayesmens.cruise.subtotals import Subtotals
-from bayesmens.errors import DataWarning, HeavyTailWarning, listing, warn
+from bayesmens.errors import DataWarning, HeavyTailWarning, listing, quiet, warn
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.prediction import Draws, Prediction
@@ -158,7 +157,7 @@ class CruiseFit(Fit):
         """The fitted tables, read again. Their warnings were given in fitting."""
         self.stored_table("trees", purpose)
         tables = [self.model.table(table, name) for name, table in self.data.items()]
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with quiet(DataWarning):
             return Compilation.of(self.model, *tables)
 
     def _split(self, factors: Sequence[str]) -> tuple[Subtotals, list[str]]:

@@ -88,6 +88,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> CruiseFit:
         """Sample the posterior.
 
@@ -108,6 +109,8 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -133,6 +136,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(

@@ -73,6 +73,7 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> EquationFit:
         """Sample the posterior.
 
@@ -88,6 +89,8 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -110,6 +113,7 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(

@@ -11,9 +11,8 @@ from numba.extending import register_jitable
 
 from bayesmens.grades.composition import Composition
 from bayesmens.grades.composition_axes import Axes
-from bayesmens.inference.conditionals import log_location_prior
+from bayesmens.inference.conditionals import in_parallel, log_location_prior
 from bayesmens.inference.kernels import kernel
-from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -22,24 +21,25 @@ _SLICE_WIDTH = 3.0  # in posterior SDs
 
 def sample_gibbs(composition: Composition, axes: Axes, run: Run) -> Array:
     """Draws with axes (chain, draw, grade, parameter). The grades' posteriors are independent."""
-    draws = np.empty((*run.shape, *axes.mode.shape))
     tallies = np.array(composition.outcomes).T
-    jobs = list(np.ndindex(run.chains, len(tallies)))
-    with working("Sampling by Gibbs (compiled on first use)", total=len(jobs)) as report:
-        for done, (chain, grade) in enumerate(jobs, start=1):
-            rng, directions = run.rng("grades", "gibbs", chain, grade), axes.basis[grade].T
-            draws[chain, :, grade] = _chain(
-                axes.mode[grade] + rng.standard_normal(len(directions)) @ directions,
-                np.ascontiguousarray(directions),
-                np.ascontiguousarray(composition.design),
-                np.ascontiguousarray(tallies[grade]),
-                composition.priors[grade],
-                run.tune,
-                run.draws,
-                rng,
-            )
-            report(done)
-    return draws
+
+    def one_grade(job: tuple[int, ...]) -> Array:
+        chain, grade = job
+        rng, directions = run.rng("grades", "gibbs", chain, grade), axes.basis[grade].T
+        return _chain(
+            axes.mode[grade] + rng.standard_normal(len(directions)) @ directions,
+            np.ascontiguousarray(directions),
+            np.ascontiguousarray(composition.design),
+            np.ascontiguousarray(tallies[grade]),
+            composition.priors[grade],
+            run.tune,
+            run.draws,
+            rng,
+        )
+
+    draws = np.array(in_parallel(one_grade, list(np.ndindex(run.chains, len(tallies)))))
+    by_grade = draws.reshape(run.chains, len(tallies), run.draws, -1)
+    return np.ascontiguousarray(by_grade.swapaxes(1, 2))
 
 
 @kernel

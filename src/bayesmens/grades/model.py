@@ -64,6 +64,7 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> GradeFit:
         """Sample the posterior.
 
@@ -79,6 +80,8 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -102,6 +105,7 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, logs: TableLike) -> GradeRegressions:

@@ -4,7 +4,7 @@ A prior is one row of `priors.location_table` or `priors.scale_table`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesmens.inference import ratio_of_uniforms
 from bayesmens.inference.progress import working
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
+from bayesmens.inference.threads import in_threads
 from bayesmens.tables.table import Array
 
 
@@ -26,13 +27,19 @@ def run_chains(
     Its last array counts, for each draw, the misses of the ratio-of-uniforms boxes; that one
     becomes the sample statistics.
     """
-    results = []
-    with working("Sampling by Gibbs (compiled on first use)", total=run.chains) as report:
-        for index in range(run.chains):
-            results.append(chain(run.rng("gibbs", index)))
-            report(index + 1)
+    results = in_parallel(chain, [run.rng("gibbs", index) for index in range(run.chains)])
     *draws, misses = (np.stack(arrays) for arrays in zip(*results, strict=True))
     return draws, xr.Dataset({"box_misses": quantity(misses)})
+
+
+def in_parallel[T, R](chain: Callable[[T], R], jobs: Sequence[T]) -> list[R]:
+    """The result of each chain. A job brings its own stream, so the cores change no draw."""
+    results = []
+    with working("Sampling by Gibbs (compiled on first use)", total=len(jobs)) as report:
+        for result in in_threads(chain, jobs):
+            results.append(result)
+            report(len(results))
+    return results
 
 
 @register_jitable

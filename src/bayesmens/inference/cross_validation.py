@@ -1,6 +1,5 @@
 """Score a model on rows that it has not seen, and on the totals of groups that it has not seen."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, DataWarning
+from bayesmens.errors import DataError, DataWarning, quiet
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.model import Model
 from bayesmens.inference.prediction import Prediction
@@ -157,7 +156,7 @@ def _score_fold(
     predict_fold: PredictFold, fold_of: Array, run: Run, row_word: str, fold: int
 ) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     # What is odd about the table is said once, of the whole; a held-out row may well extrapolate.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with quiet(DataWarning):
         predicted = list(predict_fold(fold_of == fold, run.part("fold", fold)))
     return [(_scores(one, row_word), _scores(_totalled(one), "group")) for one in predicted]
 

@@ -18,6 +18,7 @@ from bayesmens.inference.influence import Evidence, prior_influence, warn_of_con
 from bayesmens.inference.priors import Normal, StudentT
 from bayesmens.inference.quantities import as_rows
 from bayesmens.inference.run import Run
+from bayesmens.inference.threads import using_cores
 from bayesmens.inference.warning_filters import keeping_filters
 from bayesmens.tables.column_names import check_column_names
 from bayesmens.tables.table import Table, TableLike
@@ -46,7 +47,7 @@ class Model[F: Fit, C: Classical](Description):
         tables
             DataFrames, dicts of columns or paths; by position, or under their `table_names`.
         options
-            ``sampler``, ``draws``, ``chains``, ``seed``, ``tune`` and ``target_accept``.
+            ``sampler``, ``draws``, ``chains``, ``seed``, ``tune``, ``target_accept``, ``cores``.
 
         Returns
         -------
@@ -65,7 +66,7 @@ class Model[F: Fit, C: Classical](Description):
         run = Run.of(**settings)
         if run.target_accept is not None and run.sampler != "nuts":
             warn(f"target_accept is for NUTS, and the {run.sampler} sampler does not use it.")
-        with keeping_filters():
+        with keeping_filters(), using_cores(options.pop("cores", None)):
             fit = self.sample(run, *tables, **options)
             warn_of_problems(fit.problems())
         return fit

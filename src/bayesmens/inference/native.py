@@ -23,8 +23,9 @@ from bayesmens.inference.kernels import named_for_its_source
 from bayesmens.tables.table import Array
 
 _DOUBLES = types.CPointer(types.double)
-# What a density returns to nutpie. It stops at a negative code, and calls a positive a divergence.
-_FINE, _NOT_FINITE, _FAILED = 0, 3, -1
+# What a density returns to nutpie. The code for an error would make it panic, so an error is
+# returned as a divergence, and noted in the buffer for Python to find.
+_FINE, _DIVERGED = 0, 3
 # The words at the start of the buffer that a density is given. The data's arrays follow them.
 _ADDRESS, _HAS_FAILED, _FAILED_AT, _FIRST_ARRAY = range(4)
 
@@ -85,6 +86,7 @@ class NativeDensity:
         """Evaluate again from Python where the density failed, so that its error is itself."""
         if self.buffer[_HAS_FAILED]:
             self.function(self.failed_at, *self.data)
+            raise RuntimeError("The log density failed in the sampler, and not when tried again.")
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -171,11 +173,12 @@ def _entry(ranks: str) -> Any:
                 is_finite &= np.isfinite(gradient[i])
         except Exception:
             words = numba.carray(buffer, _FIRST_ARRAY, np.int64)
-            words[_HAS_FAILED] = 1
-            for i in range(size):
-                _doubles_at(words[_FAILED_AT])[i] = point[i]
-            return _FAILED
-        return _FINE if is_finite else _NOT_FINITE
+            if not words[_HAS_FAILED]:
+                for i in range(size):
+                    _doubles_at(words[_FAILED_AT])[i] = point[i]
+                words[_HAS_FAILED] = 1
+            return _DIVERGED
+        return _FINE if is_finite else _DIVERGED
 
     return _as_c(log_density, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES)
 

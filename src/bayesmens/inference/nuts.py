@@ -1,8 +1,9 @@
 """NUTS, by nutpie, on a compiled log density."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,8 +12,10 @@ from bayesmens.inference.log_density import LogDensity, Target
 from bayesmens.inference.progress import working
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
+from bayesmens.inference.threads import usable_cores
 from bayesmens.tables.table import Array
 
+_WAIT = 0.2  # seconds between looks for an error in the density
 # How the statistics of independent runs become those of one.
 _STATISTICS = {
     "diverging": "max",
@@ -42,7 +45,7 @@ def sample_nuts(
             draws=run.draws,
             tune=run.tune,
             chains=run.chains,
-            cores=run.threads,
+            cores=min(run.chains, usable_cores()),
             seed=int(run.rng("nuts").integers(2**63)),
             target_accept=run.target_accept or target_accept,
             save_warmup=False,
@@ -50,13 +53,7 @@ def sample_nuts(
             blocking=False,
             progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
         )
-        try:
-            trace = sampling.wait()
-        except BaseException:  # an interrupted fit must not pass for a short one
-            with suppress(Exception):
-                sampling.cancel()
-            compiled.raise_any_error()
-            raise
+        trace = _finished(sampling, compiled.raise_any_error)
     points = np.array(trace["posterior"]["point"], order="C").reshape(math.prod(run.shape), size)
     values = [density.values(point) for point in points]
     draws = {
@@ -68,6 +65,24 @@ def sample_nuts(
         for name in _STATISTICS
     }
     return draws, xr.Dataset(statistics)
+
+
+def _finished(sampling: Any, raise_any_error: Callable[[], None]) -> Any:
+    """The trace. An interrupt or an error stops the chains, and does not pass for a short run."""
+    trace = None
+    try:
+        while trace is None:
+            with suppress(TimeoutError):
+                trace = sampling.wait(timeout=_WAIT)
+            raise_any_error()
+    except RuntimeError:  # no chain could start, perhaps for an error in the density
+        raise_any_error()
+        raise
+    finally:
+        if trace is None:
+            with suppress(RuntimeError):
+                sampling.cancel()
+    return trace
 
 
 def join_statistics(parts: Sequence[xr.Dataset | None]) -> xr.Dataset | None:

@@ -232,10 +232,11 @@ class Prediction(Displayed):
         """Each block's rows, and ``reduce`` of its draws, in order."""
         count = len(self.rows)
         blocks = [slice(at, min(at + BLOCK_ROWS, count)) for at in range(0, count, BLOCK_ROWS)]
-        per_task = -(-self.options.chunk_size // BLOCK_ROWS)
+        client = self.options.client
+        per_task = 1 if client is None else -(-self.options.chunk_size // BLOCK_ROWS)
         chunks = [blocks[at : at + per_task] for at in range(0, len(blocks), per_task)]
         task = partial(_reduce_chunk, self.simulate, reduce, self.seed)
-        for results in run_tasks(task, chunks, message="Predicting", client=self.options.client):
+        for results in run_tasks(task, chunks, message="Predicting", client=client, threaded=True):
             yield from results
 
     def heading(self) -> list[str]:

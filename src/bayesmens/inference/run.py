@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
-from bayesmens.inference.threads import usable_cores
 from bayesmens.tables.options import probability, whole_number
 
 type Sampler = Literal["nuts", "gibbs", "exact"]
@@ -65,11 +64,6 @@ class Run:
     def shape(self) -> tuple[int, int]:
         """The leading axes of every array of draws."""
         return self.chains, self.draws
-
-    @property
-    def threads(self) -> int:
-        """How many chains run at once. Each has its own stream, so no draw depends on it."""
-        return min(self.chains, usable_cores())
 
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """The random stream for one purpose."""

@@ -61,6 +61,7 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> NestedFit:
         """Sample the posterior.
 
@@ -76,6 +77,8 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -98,6 +101,7 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, observations: TableLike) -> NestedAnova:

@@ -123,6 +123,7 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> UndercountFit:
         """Sample the posterior.
 
@@ -138,6 +139,8 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -160,6 +163,7 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def _check_options(self) -> None:

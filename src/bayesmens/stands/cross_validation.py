@@ -1,6 +1,5 @@
 """Score a yield model on plots that it has not seen."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, DataWarning
+from bayesmens.errors import DataError, DataWarning, quiet
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.influence import warn_of_conflict
 from bayesmens.inference.prediction import PredictOptions
@@ -121,7 +120,7 @@ def observed_volume(fit: YieldFit, plots: Plots) -> Array:
 def _score_fold(
     model: YieldDescription, plots: Plots, fold_of: Array, run: Run, fold: int
 ) -> pd.DataFrame:
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with quiet(DataWarning):
         fit = fit_plots(model, run.part("fold", fold), plots.subset(fold_of != fold))
     warn_of_conflict(fit.prior_influence, model.prior_on)
     scores = []

@@ -1,6 +1,5 @@
 """A fitted yield model."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -11,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.equations.curves import Curves
-from bayesmens.errors import DataWarning
+from bayesmens.errors import DataWarning, quiet
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear.posterior import RegressionPosterior, pointwise_groups
@@ -141,7 +140,7 @@ class YieldFit(Fit):
 
     def _parts(self) -> dict[str, RegressionPosterior]:
         """Each equation's rows with its draws."""
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given in fitting
+        with quiet(DataWarning):  # given in fitting
             plots = read_plots(self.model, *self.reopened("LOO"))
             regressions = all_regressions(self.model, plots, build_regressions(self.model, plots))
         return {

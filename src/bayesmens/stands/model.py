@@ -64,6 +64,7 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> YieldFit:
         """Sample the posterior.
 
@@ -83,6 +84,8 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -106,6 +109,7 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, plots: TableLike, trees: TableLike | None = None) -> YieldClassical:

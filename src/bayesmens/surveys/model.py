@@ -62,6 +62,7 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> SurveyFit:
         """Sample the posterior.
 
@@ -77,6 +78,8 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -99,6 +102,7 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, units: TableLike) -> SurveyClassical:

@@ -58,6 +58,7 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> Fit:
         """Sample the posterior.
 
@@ -73,6 +74,8 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -95,6 +98,7 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, trees: TableLike) -> Classical:

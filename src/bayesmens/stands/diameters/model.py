@@ -56,6 +56,7 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> DiameterFit:
         """Sample the posterior.
 
@@ -72,6 +73,8 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -92,6 +95,7 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(
