@@ -22,6 +22,8 @@ from .inference.prediction import Draws as Draws
 from .inference.prediction import Prediction as Prediction
 from .inference.priors import HalfStudentT as HalfStudentT
 from .inference.priors import InverseGamma as InverseGamma
+from .inference.priors import LogNormal as LogNormal
+from .inference.priors import MvNormal as MvNormal
 from .inference.priors import Normal as Normal
 from .inference.priors import StudentT as StudentT
 from .inference.raftery_lewis import raftery_lewis as raftery_lewis

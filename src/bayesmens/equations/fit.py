@@ -23,7 +23,7 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.covariates import Covariate
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.grouping import GroupFactor, warn_of_near_misses
-from bayesmens.inference.linear.posterior import normal_log_density
+from bayesmens.inference.linear.likelihood import normal_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Prediction,
@@ -163,7 +163,7 @@ class EquationFit(Fit):
         groups = {"posterior": self.posterior, **self._pointwise_groups()}
         return loo(as_datatree(groups), pointwise=True)
 
-    def as_priors(
+    def as_priors(  # type: ignore[override]
         self,
         coefficients: Sequence[str] | None = None,
         *,

@@ -1,11 +1,11 @@
 """What every fitted model can do."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,12 @@ from bayesmens.inference.description import Description
 from bayesmens.inference.diagnostics import convergence_problems, diagnose
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.influence import prior_influence
+from bayesmens.inference.priors import Parameters, Prior
 from bayesmens.inference.quantities import as_datatree
 from bayesmens.inference.run import Run
 from bayesmens.inference.storage import write_fit
 from bayesmens.inference.summary import side_by_side, summarize
+from bayesmens.inference.updating import by_equation, posterior_as_priors
 from bayesmens.tables.table import Table
 
 _MOST_POINTWISE_VALUES = 50_000_000  # 400 MB
@@ -102,6 +104,49 @@ class Fit(Displayed):
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         groups |= self._arviz_groups()
         return as_datatree(groups)
+
+    def as_priors(
+        self,
+        coefficients: Sequence[str] | None = None,
+        *,
+        joint: bool = False,
+        df: float | None = None,
+    ) -> dict[Any, Prior]:
+        """This posterior as the ``priors`` of a later model of the same kind, in the same units.
+
+        Parameters
+        ----------
+        coefficients
+            Which rows of the summary to give. By default, all the coefficients and means.
+        joint
+            Keep the correlations, in an `MvNormal` for each equation, and give each SD a
+            `LogNormal`. A fit to further rows is then close to one of all the rows together.
+        df
+            Give independent Student-t priors with these degrees of freedom.
+
+        Returns
+        -------
+        dict
+            Priors by row, and joint ones by a tuple of rows.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.nested.Undercount("on_tree_clusters", "stripped_clusters")
+        >>> fit = model.fit(bm.datasets.load("filbert_limbs"), sampler="exact", seed=1)
+        >>> list(fit.as_priors(joint=True))
+        ['ratio', 'sigma']
+        """
+        if joint and not self.model.takes_general_priors:
+            raise DataError(f"This {type(self.model).__name__} takes no joint priors.")
+        equations = self._parameters_by_equation()
+        return posterior_as_priors(self.posterior, equations, coefficients, joint=joint, df=df)
+
+    def _parameters_by_equation(self) -> list[Parameters]:
+        """The rows that take a prior, for each equation."""
+        if self.model.parameters is None:
+            raise DataError(f"A {type(self.model).__name__} fit cannot be turned into priors.")
+        return by_equation(self.model.parameters)
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
         """Write one netCDF file, which `bayesmens.load` opens.

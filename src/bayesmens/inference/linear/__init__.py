@@ -5,6 +5,7 @@ exact, Gibbs or NUTS draws; `generative.add_regression` writes it out in PyMC. O
 `sample_system` labels the draws, and `model.RegressionModel` makes a whole model of regressions.
 """
 
+from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
 from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
 from bayesmens.inference.linear.regression import (
@@ -19,6 +20,7 @@ from bayesmens.inference.linear.sampling import sample_regressions
 
 __all__ = [
     "STUDENT_T_DF",
+    "FittedEffects",
     "GroupEffects",
     "LeastSquares",
     "Regression",

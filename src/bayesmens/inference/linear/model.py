@@ -30,12 +30,14 @@ if TYPE_CHECKING:
 class RegressionDescription(Description):
     """The description of a model that can state its regressions."""
 
+    takes_general_priors = True
+
     def regressions(self, *tables: Table) -> dict[str, Regression]:
         """The regressions by the name of what each observes, with the model's priors."""
         stated = self._regressions(*tables)
         locations = [row for one in stated.values() for row in one.parameters.locations]
         scales = [row for one in stated.values() for row in one.parameters.scales]
-        check_priors(self.priors, Parameters(locations, scales))
+        check_priors(self.priors, Parameters(locations, scales), general=True)
         return {name: one.with_priors(self.priors) for name, one in stated.items()}
 
     def _regressions(self, *tables: Any, **options: Any) -> Mapping[str, Regression]:
@@ -96,11 +98,12 @@ class RegressionModel[F: RegressionFit, C: Classical](RegressionDescription, Mod
     def _fit(self, run: Run, *tables: Any, **options: Any) -> F:
         regressions = self.regressions(*tables)
         system = sample_system(regressions, run.part(*self.stream))
+        has_classical = all(one.has_least_squares for one in regressions.values())
         return self.fit_class(
             model=self,
             run=run,
             posterior=xr.Dataset(system.variables()),
-            classical=self._least_squares(regressions),
+            classical=self._least_squares(regressions) if has_classical else None,
             sample_stats=system.statistics,
             prior_influence=system.prior_influence(),
         )

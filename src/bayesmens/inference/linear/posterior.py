@@ -1,31 +1,32 @@
 """From named regressions to labelled draws, with their tails, prior influence and likelihood."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmens.errors import DataError
 from bayesmens.inference.classical import Estimate
 from bayesmens.inference.influence import Evidence, prior_influence
-from bayesmens.inference.linear.approximation import approximate
-from bayesmens.inference.linear.effects import (
-    batches,
-    integrate_effects,
-    products_at,
-    residual_weights,
+from bayesmens.inference.linear.data_alone import data_alone
+from bayesmens.inference.linear.effects import draw_effects
+from bayesmens.inference.linear.likelihood import (
+    group_log_likelihood,
+    row_log_likelihood,
+    row_means,
+    row_variances,
 )
-from bayesmens.inference.linear.least_squares import undetermined, unit_columns
-from bayesmens.inference.linear.mixed import Absorber
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.sampling import sample_regressions
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import Shape, is_heavy
 from bayesmens.tables.table import Array
+
+type Take = Callable[..., Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,26 @@ class RegressionPosterior:
         )
         return cls(regression, draws)
 
+    @classmethod
+    def from_variables(cls, regression: Regression, posterior: xr.Dataset) -> Self:
+        """From `variables`, with the `effect_variables` if they were kept."""
+        kept = all(name in posterior for name, _, _ in _effect_names(regression))
+        return cls.taken(regression, lambda name, *_, **__: posterior[name].to_numpy(), kept)
+
+    @classmethod
+    def taken(cls, regression: Regression, take: Take, has_effects: bool = True) -> Self:
+        """From whatever gives a variable's draws by its name and, for effects, their labels."""
+        locations, scales = regression.parameters
+        coefficients, sds = map(take, locations), [take(row, positive=True) for row in scales]
+        effects = []
+        if has_effects:
+            standard = [take(name, labels) for name, _, labels in _effect_names(regression)]
+            each = [z * sd[..., None] for z, sd in zip(standard, sds[1:], strict=True)]
+            effects = [np.stack(each[own], axis=-1) for own in regression.sd_slices]
+        power = take(regression.names.row("variance_power")) if regression.power else None
+        columns = np.stack([*coefficients, *sds], axis=-1)
+        return cls.from_columns(regression, columns, effects=effects, power=power)
+
     def columns(self) -> Array:
         """The coefficients, sigma and any group SDs, along the last axis."""
         parts = [self.draws.coefficients, self.draws.sigma[..., None]]
@@ -85,6 +106,15 @@ class RegressionPosterior:
             variables[self.regression.names.row("variance_power")] = quantity(self.draws.power)
         return variables
 
+    def effect_variables(self) -> dict[str, xr.DataArray]:
+        """A hidden variable for each effect, by group and in units of its SD, as in `to_pymc`."""
+        sds = self.columns()[..., len(self.regression.terms) + 1 :]
+        each = [one for own in self.draws.factor_effects for one in np.moveaxis(own, -1, 0)]
+        return {
+            name: quantity(each[k] / sds[..., k, None], {dim: labels}, hidden=True)
+            for k, (name, dim, labels) in enumerate(_effect_names(self.regression))
+        }
+
     def vector(self, dim: str) -> xr.DataArray:
         """The `columns` as one variable, labelled along ``dim`` by their plain names."""
         regression = self.regression
@@ -98,7 +128,7 @@ class RegressionPosterior:
         regression = self.regression
         if not any(regression.priors):
             return
-        estimates, errors = self._without_priors()
+        estimates, errors = data_alone(regression, self.draws)
         df = max(len(regression.response) - len(regression.terms), 1)
         for k, row in enumerate(regression.parameters.locations):
             if (prior := regression.priors[k]) is not None:
@@ -116,74 +146,32 @@ class RegressionPosterior:
 
         For one factor and normal errors the last axis is the group, its effects integrated out.
         """
-        regression, draws = self.regression, self.draws
-        if regression.is_pointwise_by_group:
-            return self._log_likelihood_of_groups().reshape(*draws.sigma.shape, -1)
-        residuals, variance = regression.response - self.row_means(), self.row_variances()
-        if regression.error_df is None:
-            return normal_log_density(residuals, variance)
-        return student_t_log_density(residuals, variance, regression.error_df)
+        if self.regression.is_pointwise_by_group:
+            return group_log_likelihood(self.regression, self.draws)
+        return row_log_likelihood(self.regression, self.draws)
 
     def row_means(self) -> Array:
         """With axes (chain, draw, row), and with the effects of each row's groups."""
-        regression, draws = self.regression, self.draws
-        means = draws.coefficients @ regression.design.T
-        for factor, effects in zip(regression.factors, draws.factor_effects, strict=True):
-            for k, loadings in enumerate((regression.design @ factor.directions).T):
-                means += effects[..., factor.codes, k] * loadings
-        return means
+        return row_means(self.regression, self.draws)
 
     def row_variances(self) -> Array:
         """Of the errors about `row_means`; for Student-t errors, their squared scales."""
-        regression, draws = self.regression, self.draws
-        variance = draws.sigma[..., None] ** 2
-        if regression.weights is not None:
-            variance = variance / regression.weights
-        if regression.power is not None and draws.power is not None:
-            variance = variance * np.exp(draws.power[..., None] * regression.power.log_size)
-        return variance
+        return row_variances(self.regression, self.draws)
 
-    def _log_likelihood_of_groups(self) -> Array:
-        regression, draws = self.regression, self.draws
-        groups = regression.groups
-        assert groups is not None and draws.group_sds is not None
-        sigma = draws.sigma.reshape(-1, 1)
-        ratios = draws.group_sds.reshape(len(sigma), -1) / sigma
-        to_residual = residual_weights(regression, draws)
-        rows = regression.stacked_rows(np.eye(len(regression.terms)))
-        products = regression.group_products(rows)
-        deviance = np.bincount(groups.codes, minlength=groups.count) * np.log(2 * np.pi * sigma**2)
-        if regression.weights is not None:
-            deviance -= np.bincount(groups.codes, np.log(regression.weights), groups.count)
-        for at in batches(len(sigma), products.size):
-            if regression.power is not None and draws.power is not None:
-                powers = draws.power.ravel()[at]
-                products = np.stack([products_at(regression, rows, power) for power in powers])
-                log_sizes = np.bincount(groups.codes, regression.power.log_size, groups.count)
-                deviance[at] += powers[:, None] * log_sizes
-            integrated, log_determinant = integrate_effects(products, ratios[at, None])
-            squares = np.einsum("sa,sjab,sb->sj", to_residual[at], integrated, to_residual[at])
-            deviance[at] += squares / sigma[at] ** 2 + log_determinant
-        return -0.5 * deviance
+    def replicates(self, rng: np.random.Generator) -> Array:
+        """The response simulated for each draw, in the same groups: (chain, draw, row)."""
+        means, df = self.row_means(), self.regression.error_df
+        errors = rng.standard_normal(means.shape) if df is None else rng.standard_t(df, means.shape)
+        return means + np.sqrt(self.row_variances()) * errors
 
-    def _without_priors(self) -> tuple[Array, Array]:
-        """Generalised least squares, with any group SDs and power at their posterior medians."""
-        regression, draws = self.regression, self.draws
-        if not regression.is_compact:
-            return _data_alone(regression, draws)
-        fit = regression.least_squares
-        if regression.is_plain:
-            return fit.coefficients, fit.standard_errors
-        sigma = np.median(draws.sigma)
-        power = None if draws.power is None else float(np.median(draws.power))
-        products = products_at(regression, regression.stacked_rows(fit.inverse_root), power)
-        if draws.group_sds is not None:
-            products, _ = integrate_effects(products, np.median(draws.group_sds, (0, 1)) / sigma)
-        pooled = products.sum(axis=0)
-        covariance = np.linalg.inv(pooled[:-1, :-1])
-        estimates = fit.coefficients + fit.inverse_root @ covariance @ pooled[:-1, -1]
-        variances = np.diag(fit.inverse_root @ covariance @ fit.inverse_root.T)
-        return estimates, sigma * np.sqrt(variances)
+    def with_effects(self, rng: np.random.Generator) -> Self:
+        """With the groups' effects, which are drawn given the rest if they were not kept."""
+        if len(self.draws.factor_effects) == len(self.regression.factors):
+            return self
+        if not self.regression.is_pointwise_by_group:
+            raise DataError("This fit does not hold the effects of its groups. Fit it again.")
+        effects = draw_effects(self.regression, self.draws, rng)
+        return replace(self, draws=replace(self.draws, effects=effects))
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,32 +215,11 @@ def pointwise_groups(
     return {"observed_data": xr.Dataset(observed), "log_likelihood": xr.Dataset(densities)}
 
 
-def normal_log_density(residuals: Array, variance: Array) -> Array:
-    """The log density of each residual."""
-    return -0.5 * (residuals**2 / variance + np.log(2 * np.pi * variance))
-
-
-def student_t_log_density(residuals: Array, squared_scale: Array, df: float) -> Array:
-    """The log density of each residual."""
-    constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2)
-    spread = df * squared_scale
-    return constant - 0.5 * (np.log(np.pi * spread) + (df + 1) * np.log1p(residuals**2 / spread))
-
-
-def _data_alone(regression: Regression, draws: RegressionDraws) -> tuple[Array, Array]:
-    """Estimates and standard errors for any regression; NaN where the rows cannot give one."""
-    sigma = float(np.median(draws.sigma))
-    weights = regression.weights_at(0.0 if draws.power is None else float(np.median(draws.power)))
-    inflation = 1.0
-    if (df := regression.error_df) is not None and regression.has_least_squares:
-        weights = weights * approximate(regression.without_priors()).trust
-        inflation = np.sqrt((df + 3) / (df + 1))  # weights overstate a t's information
-    sds = np.empty(0) if draws.group_sds is None else np.median(draws.group_sds, (0, 1))
-    columns = np.column_stack([regression.design, regression.response])
-    left = Absorber(regression, weights, sds / sigma).residuals(columns)
-    lengths = np.linalg.norm(left[:, :-1], axis=0)
-    solver = np.linalg.pinv(unit_columns(left[:, :-1]), rtol=1e-10)
-    solver /= np.where(undetermined(regression.weighted(regression.design)), np.nan, lengths)[
-        :, None
-    ]
-    return solver @ left[:, -1], inflation * sigma * np.linalg.norm(solver, axis=1)
+def _effect_names(regression: Regression) -> Iterator[tuple[str, str, Sequence[object]]]:
+    """For each effect: its variable, and the dim and labels of its groups."""
+    names = regression.names
+    for factor, dim, own in zip(
+        regression.factors, regression.group_dims, regression.sd_slices, strict=True
+    ):
+        for sd_name in names.group_sds[own]:
+            yield names.standard_effects(sd_name), dim, factor.labels

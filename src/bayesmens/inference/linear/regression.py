@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.classical import Estimate
+from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares, scatter
 from bayesmens.inference.priors import (
     CoefficientPrior,
@@ -25,7 +26,7 @@ from bayesmens.inference.priors import (
     sd_prior,
 )
 from bayesmens.inference.tails import tail_df
-from bayesmens.tables.table import Array
+from bayesmens.tables.table import Array, Table
 
 GROUP_PRIOR_DF = 3
 STUDENT_T_DF = 4.0
@@ -44,15 +45,28 @@ class GroupEffects:
     priors
         On each τ. None is a half-t with 3 df whose scale moves a typical row by the residual SD of
         the fit without groups.
+    name, labels
+        The groups' dim and its labels, in draws and in PyMC. By default the groups are numbered.
+        Regressions of one model that give a factor the same name must give it the same labels.
     """
 
     codes: Array
     count: int
     directions: Array
     priors: tuple[SdPrior | None, ...] = ()
+    name: str = ""
+    labels: Sequence[object] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", self.priors or (None,) * self.directions.shape[1])
+        if not len(self.labels):
+            object.__setattr__(self, "labels", range(self.count))
+
+    @classmethod
+    def of(cls, factor: GroupFactor, table: Table, directions: Array) -> Self:
+        """The groups that a factor finds in a table, in order of appearance."""
+        codes, labels = factor.groups(table)
+        return cls(codes, len(labels), directions, name=factor.name, labels=labels)
 
     @classmethod
     def on_first_term(cls, labels: Array, terms: int) -> Self:
@@ -94,6 +108,10 @@ class RowNames:
     def row(self, name: str) -> str:
         return self.template.replace("{}", name)
 
+    def standard_effects(self, sd_name: str) -> str:
+        """The variable that holds the groups' effects in units of one of the ``group_sds``."""
+        return self.row(f"{sd_name}_z")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Regression:
@@ -133,6 +151,14 @@ class Regression:
     def factors(self) -> tuple[GroupEffects, ...]:
         """Every grouping factor."""
         return () if self.groups is None else (self.groups, *self.more_groups)
+
+    @property
+    def group_dims(self) -> list[str]:
+        """Each factor's name; those that have none are "group", "group_2" and so on."""
+        return [
+            factor.name or (f"group_{place}" if place > 1 else "group")
+            for place, factor in enumerate(self.factors, 1)
+        ]
 
     @property
     def sd_slices(self) -> list[slice]:
