@@ -6,6 +6,7 @@ from . import nested as nested
 from . import report as report
 from . import stands as stands
 from . import surveys as surveys
+from . import taper as taper
 from ._loading import load as load
 from .cruise import Cruise as Cruise
 from .equations import TreeEquation as TreeEquation
@@ -36,5 +37,7 @@ from .surveys import Design as Design
 from .surveys import Survey as Survey
 from .tables import Units as Units
 from .tables import read_table as read_table
+from .taper import Product as Product
+from .taper import TaperEquation as TaperEquation
 
 __version__: str

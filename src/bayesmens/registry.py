@@ -17,6 +17,7 @@ FAMILIES = {
     "double_sampling": "bayesmens.nested.double_sampling.family",
     "undercount": "bayesmens.nested.undercount",
     "grades": "bayesmens.grades.family",
+    "taper": "bayesmens.taper.family",
 }
 
 

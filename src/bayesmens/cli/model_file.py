@@ -11,7 +11,7 @@ from typing import Any
 from bayesmens._loading import load
 from bayesmens.cli.extras import check_extra
 from bayesmens.cli.sources import Sources
-from bayesmens.errors import DataError, check_choice, suggestion
+from bayesmens.errors import DataError, check_choice, listing, suggestion
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.model import Model
 from bayesmens.inference.priors import PRIOR_KINDS, Normal, Prior
@@ -42,6 +42,20 @@ _HINTS = (
 
 
 @dataclass(frozen=True)
+class InnerFit:
+    """A fit that another model takes, or the recipe for it, and what makes an option of it."""
+
+    name: str
+    source: "Recipe | Fit"
+    as_option: Callable[[Fit], object] | None = None
+
+    def made(self, run: Run) -> object:
+        fit = self.source.fit(run) if isinstance(self.source, Recipe) else self.source
+        with within(self.name):
+            return fit if self.as_option is None else self.as_option(fit)
+
+
+@dataclass(frozen=True)
 class Recipe:
     """What makes one fit. ``first`` has the fits that the model takes as options."""
 
@@ -49,13 +63,12 @@ class Recipe:
     family: Family
     options: Mapping[str, Any]
     tables: Mapping[str, Source]
-    first: Mapping[str, "Recipe | Fit"]
+    first: Mapping[str, InnerFit]
 
     def model(self, run: Run) -> Model[Any, Any]:
         """The model, once the fits that it takes are made, where they are not saved ones."""
         fits: dict[str, Any] = {
-            option: given.fit(run.part(option)) if isinstance(given, Recipe) else given
-            for option, given in self.first.items()
+            option: inner.made(run.part(option)) for option, inner in self.first.items()
         }
         with within(self.name):
             return self.family.model(**self.options, **fits)
@@ -183,9 +196,9 @@ def _model_options(name: str, family: Family, given: Mapping[str, Any]) -> dict[
 
 def _fitted_first(
     family: Family, content: Mapping[str, Any], sources: Sources
-) -> dict[str, Recipe | Fit]:
+) -> dict[str, InnerFit]:
     """Each option that is a fit: a saved or ready-made one, or the recipe for it."""
-    first: dict[str, Recipe | Fit] = {}
+    first = {}
     for option, kind in family.fitted_first.items():
         if option not in content:
             parameter = inspect.signature(family.model).parameters[option]
@@ -194,16 +207,32 @@ def _fitted_first(
                     f"A {family.model.__name__} needs a [{option}] section, with its {kind}."
                 )
             continue
-        own, ways = section(option, content[option]), families()[kind].ready_made
-        if "fit" in own:
-            check_keys(option, own, ["fit"])
-            first[option] = load(sources.path(f"{option}.fit", own["fit"]))
-        elif marker := _marker(own, ways):
-            first[option] = _ready_made(option, own, ways[marker], kind)
-        else:
-            check_keys(option, own, ["fit", *ways, *_FIT_SECTIONS], ["model", "data"])
-            first[option] = _recipe(f"{option}.", own, sources, (kind,))
+        first[option] = _inner_fit(option, section(option, content[option]), kind, sources)
     return first
+
+
+def _inner_fit(name: str, own: Mapping[str, Any], kind: str, sources: Sources) -> InnerFit:
+    """A fit of the ``kind``, or of a model that stands in for it and has further keys."""
+    ways = families()[kind].ready_made
+    if "fit" not in own and (marker := _marker(own, ways)):
+        return InnerFit(name, _ready_made(name, own, ways[marker], kind))
+    readers = {k: f.stands_in_for[kind] for k, f in families().items() if kind in f.stands_in_for}
+    further = [key for reader in readers.values() for key in inspect.signature(reader).parameters]
+    source: Recipe | Fit
+    if "fit" in own:
+        check_keys(name, own, ["fit", *further])
+        source = load(sources.path(f"{name}.fit", own["fit"]))
+        found = type(source.model).__name__
+    else:
+        check_keys(name, own, ["fit", *ways, *_FIT_SECTIONS, *further], ["model", "data"])
+        source = _recipe(f"{name}.", own, sources, (kind, *readers))
+        found = source.family.model.__name__
+    given = {key: value for key, value in own.items() if key in further}
+    if found in readers:
+        return InnerFit(name, source, build(name, readers[found], given))
+    if given:
+        raise DataError(f"{listing(given)} in [{name}] needs a {listing(readers)}, not a {found}.")
+    return InnerFit(name, source)
 
 
 def _ready_made(name: str, given: Mapping[str, Any], make: Callable[..., Fit], kind: str) -> Fit:

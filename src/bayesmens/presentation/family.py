@@ -38,6 +38,9 @@ class Family:
     ready_made
         Ways for another model's file to make such a fit with no data, by the key that marks them.
         A function's parameters are the section's keys, but for ``model``, which is the section's.
+    stands_in_for
+        The types of model whose place this one can take in another's file. Each has a function of
+        the section's further keys, which gives what turns this model's fit into the option.
     derived_tables
         Ways to work a table out from others, by the key that marks them. A function takes the model
         and the entries of ``[columns]`` that are in ``raw_columns``; then the table's keys.
@@ -53,6 +56,7 @@ class Family:
     priors: Mapping[str, Reader] = field(default_factory=dict)
     fitted_first: Mapping[str, str] = field(default_factory=dict)
     ready_made: Mapping[str, Callable[..., Fit]] = field(default_factory=dict)
+    stands_in_for: Mapping[str, Reader] = field(default_factory=dict)
     derived_tables: Mapping[str, Reader] = field(default_factory=dict)
     raw_columns: tuple[str, ...] = ()
 

@@ -1,0 +1,195 @@
+"""From sections to the regression that a taper equation stands for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayesmens.errors import DataError
+from bayesmens.inference.codec import stored
+from bayesmens.inference.covariates import Covariate, covariate_values
+from bayesmens.inference.grouping import GroupFactor
+from bayesmens.inference.linear import GroupEffects, Regression, RowNames
+from bayesmens.inference.priors import check_priors
+from bayesmens.tables.ranges import Ranges, ranges_of
+from bayesmens.tables.table import Array, Table
+from bayesmens.taper.basis import Basis
+from bayesmens.taper.data import Sections, refuse_varying
+from bayesmens.taper.description import TaperDescription
+from bayesmens.taper.sizes import fitted_sizes, size_terms
+
+LEAST_STEMS = 3
+
+_SAME_LEVEL = 0.005  # metres
+
+
+class Context(NamedTuple):
+    """Each row's label in each factor, and its covariates with axes (row, term)."""
+
+    labels: tuple[Array, ...]
+    covariates: Array
+
+    def rows(self, chosen: Array | slice) -> "Context":
+        return Context(tuple(labels[chosen] for labels in self.labels), self.covariates[chosen])
+
+
+@stored("taper_design")
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The terms of a taper equation, as its sections decided them.
+
+    Each coefficient of the basis is linear in the ``sizes``. A covariate has a term for each
+    of the basis's ``group_modes``.
+
+    Attributes
+    ----------
+    sizes
+        The terms in dbh and height that the shape depends on, with their ranges.
+    ranges
+        Of the fitted sizes and numeric covariates.
+    """
+
+    basis: Basis
+    sizes: Ranges
+    ranges: Ranges
+    factors: tuple[GroupFactor, ...]
+    covariates: tuple[Covariate, ...]
+
+    @classmethod
+    def of(cls, model: TaperDescription, sections: Sections) -> Self:
+        table, first = sections.table, sections.first
+        basis = Basis(model.form, sections.bark, model.dbh_level)
+        sizes: Ranges = {}
+        if model.form == "spline":
+            z, height = sections.relative_height, sections.height
+            basis = Basis.richest_spline(sections.bark, model.dbh_level, z, height, len(first))
+            sizes = fitted_sizes(sections.dbh[first], height[first])
+        covariates = tuple(Covariate.of(table, column) for column in model.covariates)
+        numbers = {"dbh": sections.dbh, "height": sections.height}
+        for covariate in covariates:
+            values = np.column_stack([*covariate.values(table).values()])
+            differs = (values != values[first][sections.stem]).any(axis=1)
+            refuse_varying(table, covariate.column, differs, sections.stem, sections.labels)
+            if not covariate.labels:
+                numbers[covariate.column] = values[:, 0]
+        return cls(basis, sizes, ranges_of(numbers), sections.factors, covariates)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """Such as "b1", "b1:ln_height" and "fullness:soil=clay"."""
+        plain = self.basis.terms
+        by_size = [f"{term}:{size}" for size in self.sizes for term in plain]
+        by_covariate = [
+            f"{mode}:{term}"
+            for covariate in self.covariates
+            for term in covariate.terms
+            for mode in self.basis.group_modes
+        ]
+        return (*plain, *by_size, *by_covariate)
+
+    @property
+    def largest(self) -> dict[str, float]:
+        """The greatest fitted dbh and height."""
+        return {name: self.ranges[name][1] for name in ("dbh", "height")}
+
+    @property
+    def group_directions(self) -> Array:
+        return self.basis.directions[:, : len(self.basis.group_modes)]
+
+    def sd_rows(self, factor: GroupFactor | None = None) -> list[str]:
+        """The rows of a factor's SDs; by default those of single stems."""
+        if factor is None:
+            return [f"tree_sd[{mode}]" for mode in self.basis.stem_modes]
+        return [f"{factor.name}_sd[{mode}]" for mode in self.basis.group_modes]
+
+    def features(self, dbh: Array, height: Array) -> Array:
+        """A one and the size terms, with axes (tree, feature)."""
+        return np.column_stack([np.ones(len(dbh)), *size_terms(self.sizes, dbh, height)])
+
+    def context(self, table: Table) -> Context:
+        """The groups and covariates of a table's rows."""
+        if not self.factors and not self.covariates:
+            return Context((), np.empty((len(table), 0)))
+        labels = [factor.labels(table) for factor in self.factors]
+        return self.context_of(labels, covariate_values(self.covariates, table))
+
+    def context_of(self, labels: Sequence[Array], covariates: Mapping[str, Array]) -> Context:
+        """The same from each factor's labels, and the values of the covariates' terms."""
+        columns = [covariates[term] for covariate in self.covariates for term in covariate.terms]
+        values = np.column_stack(columns) if columns else np.empty((len(labels[0]), 0))
+        return Context(tuple(np.asarray(own, object) for own in labels), values.astype(float))
+
+    def split(self, coefficients: Array) -> tuple[Array, Array]:
+        """From axes (sample, term) to (feature, sample, basis) and (covariate, sample, basis)."""
+        samples, size = len(coefficients), len(self.basis.terms)
+        by_size, by_covariate = np.split(coefficients, [size * (1 + len(self.sizes))], axis=1)
+        by_mode = by_covariate.reshape(samples, -1, len(self.basis.group_modes))
+        return (
+            by_size.reshape(samples, -1, size).swapaxes(0, 1),
+            (by_mode @ self.group_directions.T).swapaxes(0, 1),
+        )
+
+
+class Stated(NamedTuple):
+    """A regression, the sections that are its rows, and each grouping factor's labels."""
+
+    regression: Regression
+    design: Design
+    rows: Array
+    group_labels: tuple[tuple[str, ...], ...] = ()
+
+
+def plain_regression(model: TaperDescription, sections: Sections) -> Stated:
+    """The regression of d/D with no effects, as least squares takes it."""
+    design, rows = Design.of(model, sections), _informative(model, sections)
+    dbh, height = sections.dbh[rows], sections.height[rows]
+    offset, columns = design.basis.fitted(sections.relative_height[rows], height)
+    covariates = design.context(sections.table).covariates[rows]
+    by_size = [columns * feature[:, None] for feature in design.features(dbh, height).T]
+    by_covariate = [columns @ design.group_directions * x[:, None] for x in covariates.T]
+    regression = Regression(
+        design=np.hstack([*by_size, *by_covariate]),
+        response=sections.diameter[rows] / dbh - offset,
+        terms=design.terms,
+        what="sections",
+    )
+    return Stated(regression, design, rows)
+
+
+def full_regression(model: TaperDescription, sections: Sections) -> Stated:
+    """The same with each stem's departures, each group's, and the model's priors."""
+    if len(sections.labels) < LEAST_STEMS:
+        raise DataError(
+            f"Too few stems: {len(sections.labels)} cannot show how stems differ. At least "
+            f"{LEAST_STEMS} are needed."
+        )
+    plain, design, rows, _ = plain_regression(model, sections)
+
+    def effects(codes: Array, count: int, directions: Array) -> GroupEffects:
+        others = len(design.terms) - len(directions)
+        return GroupEffects(codes[rows], count, np.pad(directions, ((0, others), (0, 0))))
+
+    groups = [factor.groups(sections.table) for factor in design.factors]
+    factors = [effects(sections.stem, len(sections.labels), design.basis.directions)]
+    factors += [effects(codes, len(labels), design.group_directions) for codes, labels in groups]
+    sds = [row for factor in (None, *design.factors) for row in design.sd_rows(factor)]
+    regression = replace(plain, names=RowNames(group_sds=tuple(sds))).with_factors(factors)
+    check_priors(model.priors, regression.parameters, general=True)
+    labels = tuple(labels for _, labels in groups)
+    return Stated(regression.with_priors(model.priors), design, rows, labels)
+
+
+def _informative(model: TaperDescription, sections: Sections) -> Array:
+    """The sections to fit. The spline is fixed at the tip and, over bark, at breast height.
+
+    Sections there say nothing of it, and their zero residuals would shrink sigma.
+    """
+    if model.form == "polynomial":
+        return np.arange(len(sections.level))
+    fixed = sections.relative_height == 1
+    if sections.bark == "over":
+        fixed |= np.abs(sections.level - model.dbh_level) < model.from_metres(_SAME_LEVEL)
+    if fixed.all():
+        raise DataError("Every section is at breast height or at the tip, so none shows the taper.")
+    return np.flatnonzero(~fixed)

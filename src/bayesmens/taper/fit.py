@@ -1,0 +1,281 @@
+"""A fitted taper equation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmens.errors import DataError
+from bayesmens.inference.codec import stored
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.prediction import (
+    DEFAULT_CHUNK_ROWS,
+    Prediction,
+    PredictionTarget,
+    PredictOptions,
+)
+from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
+from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.taper.assortments import Assortments
+from bayesmens.taper.classical import TaperClassical
+from bayesmens.taper.data import Sections, checked_sections
+from bayesmens.taper.description import Bark, TaperDescription
+from bayesmens.taper.design import Design, full_regression
+from bayesmens.taper.likelihood import stem_log_likelihood
+from bayesmens.taper.prediction import StemSimulation, as_measured, mean_yields, stem_prediction
+from bayesmens.taper.products import Plan, Product
+from bayesmens.taper.shapes import GroupDraws, Shapes
+from bayesmens.taper.trees import (
+    Cut,
+    DiameterAt,
+    HeightAt,
+    PerRow,
+    Question,
+    Trees,
+    VolumeBetween,
+)
+
+
+@stored("taper_fit")
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TaperFit(Fit):
+    """The posterior of a `TaperEquation`.
+
+    Every verb predicts stems that the fit has not seen, from their ``dbh``, ``height``, groups and
+    covariates. With one seed, a row is the same stem under every verb.
+    """
+
+    model: TaperDescription
+    classical: TaperClassical
+    suspect_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def design(self) -> Design:
+        return self.classical.design
+
+    @property
+    def bark(self) -> Bark:
+        """Whether the sections, and so all results, are "over" or "under" bark."""
+        return self.design.basis.bark
+
+    def predict(
+        self,
+        trees: TableLike,
+        products: Sequence[Product] | None = None,
+        *,
+        stump: float | None = None,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
+        """Cut each tree into products.
+
+        Parameters
+        ----------
+        trees
+            ``dbh``, ``height``, and any groups and covariates. The trees of a group that the fit
+            has not seen share one draw of its shape.
+        products
+            Cut in this order, upwards from the stump. What one leaves passes to the next.
+        stump
+            Its height; by default 0.3 m, or 1 ft.
+        target
+            "new" for one new stem; "mean" for all stems of that size; "median" for the typical
+            stem, which has no departures of its own.
+        client, chunk_size
+            A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+
+        Returns
+        -------
+        Prediction
+            ``volume`` above the stump; each product and the ``remainder``, which add up to it;
+            and ``value``, if a product has a price.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> sections = bm.datasets.load("simulated_stem_sections")
+        >>> taper = bm.TaperEquation().fit(sections, sampler="gibbs", seed=1)
+        >>> products = [bm.Product("sawlog", top=18, lengths=[4]), bm.Product("pulp", top=7)]
+        >>> tree = taper.predict({"dbh": 30, "height": 24}, products, seed=1)
+        >>> tree.summary().loc[0, "estimate"].round(1).to_dict()
+        {'volume': 0.7, 'sawlog': 0.5, 'pulp': 0.2, 'remainder': 0.0}
+        """
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        table, checked = Trees.read(self.model, self.design, trees)
+        plan = checked.plan(self.model, self.design, products, stump)
+        question = Cut(plan, plan.worth(self.shapes.samples))
+        prediction = self._answer(table, checked, question, options, Cut(plan, plan.mean_worth))
+        if target != "mean":
+            return prediction
+        yields = Assortments(self.classical, self.shapes, plan).yields()
+        yields = replace(yields, context=checked.context, seed=options.seed)
+        return replace(prediction, simulate=partial(mean_yields, yields, checked))
+
+    def assortments(
+        self, products: Sequence[Product] | None = None, *, stump: float | None = None
+    ) -> Assortments:
+        """This equation and these products, to pass wherever a volume equation goes.
+
+        ``products`` and ``stump`` are those of `predict`.
+        """
+        plan = Plan.of(self.model, products, stump, self.design.largest)
+        return Assortments(self.classical, self.shapes, plan)
+
+    def diameter_at(
+        self,
+        trees: TableLike,
+        height: PerRow = "section_height",
+        *,
+        measured: bool = False,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
+        """Each tree's ``diameter`` at a height. The other options are those of `predict`.
+
+        Parameters
+        ----------
+        trees
+            Rows with the same ``tree`` label, sizes and groups are one stem.
+        height
+            A number, one for each row, or the name of a column.
+        measured
+            Add the scatter of single sections about the smooth stem, as calipers would find it.
+        """
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        if measured and target != "new":
+            raise DataError("A measured diameter is of one stem, so it needs target='new'.")
+        table, checked = Trees.read(self.model, self.design, trees)
+        question = DiameterAt.read(table, checked, height)
+        smooth = self._answer(table, checked.joined(table), question, options)
+        if not measured:
+            return smooth
+        return replace(smooth, simulate=as_measured(smooth.simulate, self.shapes, checked))
+
+    def height_at(
+        self,
+        trees: TableLike,
+        diameter: PerRow = "diameter",
+        *,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
+        """The ``section_height`` at which each tree has a diameter; zero if it is never so thick.
+
+        The options are those of `diameter_at`.
+        """
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        table, checked = Trees.read(self.model, self.design, trees)
+        return self._answer(table, checked.joined(table), HeightAt.read(table, diameter), options)
+
+    def volume_between(
+        self,
+        trees: TableLike,
+        lower: PerRow = 0.0,
+        upper: PerRow | None = None,
+        *,
+        target: PredictionTarget = "new",
+        seed: int | None = None,
+        client: Any = None,
+        chunk_size: int = DEFAULT_CHUNK_ROWS,
+    ) -> Prediction:
+        """Each tree's ``volume`` between two heights; by default from the ground to the tip.
+
+        The options are those of `diameter_at`.
+        """
+        options = PredictOptions.of(target, seed, client, chunk_size)
+        table, checked = Trees.read(self.model, self.design, trees)
+        question = VolumeBetween.read(table, checked, lower, upper)
+        return self._answer(table, checked.joined(table), question, options)
+
+    def suspects(self) -> pd.DataFrame:
+        """The sections that the rest of the data contradict, worst first.
+
+        ``observed`` and ``expected`` are diameters, and ``p_value`` allows for the number tested.
+        """
+        self.stored_table("sections", "suspects")
+        return self.suspect_rows.copy()
+
+    def without_data(self) -> Self:
+        return replace(self, data={}, suspect_rows=pd.DataFrame())
+
+    def loo(self) -> Any:
+        """ArviZ's score of the diameters, leaving out one whole stem at a time.
+
+        The spline leaves out the sections at which it is fixed, so on a table that has them its
+        score does not compare with the polynomial's. `TaperEquation.cross_validate` does.
+        """
+        from arviz_stats import loo
+
+        groups = {"posterior": self.posterior, **self._pointwise_groups(self.sections("LOO"), True)}
+        return loo(as_datatree(groups), pointwise=True)
+
+    def sections(self, purpose: str) -> Sections:
+        """The fitted sections, or a refusal if the fit was saved without them."""
+        return checked_sections(replace(self.model, bark=self.bark), *self.reopened(purpose))
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        """The draws as array code."""
+        design, posterior = self.design, self.posterior
+
+        def columns(rows: Sequence[str]) -> Array:
+            return np.column_stack([flat_draws(posterior[row]) for row in rows])
+
+        groups = []
+        for factor in design.factors:
+            effects = posterior[f"{factor.name}_effect"]
+            labels = tuple(map(str, effects[effects.dims[2]].to_numpy()))
+            by_label = flat_draws(effects).swapaxes(0, 1)
+            groups.append(
+                GroupDraws(factor.name, columns(design.sd_rows(factor)), labels, by_label)
+            )
+        sigma = flat_draws(posterior["sigma"])
+        return Shapes(
+            design, columns(design.terms), sigma, columns(design.sd_rows()), tuple(groups)
+        )
+
+    def heading(self) -> list[str]:
+        *model, verdict = super().heading()
+        why = "" if self.model.bark else ", as the sections at breast height show"
+        return [*model, f"  {self.classical.stems} stems, {self.bark} bark{why}", verdict]
+
+    def _answer(
+        self,
+        table: Table,
+        trees: Trees,
+        question: Question,
+        options: PredictOptions,
+        classical_question: Question | None = None,
+    ) -> Prediction:
+        shapes, factor = self.shapes, self.model.volume_factor
+        shapes.warn_of_near_misses(trees.context)
+        simulate = StemSimulation(shapes, factor, trees, question, options.target, options.seed)
+        classically = partial(self.classical.answer, table, trees, classical_question or question)
+        shape = self.run.shape
+        return stem_prediction(table, question, simulate, shapes, shape, options, classically)
+
+    def _arviz_groups(self) -> dict[str, xr.Dataset]:
+        if not self.data:
+            return {}
+        can_hold = self.can_hold_pointwise(self.classical.stems)
+        return self._pointwise_groups(self.sections("The likelihood"), can_hold)
+
+    def _pointwise_groups(self, sections: Sections, likelihood: bool) -> dict[str, xr.Dataset]:
+        stated = full_regression(self.model, sections)
+        observed = {"diameter": ("section", sections.diameter[stated.rows])}
+        groups = {"observed_data": xr.Dataset(observed, {"section": stated.rows})}
+        if likelihood:
+            density = stem_log_likelihood(stated, sections, self.shapes)
+            by_stem = quantity(density.reshape(*self.run.shape, -1), {"tree": sections.labels})
+            groups["log_likelihood"] = xr.Dataset({"diameter": by_stem})
+        return groups

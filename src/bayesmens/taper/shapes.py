@@ -1,0 +1,102 @@
+"""A taper equation's posterior as array code: the coefficients of any stem, in each draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesmens.inference.codec import stored
+from bayesmens.inference.grouping import unseen_effects, warn_of_near_misses
+from bayesmens.tables.table import Array
+from bayesmens.taper.design import Context, Design
+
+
+@stored("taper_group_draws")
+@dataclass(frozen=True, eq=False)
+class GroupDraws:
+    """One factor's ``sds``, with axes (sample, mode), and its ``effects`` (label, sample, mode)."""
+
+    name: str
+    sds: Array
+    labels: tuple[str, ...]
+    effects: Array
+
+    @cached_property
+    def fitted(self) -> Mapping[str, Array]:
+        return dict(zip(self.labels, self.effects, strict=True))
+
+    def of(self, label: str, seed: int) -> Array:
+        """A group's effects. An unseen one's follow from the seed and its label."""
+        if label in self.fitted:
+            return self.fitted[label]
+        return unseen_effects(label, self.sds, seed, "taper", self.name)
+
+
+@stored("taper_shapes")
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Draws of a taper equation.
+
+    Attributes
+    ----------
+    coefficients, stem_sds
+        With axes (sample, term) and (sample, mode).
+    groups
+        One for each of the design's factors; none for least squares.
+    """
+
+    design: Design
+    coefficients: Array
+    sigma: Array
+    stem_sds: Array
+    groups: tuple[GroupDraws, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return len(self.sigma)
+
+    @cached_property
+    def by_feature(self) -> Array:
+        """With axes (feature, sample, basis)."""
+        return np.ascontiguousarray(self.design.split(self.coefficients)[0])
+
+    @cached_property
+    def by_covariate(self) -> Array:
+        """With axes (covariate term, sample, basis)."""
+        return self.design.split(self.coefficients)[1]
+
+    @cached_property
+    def centre(self) -> Array:
+        """The posterior mean of `by_feature`."""
+        return self.by_feature.mean(axis=1)
+
+    @cached_property
+    def covariate_centre(self) -> Array:
+        """That of `by_covariate`."""
+        return self.by_covariate.mean(axis=1)
+
+    def typical(self, dbh: Array, height: Array, context: Context, seed: int) -> Array:
+        """The coefficients of stems with no departures of their own: (tree, sample, basis)."""
+        by_size = np.tensordot(self.design.features(dbh, height), self.by_feature, axes=1)
+        if not self.groups and not self.design.covariates:
+            return by_size
+        return by_size + self.shifts(context, seed)
+
+    def shifts(self, context: Context, seed: int, samples: Array | slice = slice(None)) -> Array:
+        """What the rows' groups and covariates add to those."""
+        total = np.tensordot(context.covariates, self.by_covariate[:, samples], axes=1)
+        for group, labels in zip(self.groups, context.labels, strict=False):
+            codes, distinct = pd.factorize(labels)
+            effects = np.stack([group.of(label, seed)[samples] for label in distinct])
+            total += (effects @ self.design.group_directions.T)[codes]
+        return total
+
+    def departures(self, deviates: Array) -> Array:
+        """What a stem's standard normal deviates, with axes (..., sample, mode), add."""
+        return (deviates * self.stem_sds) @ self.design.basis.directions.T
+
+    def warn_of_near_misses(self, context: Context) -> None:
+        for group, labels in zip(self.groups, context.labels, strict=False):
+            warn_of_near_misses(labels, np.array(group.labels))
