@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.classical import fit_classical as fit_volume
-from bayesmens.errors import check_choice
+from bayesmens.errors import check_choice, warn
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import LeastSquares, Regression
@@ -25,6 +25,8 @@ from bayesmens.stands.terms import Variables
 from bayesmens.tables.ranges import Ranges, ranges_of
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import as_units
+
+_FAR_BEYOND = 2  # times the oldest age, or under the youngest
 
 
 @stored("yield_classical")
@@ -100,6 +102,7 @@ def fit_classical(
     stand = plots.stand
     inputs = {name: stand[name] for name in ("age", "dominant_height", "stems", "planted")}
     if "dominant_height" in regressions:
+        _warn_of_base_age(model.base_age, stand["age"])
         slope = regressions["dominant_height"].least_squares.coefficients[1]
         to_base_age = np.exp(slope * (model.base_age**-0.5 - stand["age"] ** -0.5))
         inputs["site_index"] = stand["dominant_height"] * to_base_age
@@ -121,3 +124,12 @@ def _press(regression: Regression) -> float:
     residuals = regression.response - regression.design @ fit.coefficients
     with np.errstate(divide="ignore", invalid="ignore"):  # a row that alone decides a coefficient
         return float(np.sum((residuals / (1 - fit.leverage(regression.design))) ** 2))
+
+
+def _warn_of_base_age(base_age: float, ages: Array) -> None:
+    if not ages.min() / _FAR_BEYOND <= base_age <= ages.max() * _FAR_BEYOND:
+        warn(
+            f"base_age is {base_age:g}, far beyond the plots' ages of {ages.min():g} to "
+            f"{ages.max():g}. A site_index is read as the dominant height at that age: set "
+            "base_age to that of your site indices, in the unit of the plots' ages."
+        )

@@ -6,22 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing, warn
+from bayesmens.errors import DataError, warn
 from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.tree_summaries import FROM_TREES, read_trees, summarised
+from bayesmens.tables.plot_keys import plot_labels
+from bayesmens.tables.ranges import is_outside
 from bayesmens.tables.table import Array, Table
-from bayesmens.tables.tree_lists import percentile_93, read_tree_list
-from bayesmens.tables.tree_options import PlotShape
-from bayesmens.tables.units import (
-    METRIC,
-    UnitsLike,
-    basal_area_factor,
-    conversion,
-    warn_if_implausible,
-)
+from bayesmens.tables.tree_options import key_columns
+from bayesmens.tables.units import METRIC, basal_area_factor, conversion, warn_if_implausible
 
-_FROM_TREES = ("stems", "basal_area", "d93", "dmin")
-_DOMINANTS_PER_HECTARE = 100
 _PLAUSIBLE_STEMS_PER_HECTARE = (10, 100_000)
+_PLAUSIBLE_MEAN_DBH = (0.2, 300)  # cm
+_TALLEST = 120  # m
+_MOST_OF_CYLINDER = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +26,8 @@ class Plots:
     """Checked visits. Every column is present, with NaN where it is unknown.
 
     ``stand`` has ``age``, ``dominant_height``, ``planted``, ``stems``, ``basal_area``, ``d93``,
-    ``dmin`` and ``volume``. ``trees`` has ``visit`` (a row of ``stand``), ``dbh``, ``height``,
-    ``volume`` and ``expansion``; it has no rows if no trees were given.
+    ``dmin`` and ``volume``. ``trees`` has ``visit`` (a row of ``stand``), ``row`` (of its table),
+    ``dbh``, ``height``, ``volume`` and ``expansion``; it has no rows if no trees were given.
     """
 
     labels: Array
@@ -45,41 +42,94 @@ class Plots:
         return Plots(self.labels[keep], {k: v[keep] for k, v in self.stand.items()}, trees)
 
     def per_area(self, values: Array | float) -> Array:
-        """The sum of a tree variable over each visit's unit area."""
-        return np.bincount(self.trees["visit"], self.trees["expansion"] * values, len(self.labels))
+        """The sum of a tree variable over each visit's unit area; NaN where there are no trees."""
+        visit, count = self.trees["visit"], len(self.labels)
+        sums = np.bincount(visit, self.trees["expansion"] * values, count)
+        return np.where(np.bincount(visit, minlength=count) > 0, sums, np.nan)
 
 
 def read_plots(model: YieldDescription, plots: Table, trees: Table | None = None) -> Plots:
     """Check both tables, and summarise the tree lists."""
-    min_dbh, units = model.min_dbh, model.units
-    labels = plots.labels("plot")
+    labels = plot_labels(plots, model.plot_key)
     stand = {"age": plots.numbers("age", positive=True)}
     stand |= {name: plots.optional_numbers(name) for name in ("dominant_height", "planted")}
     plots.refuse(
-        stand["planted"] <= conversion("area", units, METRIC),
+        stand["planted"] <= conversion("area", model.units, METRIC),
         "planted",
         "must be above one stem per hectare, and is not",
     )
     if trees is None:
-        stand |= {name: plots.optional_numbers(name) for name in _FROM_TREES}
-        plots.refuse(stand["dmin"] > stand["d93"], "dmin", "is above d93")
-        plots.refuse(stand["dmin"] < min_dbh, "dmin", f"is below min_dbh = {min_dbh:g}")
-        empty = {name: np.empty(0) for name in ("dbh", "height", "volume", "expansion")}
-        result = Plots(labels, stand, empty | {"visit": np.empty(0, int)})
+        _warn_of_unused_options(model)
+        _warn_of_repeated_rows(model, plots, labels, stand["age"])
+        stand |= {name: plots.optional_numbers(name) for name in FROM_TREES}
+        listed = {name: np.empty(0) for name in ("dbh", "height", "volume", "expansion")}
+        listed |= {name: np.empty(0, int) for name in ("visit", "row")}
     else:
-        result = Plots(labels, stand, _read_trees(plots, trees, min_dbh, units))
-        stand |= _summaries(result, units)
+        listed = read_trees(model, plots, trees)
+        stand |= summarised(model, plots, trees, listed, stand["dominant_height"])
+    plots.refuse(stand["dmin"] > stand["d93"], "dmin", "is above d93")
+    plots.refuse(stand["dmin"] < model.min_dbh, "dmin", f"is below min_dbh = {model.min_dbh:g}")
+    result = Plots(labels, stand, listed)
     stand["volume"] = _plot_volumes(model, plots, result)
-    warn_if_implausible(units, dbh=result.trees["dbh"], height=result.trees["height"])
-    warn_if_implausible(units, dbh=stand["d93"], height=stand["dominant_height"])
-    if np.isfinite(stand["stems"]).any():
-        stems = np.nanmedian(stand["stems"]) / conversion("area", units, METRIC)
-        if not _PLAUSIBLE_STEMS_PER_HECTARE[0] <= stems <= _PLAUSIBLE_STEMS_PER_HECTARE[1]:
-            warn(
-                f"The median plot has {stems:.4g} stems per hectare, which is implausible. "
-                "Check the unit of area and expansion against units=."
-            )
+    if not _warn_of_units(model, stand):
+        _warn_of_impossible_plots(model, plots, stand)
     return result
+
+
+def _warn_of_unused_options(model: YieldDescription) -> None:
+    for option in ("baf", "concentric", "exclude"):
+        if getattr(model, option):
+            warn(f"{option}= is not used: it is for a trees table, and none was given.")
+
+
+def _warn_of_repeated_rows(
+    model: YieldDescription, plots: Table, labels: Array, ages: Array
+) -> None:
+    plots.warn_of(
+        pd.MultiIndex.from_arrays([labels, ages]).duplicated(),
+        key_columns(model.plot_key, plots.name)[-1],
+        "repeats a plot at the same age (a duplicate)",
+        "Each row counts as a visit. Remove the repeats, or name the columns that tell plots "
+        "apart in plot_key=.",
+    )
+
+
+def _warn_of_units(model: YieldDescription, stand: Mapping[str, Array]) -> bool:
+    if warn_if_implausible(model.units, dbh=stand["d93"], height=stand["dominant_height"]):
+        return True
+    if np.isnan(stand["stems"]).all():
+        return False
+    stems = np.nanmedian(stand["stems"]) / conversion("area", model.units, METRIC)
+    if is_odd := bool(is_outside(_PLAUSIBLE_STEMS_PER_HECTARE, stems)):
+        warn(
+            f"The median plot has {stems:.4g} stems per hectare, which is implausible. "
+            "Check the unit of area and expansion against units=."
+        )
+    return is_odd
+
+
+def _warn_of_impossible_plots(
+    model: YieldDescription, plots: Table, stand: Mapping[str, Array]
+) -> None:
+    def metric(name: str, measure: str) -> Array:
+        return stand[name] * conversion(measure, model.units, METRIC)
+
+    height, basal_area = metric("dominant_height", "height"), metric("basal_area", "basal_area")
+    mean_dbh = np.sqrt(basal_area / (basal_area_factor(METRIC) * stand["stems"]))
+    # Saplings hold more than their cylinder, which begins at breast height.
+    cylinder = basal_area * np.where(mean_dbh > 5, height, np.nan)
+    for column, wrong, problem in (
+        ("dominant_height", height > _TALLEST, "is more than any tree's"),
+        ("basal_area", is_outside(_PLAUSIBLE_MEAN_DBH, mean_dbh), "cannot be that of its stems"),
+        (
+            "volume",
+            metric("volume", "volume") > _MOST_OF_CYLINDER * cylinder,
+            "is more than basal area times dominant height",
+        ),
+    ):
+        if plots.holds(column):
+            remedy = "Check its unit and its decimal point. Such rows are used as they stand."
+            plots.warn_of(wrong, column, problem, remedy)
 
 
 def _plot_volumes(model: YieldDescription, table: Table, plots: Plots) -> Array:
@@ -112,62 +162,3 @@ def _trees_give_volume(model: YieldDescription, plots: Plots) -> bool:
         return bool((has_height & np.isfinite(plots.trees["volume"])).any())
     has_weibull = np.isfinite(plots.stand["d93"] + plots.stand["dmin"]).any()
     return bool(has_weibull and (has_height.any() or not model.volume_needs_height))
-
-
-def _read_trees(plots: Table, trees: Table, min_dbh: float, units: UnitsLike) -> dict[str, Array]:
-    listed = read_tree_list(plots, trees, units, PlotShape(), by_age=True)
-    columns = {
-        "visit": listed.plot,
-        "dbh": listed.dbh,
-        "height": trees.optional_numbers("height"),
-        "volume": trees.optional_numbers("volume", allow_zero=True),
-        "expansion": listed.expansion,
-    }
-    measured = listed.dbh >= min_dbh
-    problem = "has a plot with no trees"
-    if min_dbh:
-        problem += f" of min_dbh {min_dbh:g} or more"
-    plots.refuse(np.bincount(listed.plot[measured], minlength=len(plots)) == 0, "plot", problem)
-    if not measured.all():
-        warn(f"Trees below min_dbh = {min_dbh:g} are left out: {trees.where(~measured)}.")
-    return {name: values[measured] for name, values in columns.items()}
-
-
-def _summaries(plots: Plots, units: UnitsLike) -> dict[str, Array]:
-    visit, dbh, expansion = (plots.trees[name] for name in ("visit", "dbh", "expansion"))
-    summaries = {
-        "stems": plots.per_area(1.0),
-        "basal_area": plots.per_area(basal_area_factor(units) * dbh**2),
-        "d93": percentile_93(dbh, expansion, visit),
-        "dmin": pd.Series(dbh).groupby(visit).min().to_numpy(),
-    }
-    given = plots.stand["dominant_height"]
-    if np.isnan(given).all() and np.isnan(plots.trees["height"]).all():
-        warn("There are no heights, of plots or of trees, so only survival can be fitted.")
-    elif np.isnan(given).any():
-        summaries["dominant_height"] = _with_dominant_heights(plots, given, units)
-    return summaries
-
-
-def _with_dominant_heights(plots: Plots, given: Array, units: UnitsLike) -> Array:
-    """Fill the blanks with the mean height of the 100 thickest stems per hectare."""
-    trees = pd.DataFrame(plots.trees).sort_values("dbh", ascending=False, kind="stable")
-    thicker = trees.groupby("visit")["expansion"].cumsum() - trees["expansion"]
-    quota = _DOMINANTS_PER_HECTARE * conversion("area", units, METRIC)
-    weight = (quota - thicker).clip(0, trees["expansion"])
-    weight = weight.where(weight > 1e-9 * quota, 0)
-    measured = (weight * trees["height"].notna()).groupby(trees["visit"]).sum()
-    mean = ((weight * trees["height"]).groupby(trees["visit"]).sum() / measured).to_numpy()
-    blank = np.isnan(given)
-    if np.isnan(mean[blank]).any():
-        raise DataError(
-            f"Plots {listing(plots.labels[blank & np.isnan(mean)])} have no dominant_height, and "
-            "no height among their 100 thickest stems per hectare. Give one or the other."
-        )
-    partial = blank & (measured < weight.groupby(trees["visit"]).sum()).to_numpy()
-    if partial.any():
-        warn(
-            f"The dominant height of plots {listing(plots.labels[partial], 5)} rests on only those "
-            "of the 100 thickest stems per hectare that have a height."
-        )
-    return np.where(blank, mean, given)

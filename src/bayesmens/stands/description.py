@@ -1,5 +1,6 @@
 """What a yield model is, before it meets any plots."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -11,6 +12,16 @@ from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.description import Description
 from bayesmens.inference.priors import Parameters
 from bayesmens.tables.options import number
+from bayesmens.tables.tree_options import (
+    TREE_LIST_COLUMNS,
+    Exclusions,
+    PlotKey,
+    PlotShape,
+    as_exclusions,
+    as_plot_key,
+    as_subplots,
+    named_columns,
+)
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 METHODS = ("likelihood", "bmom")
@@ -57,6 +68,10 @@ class YieldDescription(Description):
     base_age: float = 25
     min_dbh: float = 0
     units: UnitsLike = "metric"
+    baf: float | str | None = None
+    concentric: Mapping[float, float] | None = None
+    exclude: Exclusions | None = None
+    plot_key: PlotKey | None = None
 
     table_names = ("plots", "trees")
     optional_tables = ("trees",)
@@ -67,6 +82,13 @@ class YieldDescription(Description):
         self._set(units=as_units(self.units))
         self._set(base_age=number("base_age", self.base_age, above=0))
         self._set(min_dbh=number("min_dbh", self.min_dbh, at_least=0))
+        self._set(
+            concentric=as_subplots(self.concentric),
+            exclude=as_exclusions(self.exclude),
+            plot_key=as_plot_key(self.plot_key),
+        )
+        if self.plot_shape.concentric:  # no tree below the smallest subplot's limit is measured
+            self._set(min_dbh=max(self.min_dbh, min(self.plot_shape.concentric)))
         if self.method == "bmom" and self.priors:
             raise DataError("method='bmom' has no priors. Use method='likelihood' to set them.")
         if self.volume is not None:
@@ -74,7 +96,16 @@ class YieldDescription(Description):
 
     @property
     def column_names(self) -> list[str]:
-        return ["plot", "age", "area", "site_index", "stems", "dbh", *self.optional_columns]
+        names = [
+            *named_columns(self.exclude, self.plot_key, self.baf),
+            *("age", "site_index", "stems", "dbh", *self.optional_columns),
+            *TREE_LIST_COLUMNS,
+        ]
+        return list(dict.fromkeys(names))
+
+    @property
+    def plot_shape(self) -> PlotShape:
+        return PlotShape(self.baf, self.concentric)
 
     @property
     def parameters(self) -> Parameters:
@@ -116,8 +147,12 @@ class YieldDescription(Description):
 
     def _describe(self) -> list[str]:
         unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}
-        return [
+        lines = [
             f"YieldModel, method {self.method}: base age {self.base_age:g}, "
             f"stems from {self.min_dbh:g} {unit['dbh']}",
             f"  heights in {unit['height']}, volume in {unit['volume']}/{unit['area']}",
         ]
+        options = ("baf", "concentric", "exclude")
+        if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
+            lines.append(f"  {', '.join(given)}")
+        return lines

@@ -23,6 +23,7 @@ from bayesmens.stands.figures import (
 )
 from bayesmens.stands.model import YieldModel
 from bayesmens.stands.report import YieldReport
+from bayesmens.tables.tree_options import subplots_from_pairs
 
 _MOST_STANDS_DRAWN = 3
 _WORST = {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min", "rl_total": "max"}
@@ -128,5 +129,6 @@ FAMILY = Family(
     example=packaged_example(__package__),
     report=YieldReport,
     sections={"predict": predict, "curves": curves},
+    options={"concentric": subplots_from_pairs},
     fitted_first={"volume": "TreeEquation"},
 )
