@@ -3,12 +3,16 @@
 It works in s = 1/c. With D93 held, the log of the mean square diameter falls from ln D93² at s = 0
 to a minimum, and rises again. The valid root is the first one. The curve is convex there, so secant
 steps from the left approach that root from one side and can never reach the spurious one.
+
+Nearly every stand is untruncated, with c above 1. Its mean square needs only one function of one
+variable, which is tabulated, and a few of Newton's steps find its root ten times as fast.
 """
 
 import math
 
 import numpy as np
 from numba.extending import register_jitable
+from scipy import special
 
 from bayesmens.inference.kernels import kernel
 from bayesmens.tables.table import Array
@@ -17,20 +21,127 @@ _L = -math.log(0.07)
 _MOST_S = 5.0  # a truncated curve may have no minimum; below c = 0.2 it hardly moves
 _NARROW_C = 50.0
 _TOLERANCE = 1e-12
+_KNOTS = 1024  # for each unit of a power
+_NEWTON_STEPS = 6
+_NEAR = 1e-7  # an excess that the last of those steps, by squaring it, takes down to rounding
+_BATCH = 256  # stands that step together, so that the processor need not wait for each result
+_STEP = 1e-5  # relative, for the derivatives of smooth functions
+
+
+def _moment_cubics() -> Array:
+    """Hermite cubics through Γ(1 + p) / Lᵖ, for p from 0 to 2. They err by less than 1e-12."""
+    p = np.arange(2 * _KNOTS + 2) / _KNOTS
+    values = special.gamma(1 + p) / _L**p
+    slopes = values * (special.digamma(1 + p) - math.log(_L)) / _KNOTS
+    rise, left, right = np.diff(values), slopes[:-1], slopes[1:]
+    return np.column_stack(
+        [values[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    )
+
+
+_CUBICS = _moment_cubics()
 
 
 @kernel
 def solve(a: Array, dq: Array, d93: Array, limit: float) -> tuple[Array, Array, Array]:
-    """b, c and the fallback flag, for each location, quadratic mean diameter and D93."""
+    """b, c and the fallback flag, for each location, quadratic mean diameter and D93.
+
+    b and c are NaN where no stand could have the inputs.
+    """
     b, c, fallback = np.empty(len(a)), np.empty(len(a)), np.empty(len(a), np.bool_)
-    for i in range(len(a)):
-        # In units of the quadratic mean diameter the target mean square is 1.
-        location, floor = a[i] / dq[i], max(limit - a[i], 0.0) / dq[i]
-        reach = d93[i] / dq[i] - location
-        s, found = _first_root(location, floor, reach) if d93[i] > dq[i] else (1 / _NARROW_C, False)
-        scale = _scale(s, floor, reach) if found else _scale_for_mean_square(s, location, floor)
-        b[i], c[i], fallback[i] = scale * dq[i], 1 / s, not found
+    for start in range(0, len(a), _BATCH):
+        batch = range(start, min(start + _BATCH, len(a)))
+        for step in range(_NEWTON_STEPS):  # until the last loop, b is the excess and c is s
+            for i in batch:
+                if a[i] >= limit:
+                    c[i], b[i] = _newton_step(c[i] if step else 0.0, a[i], dq[i], d93[i])
+        for i in batch:
+            s, found = c[i], True
+            if not (a[i] >= 0 and max(a[i], limit) < dq[i] < math.inf and abs(d93[i]) < math.inf):
+                s = b[i] = math.nan
+            elif (
+                a[i] >= limit and d93[i] > dq[i] and abs(b[i]) < _NEAR * s * (dq[i] * (1 - s)) ** 2
+            ):
+                b[i] = (d93[i] - a[i]) * math.exp(-s * math.log(_L))
+            else:
+                s, b[i], found = _searched(a[i], dq[i], d93[i], limit)
+            c[i], fallback[i] = 1 / s, not found
     return b, c, fallback
+
+
+@kernel
+def slopes(a: Array, dq: Array, d93: Array, limit: float, b: Array, c: Array, flag: Array) -> Array:
+    """The derivatives of what `solve` gave, with axes (b or c, a or dq or d93, stand).
+
+    The solution keeps two conditions at zero, so the implicit function theorem gives them.
+    """
+    found, point, change = np.empty((2, 3, len(a))), np.empty(5), np.empty((2, 5))
+    for i in range(len(a)):
+        point[0], point[1], point[2], point[3], point[4] = a[i], dq[i], d93[i], b[i], c[i]
+        for k in range(5):
+            centre = point[k]
+            step = _STEP * (dq[i] if k < 3 else centre)
+            change[0, k] = change[1, k] = 0.0
+            for sign in (-1.0, 1.0):
+                point[k] = centre + sign * step
+                first, second = _conditions(point, limit, flag[i], c[i])
+                change[0, k] += sign * first / (2 * step)
+                change[1, k] += sign * second / (2 * step)
+            point[k] = centre
+        determinant = change[0, 3] * change[1, 4] - change[0, 4] * change[1, 3]
+        inverse = 1 / determinant if determinant else 0.0
+        for k in range(3):
+            found[0, k, i] = (change[0, 4] * change[1, k] - change[1, 4] * change[0, k]) * inverse
+            found[1, k, i] = (change[1, 3] * change[0, k] - change[0, 3] * change[1, k]) * inverse
+    return found
+
+
+@register_jitable
+def _conditions(point: Array, limit: float, is_fallback: bool, c: float) -> tuple[float, float]:
+    """The mean square is kept; and D93 is met, or comes nearest, or the shape is at an end."""
+    dq, s = point[1], 1 / point[4]
+    location, floor = point[0] / dq, max(limit - point[0], 0.0) / dq
+    reach, scale = point[2] / dq - location, point[3] / dq
+    kept = _mean_square(s, location, floor, scale)
+    if not is_fallback:
+        return kept, scale - _scale(s, floor, reach)
+    if c == _NARROW_C or c * _MOST_S < 1.001:
+        return kept, s
+    above, below = s * (1 + 100 * _STEP), s * (1 - 100 * _STEP)
+    return kept, _excess(above, location, floor, reach) - _excess(below, location, floor, reach)
+
+
+@register_jitable
+def _newton_step(s: float, a: float, dq: float, d93: float) -> tuple[float, float]:
+    """The next s, up to 1, of an untruncated stand, and the excess mean square at this one."""
+    first, first_slope = _moment(s)
+    second, second_slope = _moment(2 * s)
+    reach = d93 - a
+    excess = a * a - dq * dq + reach * (2 * a * first + reach * second)
+    slope = 2 * reach * (a * first_slope + reach * second_slope)
+    following = s - excess / slope if slope < 0 else 1.0
+    return following if 0 <= following <= 1 else 1.0, excess
+
+
+@register_jitable
+def _moment(power: float) -> tuple[float, float]:
+    """The mean of ((dbh − a) / (D93 − a))^(c · power), and its slope."""
+    knot = np.uint64(power * _KNOTS)
+    t = power * _KNOTS - knot
+    linear, square, cube = _CUBICS[knot, 1], _CUBICS[knot, 2], _CUBICS[knot, 3]
+    value = _CUBICS[knot, 0] + t * (linear + t * (square + t * cube))
+    return value, _KNOTS * (linear + t * (2 * square + 3 * t * cube))
+
+
+@register_jitable
+def _searched(a: float, dq: float, d93: float, limit: float) -> tuple[float, float, bool]:
+    """s and b of any stand, and whether they give its D93."""
+    # In units of the quadratic mean diameter the target mean square is 1.
+    location, floor = a / dq, max(limit - a, 0.0) / dq
+    reach = d93 / dq - location
+    s, found = _first_root(location, floor, reach) if d93 > dq else (1 / _NARROW_C, False)
+    scale = _scale(s, floor, reach) if found else _scale_for_mean_square(s, location, floor)
+    return s, scale * dq, found
 
 
 @register_jitable
