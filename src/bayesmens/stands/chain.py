@@ -8,7 +8,7 @@ under the equation's name; that of "height" is the plot's effect. A missing one 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Chain:
     stems_may_exceed_planted: bool = False
     scatter: tuple[str, ...] = ("heights", "volume_equation")  # what single trees vary by
     heavy: frozenset[str] = frozenset()  # the equations whose predictions have no usable SD
+
+    xp: ClassVar[Any] = np  # the array library: a `SymbolicChain` runs the same code in PyTensor
 
     @classmethod
     def bare(cls, samples: int, min_dbh: float, units: UnitsLike) -> Self:
@@ -169,18 +171,19 @@ class Chain:
     def height_and_stems(self, inputs: Variables, departures: Variables) -> dict[str, Array]:
         """Those given; or else from the site index, and from the stems planted or once counted."""
         age, height, stems = inputs["age"], inputs["dominant_height"], inputs["stems"]
-        if np.isfinite(inputs["site_index"]).any():
+        xp = self.xp
+        if self._is_given(inputs["site_index"]):
             slope = self.equations["dominant_height"].coefficient("inverse_sqrt_age")
             grown = inputs["site_index"] * np.exp(slope * (age**-0.5 - inputs["index_age"] ** -0.5))
-            height = np.where(np.isnan(height), grown, height)
-        if np.isfinite(inputs["planted"]).any():
+            height = xp.where(xp.isnan(height), grown, height)
+        if self._is_given(inputs["planted"]):
             mortality = self._predicted("survival", inputs, departures)
             if not self.stems_may_exceed_planted:
-                mortality = np.maximum(mortality, 0)
-            stems = np.where(
-                np.isnan(stems), surviving(inputs["planted"], mortality, self.units), stems
+                mortality = xp.maximum(mortality, 0)
+            stems = xp.where(
+                xp.isnan(stems), surviving(inputs["planted"], mortality, self.units), stems
             )
-        if np.isfinite(inputs.get("stems_age", np.nan)).any():
+        if "stems_age" in inputs and self._is_given(inputs["stems_age"]):
             # The survival curve through a count at a known age: ln N = (1 − βA) ln T at both ages.
             rate = self.equations["survival"].coefficient("age")
             lost = rate * (age - inputs["stems_age"]) / (1 - rate * inputs["stems_age"])
@@ -198,7 +201,7 @@ class Chain:
         state |= {name: inputs[name] for name in (*SIZES, "area") if name in inputs}
         state["basal_area"] = self._size("basal_area", state, departures)
         stand = self.completed(state, departures)
-        stand["basal_area"] = _unless_measured(inputs, "basal_area", stand["basal_area"])
+        stand["basal_area"] = self._unless_measured(inputs, "basal_area", stand["basal_area"])
         return stand
 
     def completed(self, state: Variables, departures: Variables) -> dict[str, Array]:
@@ -208,26 +211,25 @@ class Chain:
         NaN where there is none. What was measured is returned as it is, even where the Weibull
         had to be moved.
         """
-        stand, limit = dict(state), self.min_dbh
+        stand, limit, xp = dict(state), self.min_dbh, self.xp
         least = basal_area_factor(self.units) * state["stems"] * (LEAST_RATIO * limit) ** 2
-        stand["basal_area"] = np.maximum(state["basal_area"], least)
+        stand["basal_area"] = xp.maximum(state["basal_area"], least)
         stand["reordered"] = state["basal_area"] < least
         stand["dq"] = quadratic_mean(stand, self.units)
         if "d93" in self.equations:
             drawn = self._size("d93", stand, departures)
-            stand["d93"] = np.maximum(drawn, LEAST_RATIO * stand["dq"])
+            stand["d93"] = xp.maximum(drawn, LEAST_RATIO * stand["dq"])
             stand["reordered"] = stand["reordered"] | (drawn < stand["d93"])
         if self.has_weibull:
             drawn = self._size("dmin", stand, departures)
-            stand["dmin"] = np.maximum(np.minimum(drawn, stand["dq"] / LEAST_RATIO), limit)
+            stand["dmin"] = xp.maximum(xp.minimum(drawn, stand["dq"] / LEAST_RATIO), limit)
             stand["reordered"] = stand["reordered"] | (drawn > stand["dmin"])
             stand["dmin_at_limit"] = drawn < limit
-            weibull, fallback = recovered(stand["dmin"] / 2, stand["dq"], stand["d93"], limit)
-            stand |= {"a": weibull.a, "b": weibull.b, "c": weibull.c, "fallback": fallback}
+            stand |= self._recovered(stand["dmin"] / 2, stand["dq"], stand["d93"])
             stand["plot_effect"] = departures.get("height", _ZERO)
         stand |= self._volumes(stand, departures)
         for name in stand.keys() & {"d93", "dmin", "volume"}:
-            stand[name] = _unless_measured(state, name, stand[name])
+            stand[name] = self._unless_measured(state, name, stand[name])
         return stand
 
     def weibull(self, stand: Variables) -> Weibull:
@@ -237,21 +239,31 @@ class Chain:
         return self.equations[name].location(stand) + departures.get(name, _ZERO)
 
     def _size(self, name: str, stand: Variables, departures: Variables) -> Array:
-        return _unless_measured(stand, name, np.exp(self._predicted(name, stand, departures)))
+        return self._unless_measured(stand, name, np.exp(self._predicted(name, stand, departures)))
 
-    def _volumes(self, stand: Variables, departures: Variables) -> dict[str, Array]:
+    def _volumes(self, stand: Variables, departures: Variables) -> Variables:
         if self.tree_yields is not None:
             # The trees' own scatter, over the stand's area, or over a hectare if that is unknown.
             hectare = np.array(conversion("area", METRIC, self.units))
-            trees = stand["stems"] * _unless_measured(stand, "area", hectare)
-            deviate = departures.get("trees", _ZERO)
-            return self.tree_yields.of_stand(stand, self.weibull(stand), trees, deviate)
+            trees = stand["stems"] * self._unless_measured(stand, "area", hectare)
+            return self._of_trees(self.tree_yields, stand, trees, departures.get("trees", _ZERO))
         if "stand_volume" in self.equations:
             return {"volume": np.exp(self._predicted("stand_volume", stand, departures))}
         return {}
 
+    def _of_trees(
+        self, yields: TreeYields, stand: Variables, trees: Array, deviate: Array
+    ) -> Variables:
+        return yields.of_stand(stand, self.weibull(stand), trees, deviate)
 
-def _unless_measured(stand: Variables, name: str, otherwise: Array) -> Array:
-    if name not in stand:
-        return otherwise
-    return np.where(np.isnan(stand[name]), otherwise, stand[name])
+    def _recovered(self, a: Array, dq: Array, d93: Array) -> Variables:
+        weibull, fallback = recovered(a, dq, d93, self.min_dbh)
+        return {"a": weibull.a, "b": weibull.b, "c": weibull.c, "fallback": fallback}
+
+    def _is_given(self, values: Array) -> bool:
+        return bool(np.isfinite(values).any())
+
+    def _unless_measured(self, stand: Variables, name: str, otherwise: Array) -> Array:
+        if name not in stand:
+            return otherwise
+        return self.xp.where(self.xp.isnan(stand[name]), otherwise, stand[name])

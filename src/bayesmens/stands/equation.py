@@ -21,8 +21,8 @@ class Equation:
     def location(self, variables: Variables) -> Array:
         # In order, so that the terms which vary by tree are added last, to the smaller sum.
         total = np.zeros(())
-        for term, coefficient in zip(self.terms, self.coefficients, strict=True):
-            total = total + coefficient * TERMS[term](variables)
+        for k, term in enumerate(self.terms):
+            total = total + self.coefficients[k] * TERMS[term](variables)
         return total
 
     def coefficient(self, term: str) -> Array:

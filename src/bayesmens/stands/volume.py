@@ -11,7 +11,7 @@ from bayesmens.stands.terms import Variables
 from bayesmens.stands.weibull import Weibull
 from bayesmens.tables.table import Array
 
-_NODES = 8
+NODES = 8
 
 
 def median_height(heights: Equation, stand: Variables, dbh: Array) -> Array:
@@ -62,7 +62,7 @@ class TreeYields:
         variances = dict(means)
         square = np.zeros(())
         # One diameter at a time stays in the cache.
-        for dbh, weight in zip(*weibull.nodes(_NODES), strict=True):
+        for dbh, weight in zip(*weibull.nodes(NODES), strict=True):
             for name, (mean, variance) in self.of_tree(stand, dbh).items():
                 means[name] = means[name] + weight * mean
                 variances[name] = variances[name] + weight * variance

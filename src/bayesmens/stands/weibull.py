@@ -38,12 +38,12 @@ class Weibull:
 
     def nodes(self, count: int) -> tuple[Array, Array]:
         """Diameters, along a new first axis, and weights that average a smooth function."""
-        shares, weights = _rule(count, self.a.ndim)
+        shares, weights = share_rule(count, self.a.ndim)
         return self.at_hazard(-np.log1p(-shares)), weights
 
     def class_nodes(self, lower: float, upper: float, count: int) -> tuple[Array, Array]:
         """As `nodes`, within one class. The weights sum to the class's share of the stems."""
-        shares, weights = _rule(count, self.a.ndim)
+        shares, weights = share_rule(count, self.a.ndim)
         above = self.share_above(lower)
         inside = above - self.share_above(upper)
         with np.errstate(divide="ignore"):
@@ -53,7 +53,7 @@ class Weibull:
 
 
 @cache
-def _rule(count: int, ndim: int) -> tuple[Array, Array]:
+def share_rule(count: int, ndim: int) -> tuple[Array, Array]:
     """Gauss–Legendre on (0, 1), drawn towards the ends, where the quantile function is steep."""
     points, weights = np.polynomial.legendre.leggauss(count)
     t = ((points + 1) / 2).reshape(count, *[1] * ndim)
