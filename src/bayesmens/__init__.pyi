@@ -31,6 +31,7 @@ from .inference.raftery_lewis import raftery_lewis as raftery_lewis
 from .nested import NestedSurvey as NestedSurvey
 from .nested import allocate as allocate
 from .nested import combine as combine
+from .stands import GrowthModel as GrowthModel
 from .stands import YieldModel as YieldModel
 from .stands import recover_weibull as recover_weibull
 from .surveys import Design as Design

@@ -10,6 +10,7 @@ from types import ModuleType
 FAMILIES = {
     "equation": "bayesmens.equations.family",
     "yield": "bayesmens.stands.family",
+    "growth": "bayesmens.stands.growth.family",
     "diameters": "bayesmens.stands.diameters.family",
     "survey": "bayesmens.surveys.family",
     "cruise": "bayesmens.cruise.family",

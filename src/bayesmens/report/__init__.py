@@ -12,6 +12,7 @@ from bayesmens.report.export import write_csv
 from bayesmens.report.page import write_report
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
 from bayesmens.stands.figures import plot_histograms, plot_stand_table, plot_yield_curves
+from bayesmens.stands.growth.figures import plot_projection
 
 __all__ = [
     "Section",
@@ -21,6 +22,7 @@ __all__ = [
     "plot_histograms",
     "plot_predictive_check",
     "plot_priors",
+    "plot_projection",
     "plot_residuals",
     "plot_stand_table",
     "plot_traces",

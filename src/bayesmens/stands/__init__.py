@@ -1,4 +1,4 @@
-"""Stand yield by diameter distribution, and the Weibull of one measured stand."""
+"""Stand yield by diameter distribution, the growth of a measured stand, and its Weibull."""
 
 from bayesmens.stands.bmom.fit import BmomFit
 from bayesmens.stands.bmom.prediction import BmomPrediction
@@ -8,6 +8,10 @@ from bayesmens.stands.curve import YieldCurve
 from bayesmens.stands.diameters import DiameterDistribution
 from bayesmens.stands.diameters.fit import DiameterFit
 from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.growth.classical import GrowthClassical
+from bayesmens.stands.growth.fit import GrowthFit
+from bayesmens.stands.growth.model import GrowthModel
+from bayesmens.stands.growth.prediction import GrowthCurve
 from bayesmens.stands.model import YieldModel
 from bayesmens.stands.prediction import StandPrediction, StandTable
 from bayesmens.stands.weibull import RecoveredWeibull, recover_weibull
@@ -18,6 +22,10 @@ __all__ = [
     "CrossValidation",
     "DiameterDistribution",
     "DiameterFit",
+    "GrowthClassical",
+    "GrowthCurve",
+    "GrowthFit",
+    "GrowthModel",
     "RecoveredWeibull",
     "StandPrediction",
     "StandTable",

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesmens.inference.prediction import PredictionTarget
 from bayesmens.presentation import results
 from bayesmens.presentation.canvas import percent, with_unit
-from bayesmens.presentation.family import Family, packaged_example
+from bayesmens.presentation.family import Family, packaged_example, report_of
 from bayesmens.presentation.file_sections import Context, Source, as_frame
 from bayesmens.presentation.report import described
 from bayesmens.presentation.sections import Section
@@ -39,9 +39,22 @@ def predict(
     class_width: float | None = None,
 ) -> list[Section]:
     """Predictions for stands; their total; and their stand and stock tables."""
+    prediction = context.fit.predict(table, target=target, seed=context.seed)
+    return stand_sections(context, prediction, table, total, weights, stand_table, class_width)
+
+
+def stand_sections(
+    context: Context,
+    prediction: Any,
+    table: Source,
+    total: bool,
+    weights: str | None,
+    stand_table: bool,
+    class_width: float | None,
+) -> list[Section]:
+    """What a model file's options ask of the prediction for a table of stands."""
     prob = context.prob
     by_row = context.weights(table, weights)
-    prediction = context.fit.predict(table, target=target, seed=context.seed)
     drawn = prediction.rows[:_MOST_STANDS_DRAWN] if context.with_figures else []
     first = results.predictions(context.fit, prediction, as_frame(table), prob)
     figures = {
@@ -68,7 +81,7 @@ def predict(
             for i, row in enumerate(drawn, 1)
         }
         title = f"Stand and stock table, with {percent(prob)} intervals"
-        shown = _across(context, classes)
+        shown = across(context, classes)
         sections.append(Section("stand_table", title, classes, shown=shown, figures=figures))
     return sections
 
@@ -97,7 +110,7 @@ def curves(
     whose = {"new": "one stand", "mean": "the average stand", "median": "the median stand"}[target]
     title = f"Yield of {whose} over age, with {percent(context.prob)} intervals"
     text = [f"Stand {i}: {described(row)}." for i, row in rows.items()]
-    return [Section("curves", title, whole, text, _across(context, whole[main]), figures)]
+    return [Section("curves", title, whole, text, across(context, whole[main]), figures)]
 
 
 def _by_stand(table: pd.DataFrame, prediction: Any) -> pd.DataFrame:
@@ -106,9 +119,9 @@ def _by_stand(table: pd.DataFrame, prediction: Any) -> pd.DataFrame:
     return table.rename(index=numbers, level="row").rename_axis(index={"row": "stand"})
 
 
-def _across(context: Context, summary: pd.DataFrame) -> pd.DataFrame:
+def across(context: Context, summary: pd.DataFrame) -> pd.DataFrame:
     """A column for each quantity."""
-    report = YieldReport(context.fit)
+    report = report_of(context.fit)
     cells = results.with_intervals(summary, decimals=1)
     names = cells.index.unique("quantity")
     return pd.DataFrame(

@@ -63,7 +63,7 @@ def plot_yield_curves(
         [fit.curve(model.as_table(row), ages, target=t, seed=fit.run.seed) for t in _BANDS]
         for row in rows
     ]
-    names = _chosen(quantities, curves[0][0], ("volume", "mai"))
+    names = chosen_quantities(quantities, curves[0][0], ("volume", "mai"))
     figure, axes = canvas.panels(len(names), height=3.4)
     for row, pair, colour in zip(rows, curves, canvas.SERIES, strict=False):
         x, summaries = pair[0].rows, [curve.summary(prob) for curve in pair]
@@ -125,7 +125,9 @@ def plot_histograms(
     stands = require(prediction, StandPrediction, "a prediction of stands")
     row = _one_row(stands, row)
     tail = (1 - probability("prob", prob)) / 2
-    names = _chosen(quantities, stands, ("basal_area", "stems", "dominant_height", "volume"))
+    names = chosen_quantities(
+        quantities, stands, ("basal_area", "stems", "dominant_height", "volume")
+    )
     classical = None if stands.classical is None else stands.classical.summary()["estimate"]
     figure, axes = canvas.panels(len(names), height=2.2)
     for one, name in zip(axes, names, strict=True):
@@ -177,7 +179,10 @@ def _one_row(prediction: Prediction, row: object) -> object:
     return row
 
 
-def _chosen(given: Sequence[str] | None, prediction: Prediction, usual: Sequence[str]) -> list[str]:
+def chosen_quantities(
+    given: Sequence[str] | None, prediction: Prediction, usual: Sequence[str]
+) -> list[str]:
+    """The quantities to plot: those ``given``, or else those of the ``usual`` that there are."""
     known = prediction.quantities
     if not given:
         return [name for name in usual if name in known] or list(known[-2:])

@@ -1,0 +1,1 @@
+"""The growth of a measured stand, from remeasured plots."""

@@ -1,0 +1,99 @@
+"""What a growth model is, before it meets any plots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+from bayesmens.equations.fitted import FittedEquation
+from bayesmens.errors import check_choice
+from bayesmens.inference.covariates import checked_covariates
+from bayesmens.inference.description import Description
+from bayesmens.inference.grouping import GroupLike, checked_group, group_columns
+from bayesmens.inference.priors import prior_rows
+from bayesmens.stands.description import STRUCTURE
+from bayesmens.stands.model import YieldModel
+from bayesmens.tables.tree_options import Exclusions, PlotKey
+from bayesmens.tables.units import UnitsLike, unit_label
+
+# What is projected. Each may depend on those before it.
+STATE = ("dominant_height", "stems", "basal_area")
+THINNED = ("stems", "basal_area")
+REMOVALS = tuple(f"removed_{name}" for name in THINNED)
+
+# The options that mean just what they do in a yield model, which checks them.
+_SHARED = ("min_dbh", "units")
+
+
+@dataclass(frozen=True, repr=False)
+class GrowthDescription(Description):
+    """The fields of a `GrowthModel`, which documents them."""
+
+    volume: FittedEquation | None = None
+    _: KW_ONLY
+    group: GroupLike = None
+    covariates: Sequence[str] | Mapping[str, Sequence[str]] = ()
+    min_dbh: float = 0
+    units: UnitsLike = "metric"
+    exclude: Exclusions | None = None
+    plot_key: PlotKey | None = None
+    baf: float | str | None = None
+    concentric: Mapping[float, float] | None = None
+
+    table_names = ("plots", "trees")
+    optional_tables = ("trees",)
+    optional_columns = (*STATE, *REMOVALS, "volume", "d93", "dmin", "height", "expansion")
+    takes_general_priors = True
+
+    def _check_options(self) -> None:
+        self._set(group=checked_group(self.group))
+        if isinstance(self.covariates, Mapping):
+            for name in self.covariates:
+                check_choice("equation in covariates:", name, STATE)
+            self._set(covariates={k: checked_covariates(v) for k, v in self.covariates.items()})
+        else:
+            self._set(covariates=checked_covariates(self.covariates))
+        self._set(**{name: getattr(self.structure, name) for name in _SHARED})
+
+    @cached_property
+    def structure(self) -> YieldModel:
+        """The model of a stand's diameters, tree heights and volume, given its state."""
+        priors = {
+            key: prior
+            for key, prior in self.priors.items()
+            if all(is_of_structure(row) for row in prior_rows({key: prior}))
+        }
+        options = {name: getattr(self, name) for name in _SHARED}
+        return YieldModel(self.volume, columns=self.columns, priors=priors, **options)
+
+    @property
+    def column_names(self) -> list[str]:
+        covariates = [column for name in STATE for column in self.covariates_of(name)]
+        own = [*REMOVALS, *group_columns(self.group), *covariates]
+        return list(dict.fromkeys([*self.structure.column_names, *own]))
+
+    def covariates_of(self, equation: str) -> tuple[str, ...]:
+        """The further columns in one equation."""
+        if isinstance(self.covariates, Mapping):
+            return tuple(self.covariates.get(equation, ()))
+        return tuple(self.covariates)
+
+    def _nested_plot_key(self) -> list[str] | None:
+        """With group="stand/plot", each stand may number its own plots."""
+        entries = [self.group] if isinstance(self.group, str) else list(self.group or ())
+        return next((entry.split("/") for entry in entries if entry.endswith("/plot")), None)
+
+    def _describe(self) -> list[str]:
+        unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}
+        lines = [
+            f"GrowthModel: stems from {self.min_dbh:g} {unit['dbh']}, heights in {unit['height']}, "
+            f"volume in {unit['volume']}/{unit['area']}"
+        ]
+        if self.group:
+            named = self.group if isinstance(self.group, str) else ", ".join(self.group)
+            lines.append(f"  plots grouped by {named}")
+        return lines
+
+
+def is_of_structure(row: str) -> bool:
+    """Whether a row of the summary is of the diameters, the trees' heights or the volume."""
+    return row.partition("[")[0] in (*STRUCTURE, "volume")

@@ -1,0 +1,127 @@
+"""A Gibbs sampler for one growth equation, in two blocks.
+
+The parameters, given the standardised group effects, move by elliptical slice sampling about a
+Student-t (Nishihara, Murray and Adams 2014). Then all the effects of a factor, which are
+independent given the rest, take a Metropolis step at once. Plots' own effects are integrated out.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bayesmens.inference.progress import working
+from bayesmens.inference.run import Run
+from bayesmens.stands.growth.coordinates import Coordinates, log_posterior
+from bayesmens.stands.growth.equations import Equation
+from bayesmens.stands.growth.likelihood import log_likelihood
+from bayesmens.tables.table import Array
+
+_ELLIPSE_DF = 8
+_SLICES = 3  # in each sweep
+_KEPT_SHARES = (0.0, 0.7)  # of an effect's ξ in its proposals: one bold, and one cautious
+_WEIGHT_OF_THE_MODE = 10  # in draws for each parameter, when tuning reshapes the ellipse
+
+
+def sample_gibbs(equation: Equation, coordinates: Coordinates, run: Run) -> tuple[Array, Array]:
+    """The parameters and the group effects, each with axes (chain, draw, …)."""
+    values = np.empty((*run.shape, len(coordinates.centre)))
+    effects = np.empty((*run.shape, len(coordinates.pull)))
+    message = f"Sampling {equation.name} by Gibbs"
+    with working(message, total=run.chains) as report, np.errstate(all="ignore"):
+        for index in range(run.chains):
+            chain = _Chain(equation, coordinates, run.rng("gibbs", index))
+            for steps in (run.tune // 3, run.tune - run.tune // 3):
+                chain.tune(steps)
+            for draw in range(run.draws):
+                chain.sweep()
+                values[index, draw] = equation.values_at(chain.point)
+                effects[index, draw] = chain.effects
+            report(index + 1)
+    return values, effects
+
+
+class _Chain:
+    def __init__(
+        self, equation: Equation, coordinates: Coordinates, rng: np.random.Generator
+    ) -> None:
+        self._equation, self._coordinates, self._rng = equation, coordinates, rng
+        self._centre, self._factor = coordinates.centre, coordinates.factor
+        self._w = rng.uniform(-1, 1, len(self._centre))
+        self._standard = rng.standard_normal(len(coordinates.pull))
+        self.effects = np.zeros(len(coordinates.pull))
+
+    @property
+    def point(self) -> Array:
+        return self._centre + self._factor @ self._w
+
+    def sweep(self) -> None:
+        height = self._over_ellipse(self._w)
+        for _ in range(_SLICES):
+            self._w, height = _slice(self._over_ellipse, self._w, height, self._rng)
+        if len(self._standard):
+            self._move_effects()
+
+    def tune(self, steps: int) -> None:
+        """Sweep, and then fit the ellipse to where the chain has been."""
+        visited = np.zeros((steps, len(self._w)))
+        for step in range(steps):
+            self.sweep()
+            visited[step] = self._w
+        weight = _WEIGHT_OF_THE_MODE * len(self._w)
+        if steps < weight:
+            return
+        mean = visited.mean(axis=0)
+        products = (visited - mean).T @ (visited - mean) + weight * np.eye(len(mean))
+        root = np.linalg.cholesky(products / (steps + weight))
+        self._centre, self._factor = self._centre + self._factor @ mean, self._factor @ root
+        self._w = np.linalg.solve(root, self._w - mean)
+
+    def _over_ellipse(self, w: Array) -> float:
+        """The log of the posterior over the Student-t."""
+        point = self._centre + self._factor @ w
+        density = log_posterior(self._equation, self._coordinates, point, self._standard)
+        return density + (_ELLIPSE_DF + len(w)) / 2 * math.log1p(w @ w / _ELLIPSE_DF)
+
+    def _move_effects(self) -> None:
+        equation, rng, standard = self._equation, self._rng, self._standard
+        values = equation.values_at(self.point)
+        sds = values[equation.effect_sds]
+        mean, spread = self._coordinates.effect_moments(self.point, sds)
+        likelihood = partial(log_likelihood, equation, values)
+
+        def prior_over_proposal(standard: Array) -> Array:
+            return 0.5 * (standard**2 - ((mean + spread * standard) / sds) ** 2)
+
+        current = likelihood(equation.offsets(mean + spread * standard))
+        for members in equation.members.T:
+            is_own = equation.effect_sds == equation.effect_sds[members[0]]
+            for kept in _KEPT_SHARES:
+                noise = math.sqrt(1 - kept**2) * rng.standard_normal(len(standard))
+                proposal = np.where(is_own, kept * standard + noise, standard)
+                proposed = likelihood(equation.offsets(mean + spread * proposal))
+                gain = np.bincount(members, proposed - current, len(standard))
+                gain += prior_over_proposal(proposal) - prior_over_proposal(standard)
+                accepted = gain > -rng.standard_exponential(len(standard))
+                standard = np.where(accepted, proposal, standard)
+                current = np.where(accepted[members], proposed, current)
+        self._standard, self.effects = standard, mean + spread * standard
+
+
+def _slice(
+    log_ratio: Callable[[Array], float], w: Array, height: float, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """One elliptical slice step from ``w``, where ``log_ratio`` is ``height``."""
+    variance = (_ELLIPSE_DF + w @ w) / rng.chisquare(_ELLIPSE_DF + len(w))
+    other = math.sqrt(variance) * rng.standard_normal(len(w))
+    level = height - rng.standard_exponential()
+    angle = 2 * math.pi * rng.random()
+    low, high = angle - 2 * math.pi, angle
+    while high - low > 1e-12:
+        proposal = math.cos(angle) * w + math.sin(angle) * other
+        if (proposed := log_ratio(proposal)) > level:
+            return proposal, proposed
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * rng.random()
+    return w, height

@@ -1,0 +1,213 @@
+"""A growth model, with its verbs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from bayesmens.inference.codec import stored
+from bayesmens.inference.cross_validation import CrossValidation
+from bayesmens.inference.model import Model
+from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
+from bayesmens.stands.data import read_plots
+from bayesmens.stands.growth.classical import (
+    GrowthClassical,
+    classical_structure,
+    clutter_projection,
+)
+from bayesmens.stands.growth.cross_validation import cross_validate_growth
+from bayesmens.stands.growth.data import read_visits
+from bayesmens.stands.growth.description import GrowthDescription
+from bayesmens.stands.growth.design import design_for
+from bayesmens.stands.growth.equations import build_equations
+from bayesmens.stands.growth.fit import GrowthFit
+from bayesmens.stands.growth.sampling import fit_growth
+from bayesmens.tables.table import Table, TableLike
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@stored("growth_model")
+@dataclass(frozen=True, repr=False)
+class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
+    """The growth of a measured stand: Clutter's (1963) projection as a generative model.
+
+    It is fitted to plots that were measured more than once, at any intervals. It projects dominant
+    height, stems and basal area, as far as the columns allow. Volume follows from the plots' totals
+    or, with tree lists, from the Weibull, heights and volume equation that `YieldModel` has.
+
+    Parameters
+    ----------
+    volume
+        A fitted `TreeEquation`, for tree lists. Without one, an equation is fitted to the trees
+        that have volumes; or else volume is regressed on basal area and dominant height.
+    group
+        A column such as the stand, whose plots share part of their growth; a list of crossed ones;
+        or nested ones, as in "farm/stand". Every plot has an effect of its own in any case.
+    covariates
+        Further columns that bear on growth, numbers or labels: a list for every equation, or a dict
+        with the keys "dominant_height", "stems" and "basal_area".
+    min_dbh
+        The limit of measurement. All results are for the stems at or above it.
+    exclude, plot_key, baf, concentric
+        How to read the tree lists, as in `YieldModel`.
+    priors
+        By summary row: ``dominant_height[rate]``, ``basal_area[plot_sd]``, ``d93[sigma]``, ….
+
+    Examples
+    --------
+    >>> import bayesmens as bm
+    >>> plots = bm.datasets.load("simulated_growth_plots")
+    >>> fit = bm.GrowthModel().fit(plots, sampler="gibbs", seed=1)
+    >>> visit = {"age": 3, "dominant_height": 16, "stems": 1200, "basal_area": 13}
+    >>> later = fit.predict({"age": 7}, measured=visit, seed=1)
+    """
+
+    def fit(
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        sampler: Sampler = "nuts",
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int = DEFAULT_TUNE,
+        target_accept: float | None = None,
+        cores: int | None = None,
+    ) -> GrowthFit:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        plots
+            A row for each visit: ``plot``, ``age``, and any of ``dominant_height``, ``stems``,
+            ``basal_area`` and ``volume``. ``removed_stems`` and ``removed_basal_area`` state a
+            thinning just after the visit. All are per unit of area.
+        trees
+            A row for each tree at each visit: ``plot``, ``age``, ``dbh``, and optionally ``height``
+            and ``volume``. The plots then need their ``area``.
+        sampler
+            "nuts" or "gibbs".
+        draws, chains, tune
+            Draws kept in each chain, the number of chains, and the steps dropped before them.
+        seed
+            The same seed gives the same draws. With None, one is chosen and kept in ``run``.
+        target_accept
+            For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
+
+        Returns
+        -------
+        GrowthFit
+            Each equation's draws, which project measured plots.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "dominant_height"]]
+        >>> bm.GrowthModel().fit(plots, sampler="gibbs", seed=1).classical.design.equations
+        ('dominant_height',)
+        """
+        return super().fit(
+            plots,
+            trees,
+            sampler=sampler,
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+            cores=cores,
+        )
+
+    def classical(
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        weighted: bool = True,
+        predictors: bool = True,
+    ) -> GrowthClassical:
+        """Clutter's projection, by least squares on each pair of successive visits.
+
+        Parameters
+        ----------
+        weighted
+            With r the ratio of the two ages, weight a pair by 1 / (1 − r²), as the model does.
+        predictors
+            If false, each size has only Clutter's own parameter: y₂ − r · y₁ = intercept · (1 − r).
+
+        Returns
+        -------
+        GrowthClassical
+            The estimates, and a ``predict`` with no intervals.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "basal_area"]]
+        >>> clutter = bm.GrowthModel().classical(plots, weighted=False, predictors=False)
+        >>> list(clutter.summary().index)
+        ['basal_area[intercept]', 'basal_area[sigma]']
+        """
+        tables = self.open_tables(plots, trees)
+        checked = read_plots(self.structure, *tables)
+        visits = read_visits(tables[0], checked)
+        design = design_for(self, visits)
+        equations, structure = build_equations(design, visits), classical_structure(self, checked)
+        return clutter_projection(
+            self, design, equations, structure, weighted=weighted, predictors=predictors
+        )
+
+    def to_pymc(self, plots: TableLike, trees: TableLike | None = None) -> "pm.Model":
+        """The generative model: each visit, given the plot's earlier ones."""
+        from bayesmens.stands.growth.generative import growth_model
+
+        tables = self.open_tables(plots, trees)
+        return growth_model(self, tables[0], read_plots(self.structure, *tables))
+
+    def cross_validate(
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        by: str = "plot",
+        visits: int = 1,
+        folds: int = 5,
+        sampler: Sampler = "gibbs",
+        draws: int = 500,
+        chains: int = 2,
+        seed: int | None = None,
+        client: Any = None,
+    ) -> CrossValidation:
+        """Project plots that the fit has not seen, from their first visit to each later one.
+
+        Parameters
+        ----------
+        by
+            A column of the plots. Its groups are held out whole.
+        visits
+            How many of each plot's first visits are given. Its stated thinnings are given too.
+        client
+            A ``distributed.Client`` to run the folds on.
+
+        Returns
+        -------
+        CrossValidation
+            Bias, CRPS and coverage of the later visits, and of the total over each group's plots at
+            their second visit, their third, and so on.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "dominant_height"]]
+        >>> bm.GrowthModel().cross_validate(plots, folds=2, seed=1).table["rows"].item()
+        108
+        """
+        tables, run = self.open_tables(plots, trees), Run.of(sampler, draws, chains, seed)
+        checked = read_plots(self.structure, *tables)
+        return cross_validate_growth(self, tables[0], checked, by, visits, folds, run, client)
+
+    def _fit(self, run: Run, plots: Table, trees: Table | None = None) -> GrowthFit:
+        return fit_growth(self, run, plots, read_plots(self.structure, plots, trees))
