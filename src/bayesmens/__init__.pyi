@@ -21,6 +21,7 @@ from .inference.cross_validation import CrossValidation as CrossValidation
 from .inference.fit import Fit as Fit
 from .inference.prediction import Draws as Draws
 from .inference.prediction import Prediction as Prediction
+from .inference.prior_predictive import PriorPredictive as PriorPredictive
 from .inference.priors import HalfStudentT as HalfStudentT
 from .inference.priors import InverseGamma as InverseGamma
 from .inference.priors import LogNormal as LogNormal

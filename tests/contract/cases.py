@@ -54,6 +54,10 @@ class Case:
     def fit(self):
         return self.refit()
 
+    @cached_property
+    def generative(self):
+        return self.model.to_pymc(**self.tables)
+
     def refit(self, tables=None, **changes):
         with short_run():
             return replace(self.model, **changes).fit(**(tables or self.tables), **SHORT)

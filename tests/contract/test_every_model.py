@@ -219,7 +219,7 @@ def test_the_librarys_own_fit_names_its_tables_and_is_documented(case):
     model = type(case.model)
     if model.__module__.startswith("bayesmens."):
         names = list(inspect.signature(case.model.fit).parameters)
-        assert names == [*model.table_names, *inspect.signature(Run.of).parameters]
+        assert names == [*model.table_names, *inspect.signature(Run.of).parameters, "cores"]
         assert all(part in model.fit.__doc__ for part in ("Parameters", "Returns", ">>>"))
 
 

@@ -11,9 +11,8 @@ from scipy import stats
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.priors import location_table, scale_table
-from bayesmens.nested.data import read_nesting
+from bayesmens.nested.data import filled_sd_priors, read_nesting
 from bayesmens.nested.graphs import nested_target
-from bayesmens.nested.sampling import filled_sd_priors
 from tests.support import (
     assert_agree,
     assert_matches,

@@ -62,19 +62,30 @@ def composition_graph(data: SimpleNamespace) -> None:
 
 
 def composition_model(
-    grades: Sequence[str], priors: Mapping[str, LocationPrior], centred: Array, shares: Array
+    grades: Sequence[str],
+    terms: Sequence[str],
+    priors: Mapping[str, LocationPrior],
+    centred: Array,
+    shares: Array,
 ) -> pm.Model:
     """The model with each log's observed ``outcome[<grade>]`` and ``part[<grade>]``.
 
     Outcomes are 0 for a part, 1 for none and 2 for all, over the logs that still had lumber left.
     """
     tally = log_outcomes(shares)
-    with pm.Model() as model:
+    coords = {"log": range(len(centred)), "centred_term": terms, "grade": grades}
+    with pm.Model(coords=coords, model=None) as model:
+        predictors = pm.Data("predictors", centred, dims=("log", "centred_term"))
+        left, expected = 1.0, []
         variables = [location_variable(variable_name(n), prior) for n, prior in priors.items()]
         size = len(variables) // (len(grades) - 1)
         for i, grade in enumerate(map(variable_name, grades[:-1])):
             *coefficients, log_precision = variables[i * size : (i + 1) * size]
-            links = pt.dot(centred, pt.stack(coefficients).reshape((3, -1)).T)
+            links = pt.dot(predictors, pt.stack(coefficients).reshape((3, -1)).T)
+            chances = pt.special.softmax(links * np.array([0, 1, 1]), axis=1)
+            taken = chances[:, 0] * pt.sigmoid(links[:, 0]) + chances[:, 2]
+            expected.append(left * taken)
+            left = left * (1 - taken)
             parted = np.flatnonzero(tally.some[:, i])
             offered = np.flatnonzero(tally.some[:, i] | tally.none[:, i] | tally.all[:, i])
             model.add_coords({f"{grade}_offered": offered, f"{grade}_parted": parted})
@@ -93,4 +104,7 @@ def composition_model(
                     observed=np.exp(tally.log_taken[parted, i]),
                     dims=f"{grade}_parted",
                 )
+        pm.Deterministic(
+            "expected_shares", pt.stack([*expected, left], axis=1), dims=("log", "grade")
+        )
     return model

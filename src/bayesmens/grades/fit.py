@@ -18,13 +18,20 @@ from bayesmens.grades.prices import PricesLike, read_prices
 from bayesmens.grades.value import PosteriorValue
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.free_variables import log_coefficient_priors
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Prediction,
     PredictionTarget,
     PredictOptions,
 )
-from bayesmens.inference.quantities import flat_draws, has_heavy_tails, quantity, variable_name
+from bayesmens.inference.quantities import (
+    as_rows,
+    flat_draws,
+    has_heavy_tails,
+    quantity,
+    variable_name,
+)
 from bayesmens.tables.table import Array, TableLike
 
 
@@ -86,16 +93,7 @@ class GradeFit(Fit):
     def predict_checked(self, rows: pd.Index, design: Array, options: PredictOptions) -> Prediction:
         """`predict`, for logs that have been read and warned of."""
         target = options.target
-        shares: Callable[..., Array]
-        if self.model.family == "normal":
-            covariance = flat_draws(self.posterior["covariance"])[:, :-1, :-1]
-            lower = np.linalg.cholesky(covariance) if target == "new" else None
-            shares, inputs = partial(normal.simulate_shares, self.coefficients.T, lower), design
-        elif target == "median":
-            raise DataError("Median shares do not sum to one. Use target='mean' or 'new'.")
-        else:
-            shares = partial(composition.simulate_shares, self.composition_parameters())
-            inputs = design - self.centre
+        shares, inputs = self._simulator(design, target)
         grades = tuple(self.model.grades)
         return Prediction(
             rows=rows,
@@ -108,6 +106,20 @@ class GradeFit(Fit):
             estimate_classically=partial(self.classical.predict_checked, rows, design, target),
             heavy=dict.fromkeys(grades, self.is_heavy),
         )
+
+    def _simulator(
+        self, design: Array, target: PredictionTarget
+    ) -> tuple[Callable[..., Array], Array]:
+        """A function that gives shares with axes (grade, log, sample), and its predictors."""
+        if self.model.family == "normal":
+            covariance = flat_draws(self.posterior["covariance"])[:, :-1, :-1]
+            lower = np.linalg.cholesky(covariance) if target == "new" else None
+            return partial(normal.simulate_shares, self.coefficients.T, lower), design
+        if target == "median":
+            raise DataError("Median shares do not sum to one. Use target='mean' or 'new'.")
+        return partial(
+            composition.simulate_shares, self.composition_parameters()
+        ), design - self.centre
 
     @cached_property
     def coefficients(self) -> Array:
@@ -143,6 +155,35 @@ class GradeFit(Fit):
             density = composition.log_likelihood(parameters, design - self.centre, shares)
         pointwise = quantity(density.reshape(*self.run.shape, -1), logs)
         return groups | {"log_likelihood": xr.Dataset({"shares": pointwise})}
+
+    def _replicates(self, rng: np.random.Generator) -> dict[str, xr.DataArray]:
+        design = read_logs(self.model, *self.reopened("The likelihood")).design
+        shares, inputs = self._simulator(design, "new")
+        drawn = shares(inputs, rng).T.reshape(*self.run.shape, len(design), -1)
+        return {"shares": quantity(drawn, {"log": range(len(design)), "grade": self.model.grades})}
+
+    def _free_variables(self) -> dict[str, xr.DataArray]:
+        variables = {row: quantity(values) for row, values in self._by_row().items()}
+        if self.model.family == "normal":
+            covariance = self.posterior["covariance"].to_numpy()
+            variables |= normal.bartlett_variables(self.model.priors, covariance)
+        return variables
+
+    def _log_prior(self) -> dict[str, xr.DataArray]:
+        model, by_row = self.model, self._by_row()
+        if model.family != "normal":
+            design = read_logs(model, *self.reopened("The prior")).design
+            filled = composition.filled_priors(model.priors, model.grades, model.predictors, design)
+            return log_coefficient_priors(filled, by_row)
+        terms = log_coefficient_priors({row: model.prior_on(row) for row in by_row}, by_row)
+        density = normal.log_covariance_prior(model.priors, self.posterior["covariance"].to_numpy())
+        return terms | {"covariance": quantity(density)}
+
+    def _by_row(self) -> dict[str, Array]:
+        """The draws of each row that takes a prior, sigma aside."""
+        rows, values, _ = as_rows(self.posterior)
+        wanted = self.model.parameters.locations
+        return {row: own for row, own in zip(rows, values, strict=True) if row in wanted}
 
 
 def _simulate(

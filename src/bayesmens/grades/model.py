@@ -10,10 +10,12 @@ from bayesmens.grades.classical import GradeRegressions, regress
 from bayesmens.grades.data import read_logs
 from bayesmens.grades.description import GradeDescription
 from bayesmens.grades.fit import GradeFit
-from bayesmens.grades.sampling import fit_grades
+from bayesmens.grades.prices import PricesLike, read_prices
+from bayesmens.grades.sampling import fit_grades, grades_from_draws
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation, cross_validate, predict_held_out
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
 
@@ -112,12 +114,13 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
         """The least-squares line of each grade's share, whatever the family."""
         return regress(self, *read_logs(self, *self.open_tables(logs)))
 
-    def to_pymc(self, logs: TableLike) -> "pm.Model":
-        """The model with observed variables for every log."""
+    def to_pymc(self, logs: TableLike, *, prices: PricesLike | None = None) -> "pm.Model":
+        """The model, with each log's ``expected_shares`` and, under ``prices``, their ``value``."""
+        by_grade = None if prices is None else read_prices(prices, self.grades, None)
         checked = read_logs(self, *self.open_tables(logs))
         from bayesmens.grades.graphs import grade_model
 
-        return grade_model(self, checked)
+        return grade_model(self, checked, by_grade)
 
     def cross_validate(
         self,
@@ -154,3 +157,6 @@ class GradeYield(GradeDescription, Model[GradeFit, GradeRegressions]):
 
     def _fit(self, run: Run, logs: Table) -> GradeFit:
         return fit_grades(self, run, read_logs(self, logs))
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, logs: Table) -> GradeFit:
+        return grades_from_draws(self, run, read_logs(self, logs), draws)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from bayesmens.errors import DataError, listing
 from bayesmens.grades.classical import GradeRegressions
@@ -19,6 +20,7 @@ from bayesmens.inference.priors import (
     scale_prior,
     scale_table,
 )
+from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -66,6 +68,34 @@ def covariance_prior(priors: Mapping[str, Prior], grades: int) -> tuple[float, A
     shape, scale, _, _ = scale_table([scale_prior(priors, "sigma")])[0]
     correlation = (grades * np.eye(grades) - 1) / (grades - 1)
     return 2 * shape + grades - 2, 2 * scale * correlation
+
+
+def log_covariance_prior(priors: Mapping[str, Prior], covariance: Array) -> Array:
+    """The inverse Wishart's log density, or its improper limit's, up to a constant."""
+    grades = covariance.shape[-1]
+    df, products = covariance_prior(priors, grades)
+    free = covariance[..., :-1, :-1]
+    trace = np.trace(np.linalg.solve(free, products[:-1, :-1]), axis1=-2, axis2=-1)
+    return -0.5 * ((df + grades) * np.linalg.slogdet(free)[1] + trace)
+
+
+def bartlett_variables(priors: Mapping[str, Prior], covariance: Array) -> dict[str, xr.DataArray]:
+    """The free variables from which `to_pymc` builds Σ."""
+    _, products = covariance_prior(priors, covariance.shape[-1])
+    factor = np.linalg.cholesky(np.linalg.inv(covariance[..., :-1, :-1]))
+    if products.any():
+        factor = np.linalg.solve(np.linalg.cholesky(np.linalg.inv(products[:-1, :-1])), factor)
+    diagonal = np.diagonal(factor, axis1=-2, axis2=-1)
+    name, values = (
+        ("bartlett_diagonal", diagonal**2)
+        if products.any()
+        else ("bartlett_log_diagonal", np.log(diagonal))
+    )
+    variables = {name: quantity(values, {"bartlett_row": range(diagonal.shape[-1])})}
+    below = factor[..., *np.tril_indices(diagonal.shape[-1], -1)]
+    if below.size:
+        variables["bartlett_triangle"] = quantity(below, {"bartlett_cell": range(below.shape[-1])})
+    return variables
 
 
 def whiten(regressions: GradeRegressions, priors: Mapping[str, Prior]) -> Whitened:

@@ -1,6 +1,7 @@
 """The multivariate normal model in PyMC: a fast graph on its statistics, and the model in full."""
 
 from collections.abc import Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -94,7 +95,9 @@ def normal_model(
     """The model with an observed vector of shares for each log; the last grade is implied."""
     grades, terms = regressions.grades, list(regressions.coefficients.index)
     coords = {"log": np.arange(len(design)), "term": terms, "grade": grades}
-    with pm.Model(coords=coords | {"free_grade": grades[:-1]}) as model:
+    with pm.Model(
+        coords=coords | {"free_grade": grades[:-1], "other_grade": grades}, model=None
+    ) as model:
         names = [f"{grade}[{term}]" for term in terms for grade in grades[:-1]]
         free = pt.stack(
             [location_variable(variable_name(n), location_prior(priors, n)) for n in names]
@@ -110,9 +113,12 @@ def normal_model(
         to_all = np.column_stack([np.eye(len(grades) - 1), -np.ones(len(grades) - 1)])
         root = pt.linalg.solve(factor, to_all)
         pm.Deterministic("sigma", pt.sqrt((root**2).sum(axis=0)), dims="grade")
+        pm.Deterministic("covariance", root.T @ root, dims=("grade", "other_grade"))
+        predictors = pm.Data("predictors", design, dims=("log", "term"))
+        expected = pm.Deterministic("expected_shares", predictors @ whole, dims=("log", "grade"))
         pm.MvNormal(
             "shares",
-            pt.dot(design, free),
+            expected[:, :-1],
             cov=root[:, :-1].T @ root[:, :-1],
             observed=shares[:, :-1],
             dims=("log", "free_grade"),
@@ -125,14 +131,19 @@ def _precision_factor(priors: Mapping[str, Prior], grades: int) -> Tensor:
     (df, products), size = covariance_prior(priors, grades), grades - 1
     diagonal_df, below = df - np.arange(size), np.tril_indices(size, -1)
     factor, scale = pt.zeros((size, size)), np.eye(size)
+    pm.modelcontext(None).add_coords(
+        {"bartlett_row": range(size), "bartlett_cell": range(len(below[0]))}
+    )
     if products.any():
-        diagonal = pt.sqrt(pm.ChiSquared("bartlett_diagonal", diagonal_df))
+        diagonal = pt.sqrt(pm.ChiSquared("bartlett_diagonal", diagonal_df, dims="bartlett_row"))
         scale = np.linalg.cholesky(np.linalg.inv(products[:-1, :-1]))
     else:
-        log_diagonal = pm.Flat("bartlett_log_diagonal", shape=size)
-        pm.Potential("covariance_prior", pt.dot(diagonal_df, log_diagonal))
+        # Improper, as pm.Flat is. For two grades it is flat itself.
+        kind = pm.Flat if size == 1 else partial(pm.CustomDist, logp=lambda log: diagonal_df * log)
+        log_diagonal = kind("bartlett_log_diagonal", dims="bartlett_row")
+        pm.Deterministic("covariance_prior", pt.dot(diagonal_df, log_diagonal))
         diagonal = pt.exp(log_diagonal)
     if size > 1:
         kind = pm.Normal if products.any() else pm.Flat
-        factor = factor[below].set(kind("bartlett_triangle", shape=len(below[0])))
+        factor = factor[below].set(kind("bartlett_triangle", dims="bartlett_cell"))
     return pt.dot(scale, factor + pt.diag(diagonal))

@@ -17,6 +17,7 @@ from bayesmens.grades.normal import Whitened
 from bayesmens.inference.classical import Estimate
 from bayesmens.inference.influence import Evidence, prior_influence
 from bayesmens.inference.nuts import sample_nuts
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.priors import Prior, location_prior
 from bayesmens.inference.quantities import quantity, variable_name
 from bayesmens.inference.run import Run
@@ -54,6 +55,37 @@ def fit_grades(model: GradeDescription, run: Run, logs: Logs) -> GradeFit:
     )
 
 
+def grades_from_draws(
+    model: GradeDescription, run: Run, logs: Logs, draws: OutsideDraws
+) -> GradeFit:
+    """From each row that takes a prior, but the last grade's; for "normal", also ``covariance``."""
+    regressions = regress(model, *logs)
+    if model.family == "normal":
+        rows = [
+            [draws.take(f"{grade}[{term}]") for term in model.terms] for grade in model.grades[:-1]
+        ]
+        free: Array = np.array(rows).transpose(2, 3, 1, 0)
+        last = np.eye(len(model.terms))[0] - free.sum(axis=-1)
+        covariance = draws.take("covariance", model.grades, model.grades)
+        coefficients = np.concatenate([free, last[..., None]], axis=-1)
+        posterior = _normal_variables(
+            model, normal.whiten(regressions, model.priors), coefficients, covariance
+        )
+    else:
+        values = np.dstack([draws.take(row) for row in model.parameters.locations])
+        values = values.reshape(*run.shape, len(model.grades) - 1, -1)
+        posterior = _composition_variables(
+            model, values, _pooled(model, model.priors, logs), logs.centre
+        )
+    return GradeFit(
+        model=model,
+        run=run,
+        posterior=xr.Dataset(posterior),
+        classical=regressions,
+        centre=logs.centre,
+    )
+
+
 def _sample_normal(
     model: GradeDescription, run: Run, regressions: GradeRegressions
 ) -> _Sampled[_Variables]:
@@ -66,6 +98,12 @@ def _sample_normal(
         exact=None if model.priors.keys() - {"sigma"} else _normal_exactly,
     )
     (coefficients, covariance), statistics = sample(whitened, run)
+    return _normal_variables(model, whitened, coefficients, covariance), statistics
+
+
+def _normal_variables(
+    model: GradeDescription, whitened: Whitened, coefficients: Array, covariance: Array
+) -> _Variables:
     heavy = is_heavy(whitened.df - len(model.grades) + 2)  # the degrees of freedom of each t
     sigma = np.sqrt(np.diagonal(covariance, axis1=2, axis2=3))
     by_grade = {"grade": model.grades}
@@ -74,7 +112,7 @@ def _sample_normal(
     variables["covariance"] = quantity(
         covariance, by_grade | {"other_grade": model.grades}, hidden=True
     )
-    return variables, statistics
+    return variables
 
 
 def _normal_by_nuts(whitened: Whitened, run: Run) -> _Sampled[_NormalDraws]:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens._version import __version__
-from bayesmens.errors import DataError
+from bayesmens.errors import DataError, quiet, warn
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
 from bayesmens.inference.description import Description
@@ -20,8 +20,8 @@ from bayesmens.inference.diagnostics import convergence_problems, diagnose
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.influence import prior_influence
 from bayesmens.inference.priors import Parameters, Prior
-from bayesmens.inference.quantities import as_datatree
-from bayesmens.inference.run import Run
+from bayesmens.inference.quantities import as_datatree, quantity
+from bayesmens.inference.run import Run, chosen_seed, stream
 from bayesmens.inference.storage import write_fit
 from bayesmens.inference.summary import side_by_side, summarize
 from bayesmens.inference.updating import by_equation, posterior_as_priors
@@ -60,6 +60,8 @@ class Fit(Displayed):
     prior_influence
         For each coefficient or mean with a prior: the estimate from the data alone, its distance
         ``z`` from the prior with the ``p_value`` of that, and the ``prior_share`` of the precision.
+    origin
+        What made the draws, if they came through ``from_draws``.
     """
 
     model: Description
@@ -70,6 +72,7 @@ class Fit(Displayed):
     data: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=lambda: dict(_versions()))
     prior_influence: pd.DataFrame = field(default_factory=prior_influence)
+    origin: str = ""
 
     def __post_init__(self) -> None:
         for variable in self.posterior.data_vars.values():
@@ -100,9 +103,45 @@ class Fit(Displayed):
 
     @property
     def datatree(self) -> xr.DataTree:
-        """The fit as ArviZ takes it."""
-        groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
-        groups |= self._arviz_groups()
+        """The fit as ArviZ takes it. Its posterior also has every free variable of `to_pymc`."""
+        try:
+            posterior = self._with_free_variables()
+        except DataError as error:
+            warn(f"PyMC would draw some of its variables from the prior. {error}")
+            posterior = self.posterior
+        groups = {"posterior": posterior, "sample_stats": self.sample_stats}
+        return as_datatree(groups | self._arviz_groups())
+
+    def to_arviz(self, seed: int | None = None) -> xr.DataTree:
+        """`datatree`, with all that ArviZ's checks and comparisons read.
+
+        Parameters
+        ----------
+        seed
+            For the simulated data, and the draws from the prior.
+
+        Returns
+        -------
+        xarray.DataTree
+            With ``posterior_predictive``, ``log_likelihood``, ``log_prior`` and ``observed_data``;
+            and with ``prior``, if every prior is proper.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.nested.Undercount("on_tree_clusters", "stripped_clusters")
+        >>> fit = model.fit(bm.datasets.load("filbert_limbs"), sampler="exact", seed=1)
+        >>> sorted(fit.to_arviz(seed=1).children)
+        ['log_likelihood', 'log_prior', 'observed_data', 'posterior', 'posterior_predictive']
+        """
+        seed = chosen_seed(seed)
+        groups = self._with_likelihood("to_arviz") | {
+            "posterior": self._with_free_variables(),
+            "sample_stats": self.sample_stats,
+            "posterior_predictive": self.replicates(seed),
+            "log_prior": xr.Dataset(self._log_prior()),
+            "prior": self._prior(seed),
+        }
         return as_datatree(groups)
 
     def as_priors(
@@ -148,6 +187,36 @@ class Fit(Displayed):
             raise DataError(f"A {type(self.model).__name__} fit cannot be turned into priors.")
         return by_equation(self.model.parameters)
 
+    def loo(self) -> Any:
+        """ArviZ's leave-one-out score, over all the observed rows, on the response's own scale."""
+        from arviz_stats import loo
+
+        parts = self._with_likelihood("LOO")["log_likelihood"]
+        if len(parts) > 1:
+            rows = np.dstack(
+                [part.to_numpy().reshape(*self.run.shape, -1) for part in parts.values()]
+            )
+            parts = xr.Dataset({"all": quantity(rows, {"observation": range(rows.shape[2])})})
+        return loo(
+            as_datatree({"posterior": self.posterior, "log_likelihood": parts}), pointwise=True
+        )
+
+    def replicates(self, seed: int | None = None) -> xr.Dataset:
+        """For each draw, ``observed_data`` simulated again: the same rows in the same groups."""
+        self.reopened("Simulating the data")
+        return xr.Dataset(self._replicates(stream(chosen_seed(seed), "replicates")))
+
+    @property
+    def can_replicate(self) -> bool:
+        """Whether the model has a likelihood, from which `replicates` can simulate."""
+        return type(self)._replicates is not Fit._replicates  # noqa: SLF001
+
+    @property
+    def observed_data(self) -> xr.Dataset:
+        """The values that `replicates` simulates."""
+        self.reopened("The observed data")
+        return self._arviz_groups()["observed_data"]
+
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
         """Write one netCDF file, which `bayesmens.load` opens.
 
@@ -174,6 +243,47 @@ class Fit(Displayed):
         """Further groups of `datatree`, such as ``observed_data`` and ``log_likelihood``."""
         return {}
 
+    def _free_variables(self) -> Mapping[str, xr.DataArray]:
+        """The free variables of `to_pymc` that the posterior lacks, or has in another form.
+
+        What the sampler integrated out is drawn from the run's own streams, so it is the same for
+        the likelihood and the replicates. A `DataError` says that one cannot be had.
+        """
+        return {}
+
+    def _replicates(self, rng: np.random.Generator) -> Mapping[str, xr.DataArray]:
+        """The variables of ``observed_data``, simulated for each draw."""
+        raise DataError(f"This {type(self.model).__name__} fit has no likelihood to simulate from.")
+
+    def _log_prior(self) -> Mapping[str, xr.DataArray]:
+        """The log prior of each parameter that is not flat, the defaults included."""
+        return {}
+
+    def _prior(self, seed: int) -> xr.Dataset | None:
+        """The posterior's variables as the priors have them, if all are proper."""
+        model: Any = self.model  # a `Model`, which this module may not import
+        with quiet():  # what is odd about the tables was said in fitting
+            prior = model.from_priors(replace(self.run, seed=seed), self.data, if_proper=True)
+        return None if prior is None else prior.posterior
+
+    def _with_free_variables(self) -> xr.Dataset:
+        added = {n: v for n, v in self._free_variables().items() if n not in self.posterior}
+        return self.posterior.assign(added)
+
+    def _with_likelihood(self, purpose: str) -> dict[str, Any]:
+        self.reopened(purpose)
+        groups = self._arviz_groups()
+        if "observed_data" not in groups:
+            raise DataError(
+                f"This {type(self.model).__name__} fit has no likelihood for {purpose}."
+            )
+        if not groups.get("log_likelihood"):
+            raise DataError(
+                f"{purpose} needs a value for each row and draw, and the limit is "
+                f"{_MOST_POINTWISE_VALUES:,} values. Fit with fewer draws."
+            )
+        return groups
+
     def can_hold_pointwise(self, rows: int) -> bool:
         """Whether `datatree` can afford a log likelihood for this many rows."""
         return rows * self.run.chains * self.run.draws <= _MOST_POINTWISE_VALUES
@@ -189,8 +299,9 @@ class Fit(Displayed):
     def heading(self) -> list[str]:
         run = self.run
         verdict = "; ".join(self.problems()) or "no sign of poor convergence"
-        settings = f"{run.sampler}, {run.chains} chains of {run.draws} draws, seed {run.seed}"
-        return [*self.model.heading(), f"Fitted by {settings}: {verdict}"]
+        settings = f"{run.chains} chains of {run.draws} draws, seed {run.seed}"
+        sampler = self.origin or run.sampler
+        return [*self.model.heading(), f"Fitted by {sampler}, {settings}: {verdict}"]
 
     def printed_table(self) -> pd.DataFrame:
         return self.summary()

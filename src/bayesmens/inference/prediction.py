@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self, get_args
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.display import Displayed
+from bayesmens.inference.outside import predictive_arrays
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import chosen_seed, stream
 from bayesmens.inference.summary import side_by_side, summarize, summary_statistics, summary_table
@@ -115,6 +116,50 @@ class Prediction(Displayed):
     heavy: Mapping[str, Array | bool] = field(default_factory=dict)  # for all rows, or for each
     bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
     caveat: str = ""  # what a total of several rows must say of itself
+
+    @classmethod
+    def from_draws(
+        cls,
+        draws: xr.Dataset | xr.DataArray,
+        *,
+        additive: Sequence[str] | None = None,
+        weights: ArrayLike | None = None,
+    ) -> "Prediction":
+        """A prediction from draws made elsewhere, such as by ``pm.sample_posterior_predictive``.
+
+        Parameters
+        ----------
+        draws
+            Variables with the dims ``chain``, ``draw`` and at most one more, which is the rows.
+        additive
+            Those that `total` adds up; by default all.
+        weights
+            The rows' default weights in a total, such as the stands' areas.
+
+        Examples
+        --------
+        >>> volumes = xr.DataArray([[[1.0, 2.0], [3.0, 4.0]]], dims=("chain", "draw", "tree"))
+        >>> Prediction.from_draws(volumes.rename("volume")).total().summary()["estimate"].item()
+        5.0
+        """
+        rows, shape, values = predictive_arrays(draws)
+        if additive is None:
+            additive = list(values)
+        elif isinstance(additive, str):
+            additive = [additive]
+        for name in additive:
+            check_choice("quantity in additive:", name, values)
+        prediction = Prediction(
+            rows=prediction_rows(rows),
+            options=PredictOptions("new", 0),
+            simulate=partial(_given_block, values),
+            shape=shape,
+            quantities=tuple(values),
+            additive=tuple(additive),
+        )
+        if weights is None:
+            return prediction
+        return replace(prediction, weights=prediction.total_weights(weights))
 
     @property
     def target(self) -> PredictionTarget:
@@ -269,6 +314,12 @@ def _reduce_chunk[R](
     return [
         (rows, reduce(rows, simulate(rows, stream(seed, "predict", rows.start)))) for rows in blocks
     ]
+
+
+def _given_block(
+    values: Mapping[str, Array], rows: slice, rng: np.random.Generator
+) -> Mapping[str, Array]:
+    return {name: draws[rows] for name, draws in values.items()}
 
 
 def _unchanged(rows: slice, block: Mapping[str, Array]) -> Mapping[str, Array]:

@@ -3,7 +3,7 @@
 import secrets
 import zlib
 from dataclasses import dataclass, replace
-from typing import Literal, Self, get_args
+from typing import Final, Literal, Self, get_args
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bayesmens.tables.options import probability, whole_number
 type Sampler = Literal["nuts", "gibbs", "exact"]
 
 SAMPLERS = get_args(Sampler.__value__)
+OUTSIDE: Final = "outside"  # in place of a sampler, for draws that were made elsewhere
 DEFAULT_TUNE = 500
 # Far above real use. They turn a slip of the keyboard into a message, and not a frozen machine.
 MOST_CHAINS = 1000
@@ -26,7 +27,7 @@ MOST_TUNE = 100_000_000
 class Run:
     """A sampler and its settings. ``draws`` and ``tune`` are per chain."""
 
-    sampler: Sampler
+    sampler: Sampler | Literal["outside"]
     draws: int
     chains: int
     seed: int
@@ -36,7 +37,8 @@ class Run:
     def __post_init__(self) -> None:
         if self.target_accept is not None:
             probability("target_accept", self.target_accept)
-        check_choice("sampler", self.sampler, SAMPLERS)
+        if self.sampler != OUTSIDE:
+            check_choice("sampler", self.sampler, SAMPLERS)
         for name, least in (("draws", 1), ("chains", 1), ("seed", 0), ("tune", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
         for name, value, most in (
@@ -58,6 +60,7 @@ class Run:
         target_accept: float | None = None,
     ) -> Self:
         """The run that a user's options ask for. With no seed, one is chosen."""
+        check_choice("sampler", sampler, SAMPLERS)
         return cls(sampler, draws, chains, chosen_seed(seed), tune, target_accept)
 
     @property

@@ -80,7 +80,7 @@ class Combination(Classical):
         from bayesmens.inference.graph_priors import location_variable
 
         estimates, covariance = self._inputs
-        with pm.Model(coords={"estimator": range(len(estimates))}) as model:
+        with pm.Model(coords={"estimator": range(len(estimates))}, model=None) as model:
             mean = location_variable("mean", prior) * np.ones(len(estimates))
             pm.MvNormal("estimates", mean, cov=covariance, observed=estimates, dims="estimator")
         return model

@@ -8,7 +8,9 @@ import pandas as pd
 
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
-from bayesmens.nested.description import NestedDescription
+from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
+from bayesmens.inference.priors import HalfStudentT, ScalePrior, scale_prior
+from bayesmens.nested.description import NestedDescription, component_rows
 from bayesmens.tables.table import Array, Table
 
 
@@ -125,3 +127,15 @@ def refuse_confounded(sizes: Array, levels: Sequence[str]) -> None:
                 f"Every {outer} has one {inner}, so their variances cannot be told apart. "
                 "Leave one of them out of levels, and check that levels run from outer to inner."
             )
+
+
+def filled_sd_priors(model: NestedDescription, nesting: Nesting) -> list[ScalePrior | None]:
+    """The prior on each SD, the residual's last, with the defaults filled in."""
+    if nesting.residual_ss == 0:
+        raise DataError(
+            f"{model.response} is the same on every row of each {model.levels[-1]}, so the "
+            "residual variance cannot be estimated. Are the rows copies of one another?"
+        )
+    spread = np.sqrt(nesting.sums_of_squares().sum() / (nesting.sizes[-1] - 1))
+    *given, residual = (scale_prior(model.priors, r) for r in component_rows(model.components))
+    return [*(prior or HalfStudentT(GROUP_PRIOR_DF, spread) for prior in given), residual]

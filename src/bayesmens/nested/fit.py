@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmens.errors import check_choice
+from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.free_variables import log_coefficient_priors, log_sd_prior, sd_variables
+from bayesmens.inference.linear.likelihood import normal_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Draws,
@@ -20,8 +22,8 @@ from bayesmens.inference.prediction import (
 from bayesmens.inference.quantities import flat_draws, has_heavy_tails, quantity
 from bayesmens.inference.run import stream
 from bayesmens.nested.classical import NestedAnova
-from bayesmens.nested.data import Nesting, unit_paths
-from bayesmens.nested.description import NestedDescription
+from bayesmens.nested.data import Nesting, filled_sd_priors, read_levels, unit_paths
+from bayesmens.nested.description import RESIDUAL, NestedDescription
 from bayesmens.nested.unit_means import draw_unit_means, find_units
 from bayesmens.tables.table import Array, TableLike
 
@@ -33,6 +35,7 @@ class NestedFit(Fit):
 
     model: NestedDescription
     classical: NestedAnova
+    given_means: tuple[Array, ...] = ()  # the units' means by level, from outside draws
 
     def means(self, level: str | None = None) -> Draws:
         """The mean of every sampled unit of one level (by default the outer), as ``mean[label]``.
@@ -43,12 +46,9 @@ class NestedFit(Fit):
         check_choice("level", level, self.model.levels)
         depth = self.model.levels.index(level) + 1
         parents = self._nesting.parents[:depth]
-        every = [np.arange(len(own)) for own in parents]
-        values = draw_unit_means(
-            self._nesting, parents, every, *self._parameters(), self.run.rng("means")
-        )
+        values = self._unit_means(depth, "means")[-1]
         names = unit_paths(parents, self._nesting.labels[:depth])
-        means = quantity(values.T.reshape(*self.run.shape, -1), {"unit": names})
+        means = quantity(values, {"unit": names})
         return Draws(xr.Dataset({"mean": means}), f"Mean {self.model.response} by {level}")
 
     def predict(
@@ -82,7 +82,9 @@ class NestedFit(Fit):
         units = find_units(self.model, self._nesting, new, target)
         mean, variances = self._parameters()
         rng = stream(options.seed, "units")
-        values = draw_unit_means(self._nesting, units.parents, units.fitted, mean, variances, rng)
+        *_, values = draw_unit_means(
+            self._nesting, units.parents, units.fitted, mean, variances, rng
+        )
         scatter = np.zeros(len(mean))
         if target == "new":
             scatter = np.sqrt(variances[len(units.parents) :].sum(axis=0))
@@ -106,12 +108,70 @@ class NestedFit(Fit):
     def _parameters(self) -> tuple[Array, Array]:
         return flat_draws(self.posterior["mean"]), flat_draws(self.posterior["variance"]).T
 
+    def _unit_means(self, depth: int, purpose: str) -> list[Array]:
+        """The sampled units' means down to this level, each with axes (chain, draw, unit)."""
+        if self.given_means:
+            return list(self.given_means[:depth])
+        parents = self._nesting.parents[:depth]
+        every = [np.arange(len(own)) for own in parents]
+        rng = self.run.rng(purpose)
+        means = draw_unit_means(self._nesting, parents, every, *self._parameters(), rng)
+        return [own.T.reshape(*self.run.shape, -1) for own in means]
+
+    def _all_means(self) -> list[Array]:
+        return self._unit_means(len(self.model.levels), "all means")
+
+    def _sds(self) -> dict[str, Array]:
+        sds = np.moveaxis(np.sqrt(self.posterior["variance"].to_numpy()), -1, 0)
+        return dict(zip(self.model.components, sds, strict=True))
+
+    def _rows(self) -> tuple[Array, Array]:
+        """The observations, and each one's innermost unit."""
+        (table,) = self.reopened("The likelihood")
+        return table.numbers(self.model.response), read_levels(table, self.model.levels)[-1].codes
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
             return {}
-        name = self.model.response
-        values = self.model.table(self.data["observations"]).numbers(name)
-        return {"observed_data": xr.Dataset({name: ("observation", values)})}
+        name, (values, units) = self.model.response, self._rows()
+        groups = {"observed_data": xr.Dataset({name: ("observation", values)})}
+        if self.can_hold_pointwise(len(values)):
+            residuals = values - self._all_means()[-1][..., units]
+            density = normal_log_density(residuals, self._sds()[RESIDUAL][..., None] ** 2)
+            groups["log_likelihood"] = xr.Dataset(
+                {name: quantity(density, {"observation": range(len(values))})}
+            )
+        return groups
+
+    def _replicates(self, rng: np.random.Generator) -> dict[str, xr.DataArray]:
+        _, units = self._rows()
+        drawn = rng.normal(self._all_means()[-1][..., units], self._sds()[RESIDUAL][..., None])
+        return {self.model.response: quantity(drawn, {"observation": range(len(units))})}
+
+    def _free_variables(self) -> dict[str, xr.DataArray]:
+        nesting, sds = self._nesting, self._sds()
+        variables: dict[str, xr.DataArray] = {}
+        priors = filled_sd_priors(self.model, nesting)
+        for (name, own), prior in zip(sds.items(), priors, strict=True):
+            variables |= sd_variables(f"sd[{name}]", prior, own)
+        if not self.can_hold_pointwise(nesting.sizes[:-1].sum()):
+            raise DataError("The units are too many to hold an effect for each in every draw.")
+        above = self.posterior["mean"].to_numpy()[..., None]
+        for k, (level, means) in enumerate(zip(self.model.levels, self._all_means(), strict=True)):
+            standard = (means - above[..., nesting.parents[k]]) / sds[level][..., None]
+            units = unit_paths(nesting.parents[: k + 1], nesting.labels[: k + 1])
+            variables[f"z[{level}]"] = quantity(standard, {f"{level}_unit": units})
+            above = means
+        return variables
+
+    def _log_prior(self) -> dict[str, xr.DataArray]:
+        priors = filled_sd_priors(self.model, self._nesting)
+        terms = {
+            f"sd[{name}]": log_sd_prior(prior, sds)
+            for (name, sds), prior in zip(self._sds().items(), priors, strict=True)
+        }
+        mean = {"mean": self.posterior["mean"].to_numpy()}
+        return log_coefficient_priors({"mean": self.model.prior_on("mean")}, mean) | terms
 
 
 def _simulate(

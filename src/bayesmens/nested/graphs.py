@@ -103,7 +103,7 @@ def generative_model(
     coords: dict[str, Any] = {"observation": range(len(response)), "component": [*levels, RESIDUAL]}
     for depth, level_name in enumerate(levels, start=1):
         coords[variable_name(f"{level_name}_unit")] = unit_paths(parents[:depth], labels[:depth])
-    with pm.Model(coords=coords) as model:
+    with pm.Model(coords=coords, model=None) as model:
         expected = location_variable("mean", mean_prior)
         sds = [
             scale_variable(f"sd[{component}]", prior)
@@ -113,6 +113,8 @@ def generative_model(
         for (level_name, level), sd in zip(levels.items(), sds, strict=False):
             plain = variable_name(level_name)
             standard = pm.Normal(f"z[{plain}]", dims=f"{plain}_unit")
-            expected = expected + sd * standard[level.codes]
+            unit = pm.Data(f"unit[{plain}]", level.codes, dims="observation")
+            expected = expected + sd * standard[unit]
+        expected = pm.Deterministic("expected", expected, dims="observation")
         pm.Normal(variable_name(name), expected, sds[-1], observed=response, dims="observation")
     return model

@@ -8,15 +8,16 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation, cross_validate, predict_held_out
 from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.priors import (
     location_prior,
 )
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.nested.classical import NestedAnova, analyse, warn_if_negative
-from bayesmens.nested.data import read_levels, read_nesting
+from bayesmens.nested.data import filled_sd_priors, read_levels, read_nesting
 from bayesmens.nested.description import NestedDescription
 from bayesmens.nested.fit import NestedFit
-from bayesmens.nested.sampling import filled_sd_priors, fit_nested
+from bayesmens.nested.sampling import fit_nested, nested_from_draws
 from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
@@ -163,3 +164,6 @@ class NestedSurvey(NestedDescription, Model[NestedFit, NestedAnova]):
 
     def _fit(self, run: Run, observations: Table) -> NestedFit:
         return fit_nested(self, run, read_nesting(self, observations))
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, observations: Table) -> NestedFit:
+        return nested_from_draws(self, run, read_nesting(self, observations), draws)

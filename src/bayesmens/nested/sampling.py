@@ -5,15 +5,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from bayesmens.errors import DataError
-from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
 from bayesmens.inference.nuts import sample_nuts
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.priors import (
-    HalfStudentT,
-    ScalePrior,
     location_prior,
     location_table,
-    scale_prior,
     scale_table,
 )
 from bayesmens.inference.quantities import quantity
@@ -21,8 +17,8 @@ from bayesmens.inference.run import Run
 from bayesmens.inference.samplers import chosen_sampler
 from bayesmens.inference.tails import is_heavy, tail_df
 from bayesmens.nested.classical import NestedAnova, analyse
-from bayesmens.nested.data import Nesting
-from bayesmens.nested.description import NestedDescription, component_rows
+from bayesmens.nested.data import Nesting, filled_sd_priors, unit_paths
+from bayesmens.nested.description import NestedDescription
 from bayesmens.nested.fit import NestedFit
 from bayesmens.tables.table import Array
 
@@ -41,34 +37,45 @@ def fit_nested(model: NestedDescription, run: Run, nesting: Nesting) -> NestedFi
     mean, sds, statistics = sample(
         nesting, location_table([mean_prior])[0], scale_table(sd_priors), run
     )
-    # Each level has a degree of freedom for each of its units, less one for a flat mean.
-    pairs = zip(nesting.sizes, sd_priors, strict=True)
-    dfs = np.array([tail_df(units - 1, prior, [mean_prior]) for units, prior in pairs])
-    posterior = {
-        "mean": quantity(mean, heavy=mean_prior is None and is_heavy(dfs[0])),
-        "variance": quantity(
-            sds**2, {"component": model.components}, heavy=is_heavy(dfs, "squared")
-        ),
-    }
+    posterior = _labelled(model, nesting, mean, sds)
     return NestedFit(
-        model=model,
-        run=run,
-        posterior=xr.Dataset(posterior),
-        classical=anova,
-        sample_stats=statistics,
+        model=model, run=run, posterior=posterior, classical=anova, sample_stats=statistics
     )
 
 
-def filled_sd_priors(model: NestedDescription, nesting: Nesting) -> list[ScalePrior | None]:
-    """The prior on each SD, the residual's last, with the defaults filled in."""
-    if nesting.residual_ss == 0:
-        raise DataError(
-            f"{model.response} is the same on every row of each {model.levels[-1]}, so the "
-            "residual variance cannot be estimated. Are the rows copies of one another?"
-        )
-    spread = np.sqrt(nesting.sums_of_squares().sum() / (nesting.sizes[-1] - 1))
-    *given, residual = (scale_prior(model.priors, r) for r in component_rows(model.components))
-    return [*(prior or HalfStudentT(GROUP_PRIOR_DF, spread) for prior in given), residual]
+def nested_from_draws(
+    model: NestedDescription, run: Run, nesting: Nesting, draws: OutsideDraws
+) -> NestedFit:
+    """From ``mean`` and each ``sd[<level>]``; and each ``z[<level>]``, if the draws have them."""
+    mean = draws.take("mean")
+    sds = np.dstack([draws.take(f"sd[{name}]", positive=True) for name in model.components])
+    means = [mean[..., None]]
+    if all(draws.has(f"z[{level}]") for level in model.levels):
+        for k, level in enumerate(model.levels):
+            units = unit_paths(nesting.parents[: k + 1], nesting.labels[: k + 1])
+            effects = sds[..., k, None] * draws.take(f"z[{level}]", units)
+            means.append(means[-1][..., nesting.parents[k]] + effects)
+    return NestedFit(
+        model=model,
+        run=run,
+        posterior=_labelled(model, nesting, mean, sds),
+        classical=analyse(model, nesting),
+        given_means=tuple(means[1:]),
+    )
+
+
+def _labelled(model: NestedDescription, nesting: Nesting, mean: Array, sds: Array) -> xr.Dataset:
+    mean_prior = location_prior(model.priors, "mean")
+    # Each level has a degree of freedom for each of its units, less one for a flat mean.
+    pairs = zip(nesting.sizes, filled_sd_priors(model, nesting), strict=True)
+    dfs = np.array([tail_df(units - 1, prior, [mean_prior]) for units, prior in pairs])
+    variance = quantity(sds**2, {"component": model.components}, heavy=is_heavy(dfs, "squared"))
+    return xr.Dataset(
+        {
+            "mean": quantity(mean, heavy=mean_prior is None and is_heavy(dfs[0])),
+            "variance": variance,
+        }
+    )
 
 
 def _by_nuts(

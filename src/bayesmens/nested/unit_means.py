@@ -58,12 +58,12 @@ def draw_unit_means(
     mean: Array,
     variances: Array,
     rng: np.random.Generator,
-) -> Array:
-    """Joint draws, with axes (unit, sample), for the last of the given levels.
+) -> list[Array]:
+    """Joint draws, with axes (unit, sample), for each of the given levels.
 
     ``variances`` has axes (component, sample).
     """
-    values = np.empty((len(parents[-1]), len(mean)))
+    values = [np.empty((len(own), len(mean))) for own in parents]
     step = max(1, _CELLS_PER_BATCH // len(nesting.counts))
     for at in (slice(first, first + step) for first in range(0, len(mean), step)):
         evidence, current = _evidence(nesting, variances[:, at]), mean[None, at]
@@ -71,7 +71,7 @@ def draw_unit_means(
             estimate, kept = _shrinkage(evidence[k + 1], own, variances[k, at])
             centre = estimate + kept * (current[own_parents] - estimate)
             current = centre + np.sqrt(kept * variances[k, at]) * rng.standard_normal(kept.shape)
-        values[:, at] = current
+            values[k][:, at] = current
     return values
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesmens.errors import DataError
+from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.display import format_number
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.quantities import flat_draws
@@ -29,6 +30,19 @@ class Replicated:
     label: str
     observed: Array
     draws: Array
+
+    @classmethod
+    def of(cls, observed: xr.Dataset, simulated: xr.Dataset, quantity: str | None) -> Self:
+        """One variable's rows that are not blank, or an even spread of them if they are many."""
+        names = list(map(str, simulated))
+        name = quantity or names[0]
+        check_choice("quantity", name, names)
+        values = observed[name].to_numpy().ravel()
+        rows = np.flatnonzero(np.isfinite(values))
+        kept = rows[spread_evenly(len(rows))]
+        return cls(
+            name, values[kept], flat_draws(simulated[name]).reshape(-1, len(values))[:, kept]
+        )
 
 
 def described(row: Mapping[str, Any]) -> str:
@@ -61,8 +75,8 @@ class Report[F: Fit]:
 
     @property
     def has_checks(self) -> bool:
-        """Whether the fit predicts single rows of its data, and so has `replicated`."""
-        return type(self).replicated is not Report.replicated
+        """Whether the fit can simulate single rows of its data, and so has `replicated`."""
+        return type(self).replicated is not Report.replicated or self.fit.can_replicate
 
     @property
     def sampling_note(self) -> str:
@@ -105,8 +119,10 @@ class Report[F: Fit]:
         )
 
     def replicated(self, quantity: str | None) -> Replicated:
-        """The data beside their predictive draws."""
-        raise NotImplementedError
+        """The data beside their predictive draws; by default, the first observed variable."""
+        return Replicated.of(
+            self.fit.observed_data, self.fit.replicates(self.fit.run.seed), quantity
+        )
 
     def stated(self, row: str | pd.Series, unit: str | None = None) -> str:
         """Such as "12.3 m³ (95% interval 10.1 to 14.6)"."""

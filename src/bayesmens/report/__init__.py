@@ -7,7 +7,11 @@ Each ``plot_`` function returns a matplotlib figure, which shows itself in a not
 from bayesmens.cruise.figures import plot_error_budget
 from bayesmens.equations.figures import plot_equation
 from bayesmens.presentation.sections import Section
-from bayesmens.report.check_plots import plot_predictive_check, plot_residuals
+from bayesmens.report.check_plots import (
+    plot_predictive_check,
+    plot_prior_predictive,
+    plot_residuals,
+)
 from bayesmens.report.export import write_csv
 from bayesmens.report.page import write_report
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
@@ -21,6 +25,7 @@ __all__ = [
     "plot_error_budget",
     "plot_histograms",
     "plot_predictive_check",
+    "plot_prior_predictive",
     "plot_priors",
     "plot_projection",
     "plot_residuals",

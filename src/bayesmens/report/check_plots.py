@@ -3,16 +3,20 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.prediction import Prediction
+from bayesmens.inference.prior_predictive import PriorPredictive
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, require
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import Replicated
 from bayesmens.tables.options import probability
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _CURVES = 50
@@ -64,17 +68,7 @@ def draw_predictive_check(data: Replicated, prob: float) -> "Figure":
     """`plot_predictive_check` from draws that are at hand."""
     count, tail = len(data.observed), (1 - probability("prob", prob)) / 2
     figure, (overall, by_row) = canvas.panels(2, height=3.1)
-    shares = np.arange(1, count + 1) / count
-    simulated = np.sort(data.draws[canvas.spread_evenly(len(data.draws), _CURVES)], axis=1)
-    lines = overall.step(simulated.T, shares, where="post", color=BAYESIAN, alpha=0.2, lw=0.8)
-    for line in lines:
-        line.set_rasterized(True)
-    overall.plot([], color=BAYESIAN, label="Simulated from the fit")
-    overall.step(np.sort(data.observed), shares, where="post", color=DATA, label="Observed")
-    overall.set(xlabel=data.label, ylabel="Share at or below")
-    shown = np.concatenate([np.quantile(simulated, [0.001, 0.999]), data.observed])
-    overall.set_xlim(shown.min() - 0.03 * np.ptp(shown), shown.max() + 0.03 * np.ptp(shown))
-    overall.legend(loc="lower right")
+    _distributions(overall, data, "Simulated from the fit")
     low, middle, high = np.quantile(data.draws, [tail, 0.5, 1 - tail], axis=0)
     inside = (low <= data.observed) & (data.observed <= high)
     by_row.vlines(middle, low, high, color=BAYESIAN, alpha=0.3, rasterized=count > 200)
@@ -86,6 +80,47 @@ def draw_predictive_check(data: Replicated, prob: float) -> "Figure":
         ylabel=f"Observed {data.label}",
     )
     return figure
+
+
+@plot
+def plot_prior_predictive(
+    prior: PriorPredictive | Prediction, quantity: str | None = None
+) -> "Figure":
+    """Data sets simulated from the priors, and the real one if it is known.
+
+    ``prior`` is what a model's ``prior_predictive`` gave. Priors that are sound allow the real
+    data, and little that is absurd.
+    """
+    if isinstance(prior, Prediction):
+        simulated = prior.draws[list(prior.quantities)]
+        observed = xr.zeros_like(simulated.isel(chain=0, draw=0))
+    else:
+        simulated = require(prior, PriorPredictive, "the result of prior_predictive").draws
+        observed = prior.observed
+    data = Replicated.of(observed, simulated, quantity)
+    figure, (axes,) = canvas.panels(1, height=3.4)
+    _distributions(
+        axes, data, "Simulated from the priors", with_observed=not isinstance(prior, Prediction)
+    )
+    return figure
+
+
+def _distributions(
+    axes: "Axes", data: Replicated, label: str, *, with_observed: bool = True
+) -> None:
+    """The cumulative distribution of some simulated data sets, under that of the real one."""
+    shares = np.arange(1, len(data.observed) + 1) / len(data.observed)
+    simulated = np.sort(data.draws[canvas.spread_evenly(len(data.draws), _CURVES)], axis=1)
+    for line in axes.step(simulated.T, shares, where="post", color=BAYESIAN, alpha=0.2, lw=0.8):
+        line.set_rasterized(True)
+    axes.plot([], color=BAYESIAN, label=label)
+    shown = np.quantile(simulated, [0.001, 0.999])
+    if with_observed:
+        axes.step(np.sort(data.observed), shares, where="post", color=DATA, label="Observed")
+        shown = np.concatenate([shown, data.observed])
+    axes.set(xlabel=data.label, ylabel="Share at or below")
+    axes.set_xlim(shown.min() - 0.03 * np.ptp(shown), shown.max() + 0.03 * np.ptp(shown))
+    axes.legend(loc="lower right")
 
 
 def _replicated(fit: Fit, quantity: str | None) -> Replicated:
