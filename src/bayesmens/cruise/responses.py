@@ -5,17 +5,12 @@ import pandas as pd
 
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.layout import Factor
-from bayesmens.equations.context import labels_in, read_context
+from bayesmens.equations.context import read_context, warn_of_unseen_groups
 from bayesmens.equations.fitted import FittedEquation
 from bayesmens.equations.forms import must_be_positive
-from bayesmens.errors import DataError, listing, suggestion, warn
-from bayesmens.inference.grouping import warn_of_near_misses
-from bayesmens.tables.cells import plain_name
+from bayesmens.errors import DataError, warn
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_lists import TreeList
-
-# A cruise is seldom where the trees were felled, so a place that the equation lacks is no slip.
-_PLACES = ("plot", "stand", "site", "block", "compartment", "district", "region", "locality")
 
 
 def read_own_values(
@@ -65,25 +60,5 @@ def read_groups(
         return None, dict(context.covariates)
     codes, keys = pd.factorize(context.groups)
     groups = Factor(codes, tuple(keys))
-    _warn_of_unseen(equation, groups, listed.table)
+    warn_of_unseen_groups(equation, context, listed.table)
     return groups, dict(context.covariates)
-
-
-def _warn_of_unseen(equation: FittedEquation, groups: Factor, trees: Table) -> None:
-    factors = equation.group_factors
-    by_key = [labels_in(key, len(factors)) for key in groups.labels]
-    for k, (factor, fitted) in enumerate(
-        zip(factors, [tuple(equation.curves().by_group)], strict=False)
-    ):
-        labels = np.array([parts[k] for parts in by_key], dtype=object)
-        if plain_name(factor.name) in _PLACES:
-            warn_of_near_misses(labels, np.array(fitted))
-        elif (is_unseen := ~np.isin(labels, fitted)).any():
-            unseen = list(dict.fromkeys(labels[is_unseen]))
-            named = listing([repr(label) if label else "a blank" for label in unseen])
-            warn(
-                f"The equation was not fitted to the {factor.name} of "
-                f"{trees.where(is_unseen[groups.codes])} of the trees table: {named}."
-                f"{suggestion(unseen[0], fitted)} It has {listing(fitted)}. Those trees get the "
-                f"average curve, with the error of an unknown {factor.name}."
-            )

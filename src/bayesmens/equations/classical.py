@@ -1,176 +1,33 @@
 """A tree equation by least squares, with the report that foresters expect."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bayesmens.equations import forms
-from bayesmens.equations.conversion import response_factor, size_factors
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.data import (
     FelledTrees,
     as_regression,
-    coefficient_rows,
-    read_predictors,
     reference_size,
-    with_covariates,
 )
 from bayesmens.equations.description import EquationDescription
-from bayesmens.equations.lookup import LookupTable, lookup_table, with_slenderness
-from bayesmens.equations.prediction import warn_if_not_positive
+from bayesmens.equations.lookup import with_slenderness
+from bayesmens.equations.point import PointEquation
 from bayesmens.equations.variance_power import power_by_likelihood
 from bayesmens.errors import DataError, check_choice
-from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.classical import Estimate, estimate_table
 from bayesmens.inference.codec import stored
-from bayesmens.inference.covariates import Covariate, covariate_values
 from bayesmens.inference.display import format_number
 from bayesmens.inference.linear import LeastSquares, Regression
-from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
-from bayesmens.inference.priors import Normal
-from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.inference.priors import Normal, is_bounded
+from bayesmens.tables.ranges import ranges_of
+from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike
 
 ESTIMATORS = ("wls", "gs", "ze")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PointEquation(Classical):
-    """An equation's point estimates, and the classical predictions that follow from them."""
-
-    model: EquationDescription
-    variance_power: float
-    reference_size: float
-    ranges: Ranges
-    covariates: tuple[Covariate, ...] = ()
-
-    @property
-    def form(self) -> forms.Form:
-        """The model's form, with a further term for each of the covariates'."""
-        return with_covariates(self.model.equation_form, self.covariates)
-
-    @property
-    def coefficient_rows(self) -> tuple[str, ...]:
-        """The name of each of the `form`'s coefficients."""
-        return coefficient_rows(self.model.equation_form, self.covariates)
-
-    @property
-    def coefficients(self) -> Array:
-        """The estimates of the `form`'s coefficients."""
-        return self.estimates.loc[list(self.coefficient_rows), "estimate"].to_numpy()
-
-    @property
-    def residual(self) -> tuple[float, float]:
-        """The residual variance, and its degrees of freedom."""
-        raise NotImplementedError
-
-    def location_variance(self, design: Array) -> Array:
-        """The variance of the estimated line, at each row of a design matrix."""
-        raise NotImplementedError
-
-    def predict(self, new: TableLike, *, target: PredictionTarget = "new") -> Classical:
-        """Predictions with a prediction interval ("new") or a confidence one ("mean", "median").
-
-        For log and square-root forms "new" and "median" are plain back-transforms, and "mean"
-        is corrected for their bias. The GS and ZE estimators give no intervals.
-        """
-        table = self.model.table(new)
-        trees = self.read_trees(table)
-        warn_if_outside(self.ranges, trees, table)
-        warn_if_not_positive(self.model, self._location(trees), table)
-        return self.predict_checked(table, trees, target)
-
-    def table(
-        self,
-        dbh: ArrayLike,
-        height: ArrayLike | None = None,
-        *,
-        target: PredictionTarget = "mean",
-        prob: float = 0.95,
-        at: Mapping[str, object] | None = None,
-    ) -> LookupTable:
-        """A volume or biomass table by dbh and height. ``at`` fixes any further predictor."""
-
-        def summary(table: Table, trees: forms.Trees) -> pd.DataFrame:
-            return self.predict_checked(table, trees, target).summary(prob)
-
-        def location(table: Table, trees: forms.Trees) -> Array:
-            return self._location(trees)
-
-        return lookup_table(self, summary, location, dbh, height, at, target, prob)
-
-    def read_trees(self, table: Table) -> dict[str, Array]:
-        """The predictors and covariates of trees to predict."""
-        predictors = read_predictors(self.model.equation_form, table)
-        return predictors | covariate_values(self.covariates, table)
-
-    def point_curve(self, units: UnitsLike, *, with_scatter: bool = False) -> Curves:
-        """The point estimates as one curve in ``units``. With no scatter its mean is its median."""
-        variance, _ = self.residual
-        return Curves(
-            form=self.form,
-            coefficients=self.coefficients[:, None],
-            sigma=np.array([math.sqrt(variance) if with_scatter else 0.0]),
-            power=self.variance_power,
-            reference_size=self.reference_size,
-            input_factors=size_factors(units, self.model.units),
-            output_factor=response_factor(self.model, units),
-        )
-
-    def draw_independently(
-        self, trees: forms.Trees, units: UnitsLike, rng: np.random.Generator
-    ) -> Array:
-        """A new response for each tree, in ``units``, with no error shared between trees."""
-        form, factors = self.form, size_factors(units, self.model.units)
-        own = {name: trees[name] * factors.get(name, 1) for name in form.predictors}
-        variance = self._scatter(own) + self.location_variance(forms.design_matrix(form, own))
-        drawn = rng.normal(self._location(own), np.sqrt(variance))
-        return response_factor(self.model, units) * forms.back_transformed(form, drawn)
-
-    def _location(self, trees: forms.Trees) -> Array:
-        design = forms.design_matrix(self.form, trees)
-        return design @ self.coefficients + forms.offset_values(self.form, trees)
-
-    def _scatter(self, trees: forms.Trees) -> Array:
-        variance, _ = self.residual
-        size = forms.tree_size(self.form, trees) / self.reference_size
-        return variance * size**self.variance_power
-
-    @property
-    def _has_intervals(self) -> bool:
-        return True
-
-    def predict_checked(self, table: Table, trees: forms.Trees, target: str) -> Classical:
-        """`predict`, for trees that have been read and warned of."""
-        check_choice("target", target, TARGETS)
-        form, location, scatter = self.form, self._location(trees), self._scatter(trees)
-        _, df = self.residual
-        variance = self.location_variance(forms.design_matrix(form, trees))
-        if target == "new":
-            variance += scatter
-        is_mean = target == "mean"
-        estimate = forms.response_mean(form, location, scatter * is_mean)
-        # The delta method. A mean also depends on s², whose variance is 2σ⁴/df.
-        slopes: dict[str, tuple[Any, Any]] = {
-            "identity": (1.0, 0.0),
-            "log": (estimate, estimate / 2),
-            "sqrt": (2 * location, 1.0),
-        }
-        by_location, by_scatter = slopes[form.transform]
-        sd = np.sqrt(by_location**2 * variance + is_mean * 2 * (by_scatter * scatter) ** 2 / df)
-        columns = {
-            "estimate": estimate,
-            "sd": sd if self._has_intervals else np.nan,
-            "df": float(df),
-            "interval": "t" if form.transform == "identity" else form.transform,
-        }
-        index = row_index(prediction_rows(table.index), [self.model.response])
-        return Classical(estimates=pd.DataFrame(columns, index=index))
 
 
 @stored("equation_classical")
@@ -240,6 +97,45 @@ class EquationClassical(PointEquation):
         ]
 
 
+@stored("equation_without_classical")
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NoEstimates(PointEquation):
+    """What least squares says of trees that only their priors make a fit of: NaN."""
+
+    count: int
+
+    @property
+    def residual(self) -> tuple[float, float]:
+        return math.nan, self.count - len(self.coefficient_rows)
+
+    def location_variance(self, design: Array) -> Array:
+        return np.full(design.shape[:-1], np.nan)
+
+    def heading(self) -> list[str]:
+        return [*self.model.outline()[:2], f"Least squares cannot fit these {self.count} trees"]
+
+
+def point_estimates(
+    model: EquationDescription, trees: FelledTrees, regression: Regression
+) -> PointEquation:
+    """What goes beside a posterior: least squares, unless only the priors make a fit possible."""
+    try:
+        return fit_classical(model, trees, "wls", regression)
+    except DataError:
+        if not model.priors:
+            raise
+    rows = (*regression.terms, "sigma")
+    return NoEstimates(
+        estimates=estimate_table(dict.fromkeys(rows, Estimate(math.nan))),
+        model=model,
+        variance_power=model.fixed_power or 0.0,
+        reference_size=reference_size(model, trees.predictors),
+        ranges=ranges_of(with_slenderness(trees.predictors)),
+        covariates=trees.covariates,
+        count=len(trees.response),
+    )
+
+
 def fit_classical(
     model: EquationDescription,
     trees: FelledTrees,
@@ -272,7 +168,15 @@ def fit_classical(
         variance_power=power,
         reference_size=reference_size(model, trees.predictors),
         ranges=ranges_of(with_slenderness(trees.predictors)),
+        covariates=trees.covariates,
     )
+
+
+def has_normal_priors(regression: Regression) -> bool:
+    """Whether some coefficients have priors, all of which are independent normal ones."""
+    given = [prior for prior in regression.priors if prior is not None]
+    are_plain = all(isinstance(prior, Normal) and not is_bounded(prior) for prior in given)
+    return bool(given) and are_plain and not regression.joint_priors
 
 
 def shrunk_estimates(regression: Regression, estimator: str) -> dict[str, Estimate]:
@@ -281,10 +185,11 @@ def shrunk_estimates(regression: Regression, estimator: str) -> dict[str, Estima
     ZE gives the estimate its squared standard error as variance; GS, the variance of its t.
     """
     fit = regression.least_squares
-    if not any(regression.priors) or not all(
-        isinstance(p, Normal | None) for p in regression.priors
-    ):
-        raise DataError(f"The {estimator.upper()} estimator needs a Normal prior on a coefficient.")
+    if not has_normal_priors(regression):
+        raise DataError(
+            f"The {estimator.upper()} estimator needs a Normal prior on a coefficient, and takes "
+            "no other kind, nor bounds."
+        )
     if estimator == "gs" and fit.df <= 2:
         raise DataError(f"Too few trees: the GS estimator needs at least {len(fit.terms) + 3}.")
     variances = fit.standard_errors**2 * (fit.df / (fit.df - 2) if estimator == "gs" else 1)

@@ -6,11 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
+from bayesmens.errors import listing, suggestion, warn
 from bayesmens.inference.covariates import Covariate
-from bayesmens.inference.grouping import GroupFactor
+from bayesmens.inference.grouping import GroupFactor, warn_of_near_misses
+from bayesmens.tables.cells import plain_name
 from bayesmens.tables.table import Array, Table
 
 _BETWEEN_FACTORS = "\N{INFORMATION SEPARATOR ONE}"
+# Trees are seldom cruised where others were felled, so a place that an equation lacks is no slip.
+_PLACES = ("plot", "stand", "site", "block", "compartment", "district", "region", "locality")
 
 
 class HasContext(Protocol):
@@ -18,6 +22,9 @@ class HasContext(Protocol):
 
     @property
     def group_factors(self) -> Sequence[GroupFactor]: ...
+
+    @property
+    def fitted_labels(self) -> Sequence[Sequence[str]]: ...
 
     @property
     def covariates(self) -> Sequence[Covariate]: ...
@@ -32,28 +39,60 @@ class TreeContext:
 
 
 def read_context(
-    equation: HasContext, trees: Table, plots: Table | None = None, plot: Array | None = None
+    equation: HasContext,
+    trees: Table,
+    plots: Table | None = None,
+    plot: Array | None = None,
+    *,
+    required: bool = True,
 ) -> TreeContext:
-    """A column that the trees lack is read from ``plots``, in which ``plot`` is each tree's row."""
+    """A column that the trees lack is read from ``plots``, in which ``plot`` is each tree's row.
+
+    Unless groups are ``required``, a missing or blank label is "": a group that no fit has seen.
+    """
 
     def holder(column: str) -> tuple[Table, Array | slice]:
         if plots is not None and plot is not None and plots.has(column) and not trees.has(column):
             return plots, plot
         return trees, slice(None)
 
-    def labels_of(factor: GroupFactor) -> Array:
-        holders = {column: holder(column) for column in factor.columns}
-        columns = {name: table.labels(name)[rows] for name, (table, rows) in holders.items()}
-        if len(columns) == 1:
-            return columns[factor.name]
-        return factor.labels(Table(columns, trees.name, allow_empty=True))
+    def labels_of(column: str) -> Array:
+        table, rows = holder(column)
+        if not required and not table.has(column):
+            return np.full(len(trees), "", dtype=object)
+        return table.labels(column, allow_blank=not required)[rows]
 
     covariates: dict[str, Array] = {}
     for covariate in equation.covariates:
         table, rows = holder(covariate.column)
         covariates |= {term: values[rows] for term, values in covariate.values(table).items()}
-    labels = [labels_of(factor) for factor in equation.group_factors]
+    labels = [
+        factor.joined(list(map(labels_of, factor.columns))) for factor in equation.group_factors
+    ]
     return TreeContext(group_keys(labels) if labels else None, covariates)
+
+
+def warn_of_unseen_groups(
+    equation: HasContext, context: TreeContext, table: Table, *, only_misspelt: bool = False
+) -> None:
+    """Warn of labels that look misspelt, and of unseen ones that are not places."""
+    if context.groups is None:
+        return
+    factors = equation.group_factors
+    by_tree = np.array([labels_in(key, len(factors)) for key in context.groups], dtype=object)
+    by_factor = by_tree.reshape(-1, len(factors)).T
+    for factor, labels, fitted in zip(factors, by_factor, equation.fitted_labels, strict=True):
+        if only_misspelt or plain_name(factor.name) in _PLACES:
+            warn_of_near_misses(labels, np.array(fitted))
+        elif (is_unseen := ~np.isin(labels, fitted)).any():
+            unseen = list(dict.fromkeys(labels[is_unseen]))
+            named = listing([repr(label) if label else "a blank" for label in unseen])
+            warn(
+                f"The equation was not fitted to the {factor.name} of {table.where(is_unseen)} of "
+                f"the {table.name} table: {named}.{suggestion(unseen[0], fitted)} It has "
+                f"{listing(fitted)}. Those trees get the average curve, with the error of an "
+                f"unknown {factor.name}."
+            )
 
 
 def group_keys(labels: Sequence[Array]) -> Array:

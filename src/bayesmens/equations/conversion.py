@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmens.equations.description import EquationDescription
-from bayesmens.equations.forms import Term
+from bayesmens.equations.forms import Form, Term
 from bayesmens.errors import DataError
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, conversion
@@ -29,15 +29,26 @@ def response_factor(model: EquationDescription, units: UnitsLike) -> float:
     return factors.pop()
 
 
-def coefficients_in(model: EquationDescription, coefficients: Array, units: UnitsLike) -> Array:
+def sigma_factor(model: EquationDescription, units: UnitsLike) -> float:
+    """The factor that takes sigma to other units, under a fixed variance power."""
+    factors = size_factors(units, model.units)
+    size = factors.get("dbh", 1) ** 2
+    if "height" in model.equation_form.predictors:
+        size *= factors.get("height", 1)
+    return _transformed_factor(model, units) * size ** ((model.fixed_power or 0) / 2)
+
+
+def coefficients_in(
+    model: EquationDescription, form: Form, coefficients: Array, units: UnitsLike
+) -> Array:
     """Draws with axes (coefficient, sample), as they would be had the trees been in ``units``."""
-    form, factors = model.equation_form, size_factors(units, model.units)
+    factors = size_factors(units, model.units)
 
     def factor(term: Term) -> float:
         return math.prod(factors.get(name, 1) ** power for name, power in term.powers.items())
 
     response = response_factor(model, units)
-    scale = {"identity": response, "sqrt": math.sqrt(response), "log": 1.0}[form.transform]
+    scale = _transformed_factor(model, units)
     constant = np.full(coefficients.shape[1], math.log(response) * (form.transform == "log"))
     result = coefficients * scale
     for slope, term in zip(result[int(form.intercept) :], form.terms, strict=True):
@@ -53,3 +64,9 @@ def coefficients_in(model: EquationDescription, coefficients: Array, units: Unit
         raise DataError("This form is a different model in other units: it cannot be converted.")
     result[0] += constant
     return result
+
+
+def _transformed_factor(model: EquationDescription, units: UnitsLike) -> float:
+    response = response_factor(model, units)
+    factors = {"identity": response, "sqrt": math.sqrt(response), "log": 1.0}
+    return factors[model.equation_form.transform]

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.equations import forms
+from bayesmens.equations.context import TreeContext, labels_in
 from bayesmens.equations.forms import Form, Trees
-from bayesmens.inference.grouping import unseen_effects
+from bayesmens.inference.error_law import ErrorLaw
+from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.tables.table import Array
 
 
@@ -26,10 +28,11 @@ class Curves:
         With axes (coefficient, sample), or (coefficient, tree, sample) after `for_groups`.
     power, reference_size
         The residual variance is sigma² · (size / reference_size)^power.
-    by_group
-        The fitted groups' coefficients.
-    directions, group_sds
-        With axes (coefficient, effect) and (effect, sample): the population of groups.
+    effects, directions
+        Each grouping factor's effects, and how they move the coefficients, with axes
+        (coefficient, effect).
+    covariates
+        The terms that `at` has bound, with axes (tree, 1).
     input_factors, output_factor
         From the caller's units to the equation's, and back.
     """
@@ -39,20 +42,22 @@ class Curves:
     sigma: Array
     power: Array | float
     reference_size: float = 1.0
-    by_group: Mapping[str, Array] = field(default_factory=dict)
+    errors: ErrorLaw = forms.NORMAL_ERRORS
+    effects: tuple[FittedEffects, ...] = ()
     directions: Array | None = None
-    group_sds: Array | None = None
+    covariates: Trees = field(default_factory=dict)
     input_factors: Mapping[str, float] = field(default_factory=dict)
     output_factor: float = 1.0
 
     def normal(self, trees: Trees) -> tuple[Array, Array]:
         """The mean and variance on the regression's scale, in the equation's own units.
 
-        A variance that is the same for all trees is not repeated for each.
+        A variance that is the same for all trees is not repeated for each. For Student-t errors it
+        is their squared scale.
         """
         own = {
             name: values * self.input_factors[name] if name in self.input_factors else values
-            for name, values in trees.items()
+            for name, values in {**self.covariates, **trees}.items()
         }
         location = forms.offset_values(self.form, own)
         for coefficient, term in zip(
@@ -73,11 +78,11 @@ class Curves:
 
     def mean(self, trees: Trees) -> Array:
         """The mean of trees of this size."""
-        return self.output_factor * forms.response_mean(self.form, *self.normal(trees))
+        return self.output_factor * forms.response_mean(self.form, *self.normal(trees), self.errors)
 
     def moments(self, trees: Trees) -> tuple[Array, Array]:
         """The mean and variance of trees of this size."""
-        mean, variance = forms.response_moments(self.form, *self.normal(trees))
+        mean, variance = forms.response_moments(self.form, *self.normal(trees), self.errors)
         if self.output_factor != 1:
             mean, variance = self.output_factor * mean, self.output_factor**2 * variance
         return mean, np.broadcast_to(variance, mean.shape)
@@ -85,50 +90,65 @@ class Curves:
     def new(self, trees: Trees, rng: np.random.Generator) -> Array:
         """One new tree of this size, for each draw."""
         location, variance = self.normal(trees)
-        noisy = location + np.sqrt(variance) * rng.standard_normal(location.shape)
+        errors = self.errors.from_normal(rng.standard_normal(location.shape))
+        noisy = location + np.sqrt(variance) * errors
         return self.output_factor * forms.back_transformed(self.form, noisy)
 
-    def group_coefficients(self, label: str, seed: int) -> Array:
-        """A group's coefficients. An unseen group is one draw from the population for each sample.
+    def group_coefficients(self, key: str, seed: int) -> Array:
+        """The coefficients of trees whose groups have this key; "" is unseen in every factor.
 
-        That draw follows from the seed and the label alone, so all the group's trees share it.
+        An unseen group is one draw from its population for each sample. That draw follows from the
+        seed and the label alone, so all the group's trees share it.
         """
-        if label in self.by_group:
-            return self.by_group[label]
-        if self.directions is None or self.group_sds is None:
-            return self.coefficients
-        return self.coefficients + self.directions @ unseen_effects(label, self.group_sds, seed)
+        return self.for_groups([key], seed).coefficients[:, 0]
 
-    def for_groups(self, labels: Sequence[str] | Array, seed: int) -> Self:
-        """The curves of trees in these groups, one label for each tree."""
-        codes, distinct = pd.factorize(np.asarray(labels, dtype=object))
-        each = np.stack([self.group_coefficients(label, seed) for label in distinct], axis=1)
-        return replace(self, coefficients=each[:, codes])
+    def for_groups(self, keys: Sequence[str] | Array, seed: int) -> Self:
+        """The curves of trees in these groups, with one key for each tree."""
+        codes, distinct = pd.factorize(np.asarray(keys, dtype=object))
+        each = np.repeat(self.coefficients[:, None], len(distinct), axis=1)
+        if self.directions is not None and self.effects:
+            labels = np.array([labels_in(key, len(self.effects)) for key in distinct], dtype=object)
+            pairs = zip(self.effects, labels.T, strict=True)
+            effects = sum(factor.of_rows(own, seed) for factor, own in pairs)
+            each += np.moveaxis(effects @ self.directions.T, -1, 0)
+        return replace(self, coefficients=each[:, codes], effects=())
+
+    def at(self, context: TreeContext, rows: Array | slice, seed: int) -> Self:
+        """The curves of some trees, given their groups and covariates. They need only sizes."""
+        curves = self if context.groups is None else self.for_groups(context.groups[rows], seed)
+        covariates = {term: values[rows, None] for term, values in context.covariates.items()}
+        return replace(curves, covariates=covariates)
 
     def central(self, average: Callable[..., Array] = np.mean) -> Self:
         """One draw, of ``average`` coefficients, in which an unseen group has no effect."""
-
-        def centre(draws: Array) -> Array:
-            return average(draws, axis=-1, keepdims=True)
-
+        effects = (
+            replace(
+                factor,
+                effects=average(factor.effects, axis=0, keepdims=True),
+                sds=np.zeros_like(factor.sds[:1]),
+            )
+            for factor in self.effects
+        )
         return replace(
             self,
-            coefficients=centre(self.coefficients),
+            coefficients=average(self.coefficients, axis=-1, keepdims=True),
             sigma=np.median(self.sigma, keepdims=True),
             power=float(np.mean(self.power)),
-            by_group={label: centre(draws) for label, draws in self.by_group.items()},
-            group_sds=None,
+            effects=tuple(effects),
         )
 
     def take(self, samples: Array | slice) -> Self:
         """Some of the draws."""
+        effects = (
+            replace(factor, effects=factor.effects[samples], sds=factor.sds[samples])
+            for factor in self.effects
+        )
         return replace(
             self,
             coefficients=self.coefficients[..., samples],
             sigma=self.sigma[samples],
             power=self.power[samples] if isinstance(self.power, np.ndarray) else self.power,
-            by_group={label: values[:, samples] for label, values in self.by_group.items()},
-            group_sds=None if self.group_sds is None else self.group_sds[:, samples],
+            effects=tuple(effects),
         )
 
     def resized(self, count: int) -> Self:

@@ -62,7 +62,8 @@ def estimators(context: Context, names: Sequence[str] = ("wls", "ze", "gs")) -> 
 def ranking(context: Context, forms: Sequence[str] | None = None) -> list[Section]:
     """The built-in forms, ranked on the same trees with no priors."""
     model = context.fit.model
-    shared = ("response", "variance_power", "group", "units", "measure", "columns")
+    shared = ["response", "variance_power", "group", "covariates", "family", "exclude"]
+    shared += ["units", "measure", "columns"]
     options = {name: getattr(model, name) for name in shared}
     ranked = rank_forms(context.tables["trees"], forms, seed=context.seed, **options)
     title, *left_out = ranked.heading()

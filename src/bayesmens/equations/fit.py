@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,25 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.equations import forms
-from bayesmens.equations.classical import EquationClassical
-from bayesmens.equations.conversion import coefficients_in, response_factor, size_factors
+from bayesmens.equations.checks import suspects_of
+from bayesmens.equations.context import TreeContext, read_context, warn_of_unseen_groups
+from bayesmens.equations.conversion import response_factor, size_factors
 from bayesmens.equations.curves import Curves
-from bayesmens.equations.data import read_predictors
+from bayesmens.equations.data import FelledTrees, as_regression, kept_trees, read_felled
 from bayesmens.equations.description import EquationDescription
+from bayesmens.equations.effects import fitted_effects
 from bayesmens.equations.lookup import LookupTable, lookup_table
+from bayesmens.equations.point import PointEquation
 from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
-from bayesmens.errors import check_choice
+from bayesmens.equations.updating import equation_as_priors
+from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.covariates import Covariate
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.grouping import GroupFactor, warn_of_near_misses
-from bayesmens.inference.linear.likelihood import normal_log_density
+from bayesmens.inference.grouping import GroupFactor
+from bayesmens.inference.linear.fitted_effects import FittedEffects
+from bayesmens.inference.linear.likelihood import normal_log_density, student_t_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Prediction,
@@ -31,16 +37,16 @@ from bayesmens.inference.prediction import (
     PredictOptions,
 )
 from bayesmens.inference.priors import (
-    LocationPrior,
-    Normal,
-    StudentT,
-    location_prior,
-    scale_prior,
+    Priors,
+    coefficient_prior,
+    sd_prior,
 )
 from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
 from bayesmens.inference.tails import Shape, is_heavy, tail_df
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.tables.tree_options import Exclusions
+from bayesmens.tables.tree_status import excluded_rows
 from bayesmens.tables.units import UnitsLike
 
 _SHAPES: Mapping[str, Shape] = {"identity": "linear", "sqrt": "squared", "log": "exponential"}
@@ -55,17 +61,28 @@ class EquationFit(Fit):
     ----------
     directions
         How each group effect moves the coefficients, if there are groups.
+    factors, suspect_trees
+        What `group_factors` and `suspects` give, unless the file that this came from lacks them.
     """
 
     model: EquationDescription
-    classical: EquationClassical
+    classical: PointEquation
 
     directions: Array | None = None
+    factors: tuple[GroupFactor, ...] = ()
+    suspect_trees: pd.DataFrame | None = None
 
     @property
     def group_factors(self) -> tuple[GroupFactor, ...]:
         """The ways in which the trees were grouped."""
-        return () if self.model.group is None else (GroupFactor((self.model.group,)),)
+        if self.factors or self.model.group is None:
+            return self.factors
+        return (GroupFactor((self.model.group_name,)),)
+
+    @property
+    def fitted_labels(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of each factor's fitted groups."""
+        return tuple(tuple(factor.labels) for factor in self._effects)
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
@@ -86,6 +103,21 @@ class EquationFit(Fit):
         """The errors that a fit would carry and this equation does not, a sentence for each."""
         return []
 
+    def notes_on_groups(self) -> list[str]:
+        """Which group SDs are those of the average tree, and not of their bare coefficient."""
+        if self.directions is None:
+            return []
+        rows = self.classical.coefficient_rows
+        levels = [rows[k] for k in np.flatnonzero(np.count_nonzero(self.directions, axis=1) > 1)]
+        prefix = "" if len(self.group_factors) == 1 else "…, "
+        return [
+            f"group_sd[{prefix}{name}] is the SD of the groups' levels at the average tree."
+            for name in levels
+        ]
+
+    def heading(self) -> list[str]:
+        return [*super().heading(), *self.notes_on_groups()]
+
     @property
     def _not_counted(self) -> str:
         left_out = self.errors_left_out()
@@ -99,18 +131,22 @@ class EquationFit(Fit):
         seed: int | None = None,
         client: Any = None,
         chunk_size: int = DEFAULT_CHUNK_ROWS,
+        exclude: Exclusions | None = None,
     ) -> Prediction:
         """Predict the response of each tree in a table.
 
         Parameters
         ----------
         new
-            The form's predictors, and the group if the model has one. A group that the fit has not
-            seen gets one draw from the population of groups for each posterior draw.
+            The form's predictors, and the model's groups and covariates. A group that the fit has
+            not seen gets one draw from the population of groups for each posterior draw, which all
+            its trees share.
         target
             "new" for one new tree; "mean" or "median" for all trees of that size.
         client, chunk_size
             A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+        exclude
+            Trees to leave out, by a column of theirs: ``{"status": ["dead"]}``.
 
         Returns
         -------
@@ -126,13 +162,15 @@ class EquationFit(Fit):
         37
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        table = self.model.table(new)
-        trees = read_predictors(self.model.equation_form, table)
-        warn_if_outside(self.classical.ranges, trees, table)
-        warn_if_not_positive(self.model, self._typical_location(table, trees), table)
-        if self.model.group is not None:
-            warn_of_near_misses(table.labels(self.model.group), self.posterior["group"].to_numpy())
-        return self._predict(table, trees, options)
+        table = self.model.new_rows(new)
+        if exclude:
+            table = table.subset(~excluded_rows(table, exclude))
+            if not len(table):
+                raise DataError("exclude= leaves no trees.")
+        trees, context = self.classical.read_trees(table), read_context(self, table)
+        self._warn_of_trees(table, trees)
+        warn_of_unseen_groups(self, context, table, only_misspelt=True)
+        return self._predict(table, trees, context, options, exclude)
 
     def table(
         self,
@@ -146,15 +184,46 @@ class EquationFit(Fit):
     ) -> LookupTable:
         """A volume or biomass table by dbh and height, with intervals.
 
-        ``at`` fixes any further predictor, and the group: ``{"species": "oak"}``.
+        ``at`` fixes any further predictor, covariate and group: ``{"species": "oak"}``. A group
+        that it does not name is one that the fit has not seen.
         """
 
         def summary(table: Table, trees: forms.Trees) -> pd.DataFrame:
-            return self._predict(table, trees, PredictOptions.of(target, seed)).summary(prob)
+            context = read_context(self, table, required=False)
+            warn_of_unseen_groups(self, context, table, only_misspelt=True)
+            options = PredictOptions.of(target, seed)
+            return self._predict(table, trees, context, options).summary(prob)
 
         location = self._typical_location
         found = lookup_table(self.classical, summary, location, dbh, height, at, target, prob)
-        return replace(found, note=self._not_counted)
+        unnamed = [factor.name for factor in self.group_factors if factor.name not in (at or {})]
+        whose = f"For a {' and '.join(unnamed)} that the fit has not seen." if unnamed else ""
+        return replace(found, note=self._not_counted or whose)
+
+    def suspects(self) -> pd.DataFrame:
+        """The felled trees that the others contradict.
+
+        Returns
+        -------
+        DataFrame
+            Indexed as the table was, and empty if there are none. It has the response as
+            ``observed``, and as ``expected`` from the other trees; their gap in SDs
+            (``studentised``); and its ``p_value``, multiplied by the number of trees.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.TreeEquation("power", units="imperial")
+        >>> model.fit(bm.datasets.load("black_cherry"), sampler="exact", seed=1).suspects().empty
+        True
+        """
+        if self.suspect_trees is not None:
+            return self.suspect_trees.copy()
+        table, trees = self._felled("suspects()")
+        return suspects_of(self.model, table, trees, as_regression(self.model, trees))
+
+    def without_data(self) -> Self:
+        return replace(self, data={}, suspect_trees=None)
 
     def loo(self) -> Any:
         """ArviZ's leave-one-out score, on the response's own scale so that all forms compare."""
@@ -167,56 +236,67 @@ class EquationFit(Fit):
         self,
         coefficients: Sequence[str] | None = None,
         *,
+        joint: bool = False,
         df: float | None = None,
         units: UnitsLike | None = None,
-    ) -> dict[str, LocationPrior]:
+    ) -> Priors:
         """This posterior as the priors of a later equation of the same form.
 
-        A pooled fit gives the distribution of a new group's coefficients. The priors are
-        independent, so by default the intercept is left out: it is tied to the slopes.
+        A pooled fit gives the distribution of a new group's coefficients.
 
         Parameters
         ----------
         coefficients
-            Which to give.
+            Which to give. Independent priors leave out the intercept by default, since it is tied
+            to the slopes.
+        joint
+            Give one `MvNormal` on all the coefficients, with their correlations, and a `LogNormal`
+            on sigma unless the variance power was sampled. That updates a fit with more trees of
+            the same population.
         df
-            Give Student-t priors with these degrees of freedom, in place of normal ones.
+            Give independent Student-t priors with these degrees of freedom.
         units
             The later equation's units, if they differ.
+
+        Returns
+        -------
+        dict
+            For ``priors=``.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.TreeEquation("power", units="imperial")
+        >>> fit = model.fit(bm.datasets.load("black_cherry"), sampler="exact", seed=1)
+        >>> list(fit.as_priors()), list(fit.as_priors(joint=True))
+        (['b1'], [('b0', 'b1'), 'sigma'])
         """
-        names = self.model.equation_form.coefficients
-        wanted = coefficients or [name for name in names if name != "b0"] or names
-        draws = self.curves().group_coefficients("", self.run.seed)
-        if units is not None:
-            draws = coefficients_in(self.model, draws, units)
-        priors: dict[str, LocationPrior] = {}
-        for name in [wanted] if isinstance(wanted, str) else wanted:
-            check_choice("coefficient", name, names)
-            mean, sd = draws[names.index(name)].mean(), draws[names.index(name)].std(ddof=1)
-            priors[name] = Normal(mean, sd) if df is None else StudentT(df, mean, sd)
-        return priors
+        rows, seed = self.classical.coefficient_rows, self.run.seed
+        return equation_as_priors(
+            self.model,
+            self.curves(),
+            rows,
+            coefficients,
+            joint=joint,
+            df=df,
+            units=units,
+            seed=seed,
+        )
 
     def curves(self, units: UnitsLike | None = None) -> Curves:
         """The draws as curves, which take and give ``units`` if those are not the model's."""
-        model, posterior, names = self.model, self.posterior, self.model.equation_form.coefficients
-        fixed = model.fixed_power
+        model, posterior, fixed = self.model, self.posterior, self.model.fixed_power
+        rows = self.classical.coefficient_rows
         curves = Curves(
-            form=model.equation_form,
-            coefficients=np.stack([flat_draws(posterior[name]) for name in names]),
+            form=self.classical.form,
+            coefficients=np.stack([flat_draws(posterior[row]) for row in rows]),
             sigma=flat_draws(posterior["sigma"]),
             power=flat_draws(posterior["variance_power"]) if fixed is None else fixed,
             reference_size=self.classical.reference_size,
+            errors=ErrorLaw(model.error_df),
+            effects=self._effects,
+            directions=self.directions,
         )
-        if model.group is not None:
-            own = [flat_draws(posterior.get(f"{n}_by_group", posterior[n])).T for n in names]
-            each = np.stack(np.broadcast_arrays(*own), axis=1)
-            by_group = dict(zip(map(str, posterior["group"].to_numpy()), each, strict=True))
-            curves = replace(
-                curves,
-                by_group=by_group,
-                directions=self.directions,
-                group_sds=flat_draws(posterior["group_sd"]).T,
-            )
         if units is None:
             return curves
         return replace(
@@ -225,19 +305,44 @@ class EquationFit(Fit):
             output_factor=response_factor(model, units),
         )
 
-    def _typical_location(self, table: Table, trees: forms.Trees) -> Array:
-        form, curves = self.model.equation_form, self.curves()
-        typical = np.median(curves.coefficients, axis=-1)
-        if self.model.group is not None:
-            codes, labels = table.groups(self.model.group)
-            own = [curves.by_group.get(label, curves.coefficients) for label in labels]
-            typical = np.array([np.median(draws, axis=-1) for draws in own])[codes]
-        return (forms.design_matrix(form, trees) * typical).sum(axis=-1) + forms.offset_values(
-            form, trees
-        )
+    def has_heavy_predictions(self) -> bool:
+        """Whether the trees were too few for a predicted response to have a usable SD."""
+        model, (_, flat_df) = self.model, self.classical.residual
+        priors = [coefficient_prior(model.priors, row) for row in self.classical.coefficient_rows]
+        df = tail_df(flat_df, sd_prior(model.priors, "sigma"), priors)
+        return is_heavy(df, _SHAPES[model.equation_form.transform])
 
-    def _predict(self, table: Table, trees: forms.Trees, options: PredictOptions) -> Prediction:
-        prediction = predict_trees(self.model, self.curves(), table, trees, self.run.shape, options)
+    @cached_property
+    def _effects(self) -> tuple[FittedEffects, ...]:
+        if self.directions is None:
+            return ()
+        return fitted_effects(self.model, self.group_factors, self.posterior, self.directions)
+
+    def _felled(self, purpose: str) -> tuple[Table, FelledTrees]:
+        table = kept_trees(self.model, *self.reopened(purpose))
+        return table, read_felled(self.model, table)
+
+    def _warn_of_trees(self, table: Table, trees: forms.Trees) -> None:
+        warn_if_outside(self.classical.ranges, trees, table)
+        warn_if_not_positive(self.model, self._typical_location(table, trees), table)
+
+    def _typical_location(self, table: Table, trees: forms.Trees) -> Array:
+        context = read_context(self, table, required=False)
+        curves = self.curves().central(np.median).at(context, slice(None), self.run.seed)
+        location, _ = curves.normal({name: values[:, None] for name, values in trees.items()})
+        return location[:, 0]
+
+    def _predict(
+        self,
+        table: Table,
+        trees: forms.Trees,
+        context: TreeContext,
+        options: PredictOptions,
+        exclude: Exclusions | None = None,
+    ) -> Prediction:
+        prediction = predict_trees(
+            self.model, self.curves(), table, trees, context, self.run.shape, options, exclude
+        )
         return replace(
             prediction,
             caveat=self._not_counted or prediction.caveat,
@@ -247,13 +352,6 @@ class EquationFit(Fit):
             ),
         )
 
-    def has_heavy_predictions(self) -> bool:
-        """Whether the trees were too few for a predicted response to have a usable SD."""
-        model, form = self.model, self.model.equation_form
-        priors = [location_prior(model.priors, name) for name in form.coefficients]
-        df = tail_df(self.classical.least_squares.df, scale_prior(model.priors, "sigma"), priors)
-        return is_heavy(df, _SHAPES[form.transform])
-
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "trees" not in self.data:
             return {}
@@ -261,19 +359,19 @@ class EquationFit(Fit):
 
     def _pointwise_groups(self, likelihood: bool = True) -> dict[str, xr.Dataset]:
         model, form = self.model, self.model.equation_form
-        table = model.table(self.stored_table("trees", "LOO"))
-        name, response = model.response, table.numbers(model.response)
+        table, trees = self._felled("LOO")
+        name, response = model.response, trees.response
         rows = {model.tree_dim: range(len(table))}
         groups = {"observed_data": xr.Dataset({name: (model.tree_dim, response)}, rows)}
         if likelihood:
-            curves = self.curves()
-            if model.group is not None:
-                curves = curves.for_groups(table.labels(model.group), self.run.seed)
-            location, variance = curves.normal(
-                {k: v[:, None] for k, v in read_predictors(form, table).items()}
-            )
+            curves = self.curves().at(read_context(self, table), slice(None), self.run.seed)
+            location, variance = curves.normal({k: v[:, None] for k, v in trees.predictors.items()})
             residuals = forms.transformed(form, response)[:, None] - location
-            density = forms.log_jacobian(form, response) + normal_log_density(residuals, variance).T
+            if model.error_df is None:
+                density = normal_log_density(residuals, variance)
+            else:
+                density = student_t_log_density(residuals, variance, model.error_df)
+            density = forms.log_jacobian(form, response) + density.T
             pointwise = quantity(density.reshape(*self.run.shape, -1), rows)
             groups["log_likelihood"] = xr.Dataset({name: pointwise})
         return groups

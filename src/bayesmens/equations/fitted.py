@@ -2,9 +2,9 @@
 
 from typing import Protocol, Self, runtime_checkable
 
-from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
+from bayesmens.equations.point import PointEquation
 from bayesmens.inference.covariates import Covariate
 from bayesmens.inference.grouping import GroupFactor
 from bayesmens.tables.units import UnitsLike
@@ -19,12 +19,16 @@ class FittedEquation(Protocol):
         """Its form, response, group and units."""
 
     @property
-    def classical(self) -> EquationClassical:
+    def classical(self) -> PointEquation:
         """Its point estimates, and the ``ranges`` of the trees that they hold for."""
 
     @property
     def group_factors(self) -> tuple[GroupFactor, ...]:
         """Its grouping factors, which `context.read_context` reads."""
+
+    @property
+    def fitted_labels(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of each factor's fitted groups."""
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:

@@ -10,10 +10,13 @@ import numpy as np
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
 
 type Trees = Mapping[str, Array]
+
+NORMAL_ERRORS = ErrorLaw(None)
 
 _TRANSFORMS = {"identity": "{}", "log": "ln {}", "sqrt": "√{}"}
 
@@ -45,7 +48,7 @@ class Term:
         return hash((frozenset(self.powers.items()), self.log))
 
     def __str__(self) -> str:
-        marks = {1.0: "", 2.0: "²", 3.0: "³", 4.0: "⁴"}
+        marks = {-1.0: "⁻¹", 1.0: "", 2.0: "²", 3.0: "³", 4.0: "⁴"}
         product = "·".join(name + marks.get(p, f"^{p:g}") for name, p in self.powers.items())
         return f"ln({product})" if self.log else product
 
@@ -168,19 +171,33 @@ def back_transformed(form: Form, values: Array) -> Array:
     return functions[form.transform](values)
 
 
-def response_mean(form: Form, location: Array, variance: Array) -> Array:
-    """The response's mean, given the normal's on the regression's scale."""
-    if form.transform == "log":
+def response_mean(
+    form: Form, location: Array, variance: Array, errors: ErrorLaw = NORMAL_ERRORS
+) -> Array:
+    """The response's mean, from the location and squared scale on the regression's scale."""
+    if form.transform == "identity":
+        return location
+    if form.transform == "sqrt":
+        return location**2 + variance * errors.moment(2)
+    if errors.df is None:
         return np.exp(location + variance / 2)
-    return location**2 + variance if form.transform == "sqrt" else location
+    return np.exp(location) * errors.mean_exp(np.sqrt(variance))
 
 
-def response_moments(form: Form, location: Array, variance: Array) -> tuple[Array, Array]:
-    """The response's mean and variance, given the normal's on the regression's scale."""
-    mean = response_mean(form, location, variance)
-    if form.transform == "log":
+def response_moments(
+    form: Form, location: Array, variance: Array, errors: ErrorLaw = NORMAL_ERRORS
+) -> tuple[Array, Array]:
+    """The response's mean and variance, likewise."""
+    mean = response_mean(form, location, variance, errors)
+    if form.transform == "identity":
+        return mean, variance * errors.moment(2)
+    if form.transform == "sqrt":
+        second, fourth = errors.moment(2), errors.moment(4)
+        return mean, variance * (4 * second * location**2 + (fourth - second**2) * variance)
+    if errors.df is None:
         return mean, np.expm1(variance) * mean**2
-    return mean, 2 * variance * (2 * mean - variance) if form.transform == "sqrt" else variance
+    scale = np.sqrt(variance)
+    return mean, (errors.mean_exp(2 * scale) / errors.mean_exp(scale) ** 2 - 1) * mean**2
 
 
 def log_jacobian(form: Form, response: Array) -> Array:
@@ -226,6 +243,7 @@ FORMS: Mapping[str, Form] = MappingProxyType(
             Form(
                 [_D2H, Term({"dbh": 4, "height": 2})], variance_power=2.0, name="quadratic_combined"
             ),
+            Form([Term({"dbh": -1})], transform="log", name="log_reciprocal"),
         )
     }
 )

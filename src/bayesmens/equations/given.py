@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.equations import forms
-from bayesmens.equations.classical import PointEquation
+from bayesmens.equations.checks import warn_of_sizes
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.fit import EquationFit
+from bayesmens.equations.point import PointEquation
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import Estimate, estimate_table
 from bayesmens.inference.codec import stored
@@ -22,7 +23,7 @@ from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.tables.options import number
 from bayesmens.tables.ranges import Ranges
-from bayesmens.tables.table import Array
+from bayesmens.tables.table import Array, Table
 from bayesmens.tables.units import UnitsLike
 
 _ROUNDING = 1e-8  # of a correlation
@@ -69,7 +70,7 @@ class GivenEquation(EquationFit):
     names the others.
     """
 
-    classical: GivenClassical  # type: ignore[assignment]
+    classical: GivenClassical
 
     @property
     def has_coefficient_error(self) -> bool:
@@ -104,6 +105,14 @@ class GivenEquation(EquationFit):
 
     def loo(self) -> Any:
         raise DataError("An equation from given coefficients has no trees to leave out.")
+
+    def suspects(self) -> pd.DataFrame:
+        raise DataError("An equation from given coefficients has no trees to suspect.")
+
+    def _warn_of_trees(self, table: Table, trees: forms.Trees) -> None:
+        """It may have no ranges, which would otherwise catch a height of 999."""
+        warn_of_sizes(self.model, table, trees)
+        super()._warn_of_trees(table, trees)
 
     def problems(self) -> list[str]:
         return []  # its draws are independent, and come from no sampler
@@ -165,6 +174,7 @@ def _refuse_what_needs_trees(model: EquationDescription) -> None:
         "group": model.group is not None,
         "covariates": bool(model.covariates),
         "priors": bool(model.priors),
+        "exclude": bool(model.exclude),
         "family='student_t'": model.family != "normal",
         "variance_power='sampled'": model.fixed_power is None,
     }

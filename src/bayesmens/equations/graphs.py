@@ -15,6 +15,6 @@ def equation_model(model: EquationDescription, trees: FelledTrees) -> pm.Model:
     observed = _PREFIXES[form.transform] + model.response
     if form.offset is not None:
         observed += "_less_offset"
-    with pm.Model(coords={"group": trees.groups} if trees.groups else None) as generative:
+    with pm.Model() as generative:
         add_regression(as_regression(model, trees), observed, row_dim=model.tree_dim)
     return generative

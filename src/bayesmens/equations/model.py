@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from bayesmens.equations.checks import check_residuals, checked_felled
 from bayesmens.equations.classical import EquationClassical, fit_classical
-from bayesmens.equations.data import read_felled
+from bayesmens.equations.cross_validation import cross_validate_equation
+from bayesmens.equations.data import as_regression
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.given import GivenEquation, given_equation
@@ -16,6 +19,8 @@ from bayesmens.equations.sampling import fit_equation
 from bayesmens.equations.variance_power import power_by_grouping
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
+from bayesmens.inference.cross_validation import CrossValidation
+from bayesmens.inference.linear import sample_system
 from bayesmens.inference.model import Model
 from bayesmens.inference.prediction import Prediction, PredictionTarget, PredictOptions
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
@@ -30,7 +35,7 @@ if TYPE_CHECKING:
 class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
     """A tree's volume, biomass or height, as a regression on its dbh and height.
 
-    The errors are normal on the form's scale, with variance σ² · x^power, where x is D²H if the
+    The errors are on the form's scale, with variance σ² · x^power, where x is D²H if the
     form uses height and D² if not. Coefficients are in the user's units. After Green and
     Strawderman (1985) and Jayaraman (1996).
 
@@ -44,16 +49,25 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         A number, or "sampled". By default 2 for the two combined-variable forms, else 0. When it
         is sampled, ``sigma`` is the residual SD of a tree of geometric mean size.
     group
-        A column, such as species or site, whose groups get partially pooled coefficients.
+        A column, such as species or site, whose groups get partially pooled coefficients; a list
+        of crossed ones; or nested ones, as in "stand/plot". A group's trees share its effects.
     varying
-        The coefficients that vary by group; by default all.
+        The coefficients that vary by group; by default all of the form's.
+    covariates
+        Further columns, which add to the equation on the form's scale. A number has a coefficient
+        under its own name. So has each label but the first in the alphabet: ``soil=sand``.
+    family
+        The errors are "normal", or "student_t" with 4 df, which resists gross errors.
+    exclude
+        Felled trees to leave out, by a column of theirs: ``{"status": ["dead"]}``.
     units
         "metric", "imperial" or a `Units`.
     measure
         Which unit the response has: "volume", "biomass" or "height". Needed only to convert
         between units, and only if the response's name does not say.
     priors
-        On ``b0``, ``b1``, …, ``sigma``, ``variance_power`` and ``group_sd[b0]``, ….
+        On ``b0``, ``b1``, …, ``sigma``, ``variance_power``, the covariates' coefficients, and
+        ``group_sd[b0]``, or with several factors ``group_sd[plot, b0]``.
 
     Examples
     --------
@@ -80,9 +94,11 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         Parameters
         ----------
         trees
-            A row for each felled tree, with the form's predictors, the response and any group.
+            A row for each felled tree, with the form's predictors, the response, and any groups
+            and covariates.
         sampler
-            "nuts" or "gibbs"; or "exact", with no groups and a fixed variance power.
+            "nuts" or "gibbs"; or "exact", with normal errors, no groups and a fixed
+            variance power.
         draws, chains, tune
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
@@ -129,9 +145,51 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
             "wls" ignores the priors. "ze" (Zellner) and "gs" (Green and Strawderman) average each
             coefficient that has a normal prior with that prior, by precision, and leave the rest.
         """
-        return fit_classical(
-            self, read_felled(self, *self.open_tables(trees), grouped=False), estimator
-        )
+        table, felled = checked_felled(self, *self.open_tables(trees), grouped=False)
+        classical = fit_classical(self, felled, estimator)
+        check_residuals(self, table, felled, as_regression(self, felled))
+        return classical
+
+    def cross_validate(
+        self,
+        trees: TableLike,
+        *,
+        by: str | None = None,
+        folds: int = 5,
+        sampler: Sampler = "gibbs",
+        draws: int = 500,
+        chains: int = 2,
+        seed: int | None = None,
+        client: Any = None,
+    ) -> CrossValidation:
+        """Fit all but one fold of the trees, predict that fold, and score each in turn.
+
+        Parameters
+        ----------
+        by
+            A column whose groups are held out whole, such as "site", or nested ones as in
+            "stand/plot". Their totals are scored too. By default single trees are dealt out.
+        folds
+            How many fits to make.
+        client
+            A ``distributed.Client`` to run the folds on.
+
+        Returns
+        -------
+        CrossValidation
+            Bias, CRPS and coverage at 50, 80 and 95%: of trees in ``table``, and of the held-out
+            groups' totals in ``totals``.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.TreeEquation("power", units="imperial")
+        >>> scores = model.cross_validate(bm.datasets.load("black_cherry"), seed=1)
+        >>> scores.table.loc["volume", "trees"].item()
+        31
+        """
+        run = Run.of(sampler=sampler, draws=draws, chains=chains, seed=seed)
+        return cross_validate_equation(self, trees, by, folds, run, client)
 
     def from_coefficients(
         self,
@@ -181,7 +239,7 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
 
     def to_pymc(self, trees: TableLike) -> "pm.Model":
         """The generative model, with one observed value for each tree, on the form's scale."""
-        felled = read_felled(self, *self.open_tables(trees))
+        _, felled = checked_felled(self, *self.open_tables(trees))
         from bayesmens.equations.graphs import equation_model
 
         return equation_model(self, felled)
@@ -205,8 +263,8 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         The trees are sorted by size and cut into equal groups, each is fitted without weights, and
         ln(mean squared error) is regressed on ln(mean size). By default there are up to 10 groups.
         """
-        felled = read_felled(self, *self.open_tables(trees), grouped=False)
+        _, felled = checked_felled(self, *self.open_tables(trees), grouped=False)
         return power_by_grouping(self, felled, groups)
 
     def _fit(self, run: Run, trees: Table) -> EquationFit:
-        return fit_equation(self, run, trees)
+        return fit_equation(self, run, trees, partial(sample_system, run=run))

@@ -1,24 +1,53 @@
 """Predictions for trees, from the posterior or from the priors."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bayesmens.equations.context import TreeContext, group_keys
 from bayesmens.equations.curves import Curves
-from bayesmens.equations.data import group_directions, power_prior, read_predictors, reference_size
+from bayesmens.equations.data import (
+    group_directions,
+    power_prior,
+    read_predictors,
+    read_terms,
+    reference_size,
+    with_covariates,
+)
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import warn
+from bayesmens.inference.covariates import covariate_values
+from bayesmens.inference.error_law import ErrorLaw
+from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.inference.prediction import (
     INDEPENDENT_ROWS,
+    Draws,
     Prediction,
     PredictOptions,
     prediction_rows,
 )
-from bayesmens.inference.priors import draw_prior
+from bayesmens.inference.priors import draw_prior, draw_priors
 from bayesmens.inference.run import stream
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.tree_options import Exclusions
+from bayesmens.tables.tree_status import warn_of_dead_trees
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TreePrediction(Prediction):
+    """A prediction for trees, whose total warns of the columns that it passes over."""
+
+    warn_of_unweighted: Callable[[], None]
+
+    def total(self, weights: ArrayLike | None = None) -> Draws:
+        if weights is None:
+            self.warn_of_unweighted()
+        return super().total(weights)
 
 
 def predict_trees(
@@ -26,20 +55,22 @@ def predict_trees(
     curves: Curves,
     table: Table,
     trees: Trees,
+    context: TreeContext,
     shape: tuple[int, int],
     options: PredictOptions,
+    exclude: Exclusions | None = None,
 ) -> Prediction:
     """The prediction that ``curves`` make for a table whose predictors are ``trees``."""
-    labels = None if model.group is None else table.labels(model.group)
     name = model.response
-    return Prediction(
+    return TreePrediction(
         rows=prediction_rows(table.index),
         options=options,
-        simulate=partial(_simulate, curves, name, trees, labels, options.target, options.seed),
+        simulate=partial(_simulate, curves, name, trees, context, options.target, options.seed),
         shape=shape,
         quantities=(name,),
         additive=() if model.response_measure == "height" else (name,),
         caveat=INDEPENDENT_ROWS if model.group is None else "",
+        warn_of_unweighted=partial(_warn_of_unweighted, model, table, exclude),
     )
 
 
@@ -47,28 +78,35 @@ def predict_from_priors(
     model: EquationDescription, table: Table, shape: tuple[int, int], options: PredictOptions
 ) -> Prediction:
     """Predictions from parameters drawn from their priors."""
-    form = model.equation_form
     chains = whole_number("chains", shape[0], at_least=1)
     draws = whole_number("draws", shape[1], at_least=1)
-    trees = read_predictors(form, table)
-    rng = stream(options.seed, "prior")
-
-    def drawn(*names: str) -> Array:
-        return np.stack([draw_prior(n, model.priors.get(n), rng, chains * draws) for n in names])
-
+    factors, covariates = read_terms(model, table)
+    context = TreeContext(
+        group_keys([factor.labels(table) for factor in factors]) if factors else None,
+        covariate_values(covariates, table),
+    )
+    trees = {**read_predictors(model.equation_form, table), **context.covariates}
+    rng, count = stream(options.seed, "prior"), chains * draws
     power: Array | float | None = model.fixed_power
     if power is None:
-        power = draw_prior("variance_power", power_prior(model), rng, chains * draws)
+        power = draw_prior("variance_power", power_prior(model), rng, count)
+    coefficients = draw_priors(model.priors, model.coefficient_rows(covariates), rng, count)
+    sigma, *sds = draw_priors(model.priors, ["sigma", *model.group_sd_rows(factors)], rng, count)
+    by_factor = np.reshape(sds, (len(factors), len(model.varying_coefficients), count))
     curves = Curves(
-        form=form,
-        coefficients=drawn(*form.coefficients),
-        sigma=drawn("sigma")[0],
+        form=with_covariates(model.equation_form, covariates),
+        coefficients=coefficients,
+        sigma=sigma,
         power=power,
         reference_size=reference_size(model, trees),
-        directions=group_directions(model, trees) if model.group else None,
-        group_sds=drawn(*model.group_sd_rows) if model.group else None,
+        errors=ErrorLaw(model.error_df),
+        effects=tuple(
+            FittedEffects((), np.empty((count, 0, len(own))), own.T, factor.name)
+            for factor, own in zip(factors, by_factor, strict=True)
+        ),
+        directions=group_directions(model, trees, covariates) if factors else None,
     )
-    return predict_trees(model, curves, table, trees, (chains, draws), options)
+    return predict_trees(model, curves, table, trees, context, (chains, draws), options)
 
 
 def is_not_positive(model: EquationDescription, location: Array) -> Array:
@@ -85,19 +123,29 @@ def warn_if_not_positive(model: EquationDescription, location: Array, table: Tab
         )
 
 
+def _warn_of_unweighted(
+    model: EquationDescription, table: Table, exclude: Exclusions | None
+) -> None:
+    warn_of_dead_trees(table, exclude)
+    for column in ("count", "expansion"):
+        if table.holds(column) and column not in model.read_columns:
+            values, _ = table.peek(column)
+            remedy = "This total counts each row once. To use the column, pass it as weights=."
+            table.warn_of(np.isfinite(values) & (values != 1), column, "is not 1", remedy)
+
+
 def _simulate(
     curves: Curves,
     name: str,
     trees: Trees,
-    labels: Array | None,
+    context: TreeContext,
     target: str,
     seed: int,
     rows: slice,
     rng: np.random.Generator,
 ) -> dict[str, Array]:
     block = {column: values[rows, None] for column, values in trees.items()}
-    if labels is not None:
-        curves = curves.for_groups(labels[rows], seed)
+    curves = curves.at(context, rows, seed)
     with np.errstate(over="ignore"):  # a log form on very few trees; the summary says so
         if target == "new":
             return {name: curves.new(block, rng)}

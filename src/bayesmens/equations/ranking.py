@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmens.equations.checks import check_residuals, checked_felled
+from bayesmens.equations.classical import EquationClassical
+from bayesmens.equations.data import as_regression
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.forms import FORMS, Form, as_form
 from bayesmens.equations.model import TreeEquation
-from bayesmens.errors import DataError, listing, warn
+from bayesmens.errors import DataError, DataWarning, listing, quiet, warn
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.run import Sampler, chosen_seed
 from bayesmens.tables.table import Table, TableLike
+
+_ONLY_FOR_HEIGHT = ("log_reciprocal",)  # it levels off, as volume and biomass do not
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +70,8 @@ def rank_forms(
     Parameters
     ----------
     forms
-        By default every built-in form that the table has the columns for.
+        By default every built-in form that the table has the columns for; "log_reciprocal" only
+        if the response is height.
     options
         Passed to each `TreeEquation`: ``response``, ``units``, ``variance_power``, and so on.
 
@@ -81,7 +87,10 @@ def rank_forms(
             "height"
         )
         candidates = [
-            form for form in FORMS.values() if has_height or "height" not in form.predictors
+            form
+            for name, form in FORMS.items()
+            if (has_height or "height" not in form.predictors)
+            and (response == "height" or name not in _ONLY_FOR_HEIGHT)
         ]
     else:
         candidates = [
@@ -94,8 +103,9 @@ def rank_forms(
     for form in candidates:
         try:
             model = TreeEquation(form, **options)
-            fit = model.fit(trees, sampler=sampler, draws=draws, chains=chains, seed=seed)
-            if np.isnan(fit.classical.furnival):
+            with quiet(DataWarning):  # a poor form has suspects of its own making
+                fit = model.fit(trees, sampler=sampler, draws=draws, chains=chains, seed=seed)
+            if np.isnan(_least_squares(fit).furnival):
                 raise DataError(f"A {response} of zero has no density under the {form.name} form.")
             fits[form.name] = fit
         except DataError as error:
@@ -106,7 +116,20 @@ def rank_forms(
         raise DataError(next(iter(left_out.values())))
     if left_out:
         warn(f"Left out of the ranking: {listing(left_out, 13)}. {next(iter(left_out.values()))}")
-    return Ranking(_scores(fits), fits, left_out)
+    ranking = Ranking(_scores(fits), fits, left_out)
+    _warn_as_a_fit_does(ranking.best.model, trees)
+    return ranking
+
+
+def _warn_as_a_fit_does(model: Any, trees: TableLike) -> None:
+    table, felled = checked_felled(model, *model.open_tables(trees))
+    check_residuals(model, table, felled, as_regression(model, felled))
+
+
+def _least_squares(fit: EquationFit) -> EquationClassical:
+    if not isinstance(fit.classical, EquationClassical):
+        raise DataError("Too few trees: a ranking needs enough of them for least squares.")
+    return fit.classical
 
 
 def _scores(fits: Mapping[str, EquationFit]) -> pd.DataFrame:
@@ -115,7 +138,7 @@ def _scores(fits: Mapping[str, EquationFit]) -> pd.DataFrame:
         scores = {name: fit.loo() for name, fit in fits.items()}
     pointwise = pd.DataFrame({name: score.elpd_i.to_numpy() for name, score in scores.items()})
     gaps = pointwise.sub(pointwise[pointwise.sum().idxmax()], axis=0)
-    furnival = pd.Series({name: fit.classical.furnival for name, fit in fits.items()})
+    furnival = pd.Series({name: _least_squares(fit).furnival for name, fit in fits.items()})
     table = pd.DataFrame(
         {
             "loo_rank": pointwise.sum().rank(ascending=False, method="min").astype(int),
@@ -124,7 +147,7 @@ def _scores(fits: Mapping[str, EquationFit]) -> pd.DataFrame:
             "gap_se": gaps.std() * np.sqrt(len(gaps)),
             "furnival_rank": furnival.rank(method="min").astype(int),
             "furnival": furnival,
-            "adjusted_r2": {name: fit.classical.adjusted_r2 for name, fit in fits.items()},
+            "adjusted_r2": {name: _least_squares(fit).adjusted_r2 for name, fit in fits.items()},
             "unreliable": {name: int((s.pareto_k > s.good_k).sum()) for name, s in scores.items()},
         }
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from bayesmens.equations import forms
 from bayesmens.equations.classical import EquationClassical
+from bayesmens.equations.data import kept_trees
 from bayesmens.equations.figures import plot_equation
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.given import GivenEquation
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIZES = ("dbh", "height")
+_INDEPENDENT_TREES = (
+    "Likeness among trees of one stand or site: a total takes its trees as independent. If they "
+    "are neighbours, fit with group=."
+)
 
 
 class EquationReport(Report[EquationFit]):
@@ -30,13 +35,19 @@ class EquationReport(Report[EquationFit]):
         model, form = self.fit.model, self.fit.model.equation_form
         if row == model.response:
             return self.fit.model.response_unit
-        name = row.removeprefix("group_sd[").split("[")[0].removesuffix("]")
+        # Such as b1, b1[oak], group_sd[b1], group_sd[plot, b1] and plot_effect[7, b1].
+        stem, _, labels = row.removesuffix("]").partition("[")
+        is_effect = stem == "group_sd" or stem.endswith("_effect")
+        name = labels.rpartition(", ")[2] if is_effect else stem
         own = self.fit.model.response_unit or model.response
         scale = {"identity": own, "log": f"ln {own}", "sqrt": f"√{own}"}[form.transform]
         if name == "sigma":
             half = (model.fixed_power or 0) / 2
             powers = {"dbh": 2 * half} | ({"height": half} if "height" in form.predictors else {})
             return self._per(scale, forms.Term(powers)) if half else scale
+        for covariate in self.fit.covariates:
+            if row in covariate.terms:
+                return scale if covariate.labels else f"{scale} per unit of {covariate.column}"
         if name not in form.coefficients:
             return ""
         return scale if name == "b0" else self._per(scale, form.terms[int(name[1:]) - 1])
@@ -47,6 +58,8 @@ class EquationReport(Report[EquationFit]):
         for name in form.coefficients:
             value = format_number(self.summary.loc[name, "estimate"])
             equation = equation.replace(f" {name}", f" {value}", 1)
+        for term in (term for covariate in fit.covariates for term in covariate.terms):
+            equation += f" + {format_number(self.summary.loc[term, 'estimate'])}·[{term}]"
         equation = equation.replace("+ -", "− ")
         if isinstance(fit, GivenEquation):
             return [f"The equation, from given coefficients, is {equation}."]
@@ -56,15 +69,14 @@ class EquationReport(Report[EquationFit]):
             for name, (low, high) in fit.classical.ranges.items()
             if name in _SIZES
         )
-        said = [
-            f"From {fit.classical.least_squares.count:,} trees, with {ranges}, the equation is "
-            f"{equation}."
-        ]
+        count = fit.classical.residual[1] + len(fit.classical.coefficient_rows)
+        said = [f"From {count:,.0f} trees, with {ranges}, the equation is {equation}."]
         if slopes := [name for name in form.coefficients if name != "b0"]:
             said.append("; ".join(f"{name} is {self.stated(name)}" for name in slopes) + ".")
+        said += fit.notes_on_groups()
         said += [
             f"The prior on {name} supplies {share:.0%} of what is known about it."
-            for name, share in fit.prior_influence["prior_share"].items()
+            for name, share in fit.prior_influence["prior_share"].dropna().items()
         ]
         if form.transform != "identity":
             said.append(
@@ -89,7 +101,8 @@ class EquationReport(Report[EquationFit]):
                 if model.fixed_power is None
                 else []
             ),
-            *([f"Differences from one {model.group} to another."] if model.group else []),
+            *(f"Differences from one {factor.name} to another." for factor in fit.group_factors),
+            *(["Rare gross errors, by Student-t scatter."] if model.error_df else []),
         ]
 
     def left_out(self) -> list[str]:
@@ -98,7 +111,7 @@ class EquationReport(Report[EquationFit]):
             "The choice of the equation's form, which matters most outside the fitted sizes.",
             "Errors in measuring the trees.",
             "Differences between the felled trees and those that the equation is used for.",
-            *(["Likeness among trees of one stand or site."] if not self.fit.model.group else []),
+            *([] if self.fit.model.group else [_INDEPENDENT_TREES]),
         ]
 
     def default_priors(self) -> str:
@@ -121,14 +134,19 @@ class EquationReport(Report[EquationFit]):
             f"Adjusted R² is {classical.adjusted_r2:.4f}, and the Furnival index "
             f"{format_number(classical.furnival)}."
         )
-        return [Section("anova", "Least-squares analysis of variance", classical.anova, [scores])]
+        found = [Section("anova", "Least-squares analysis of variance", classical.anova, [scores])]
+        if self.fit.data and len(suspects := self.fit.suspects()):
+            note = "Look for a slip in each one's value or predictors. They were all fitted."
+            found.append(Section("suspects", "Trees that the others contradict", suspects, [note]))
+        return found
 
     def replicated(self, quantity: str | None) -> Replicated:
-        model, trees = self.fit.model, self.fit.stored_table("trees", "This plot")
+        model = self.fit.model
+        table = kept_trees(model, *self.fit.reopened("This plot"))
         check_choice("quantity", quantity or model.response, [model.response])
         label = with_unit(model.response, self.fit.model.response_unit)
-        observed = model.table(trees).numbers(model.response)
-        return self._replicate(trees, observed, model.response, label)
+        trees = self.fit.data["trees"].loc[table.index]
+        return self._replicate(trees, table.numbers(model.response), model.response, label)
 
     def _per(self, scale: str, term: forms.Term) -> str:
         if term.log:

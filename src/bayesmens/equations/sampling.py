@@ -1,46 +1,39 @@
 """Sample a tree equation, and label its draws."""
 
+from collections.abc import Callable, Mapping
+
 import xarray as xr
 
-from bayesmens.equations.classical import fit_classical
-from bayesmens.equations.data import as_regression, read_felled
+from bayesmens.equations.checks import check_residuals, checked_felled
+from bayesmens.equations.classical import point_estimates
+from bayesmens.equations.data import as_regression
 from bayesmens.equations.description import EquationDescription
+from bayesmens.equations.effects import effect_variables
 from bayesmens.equations.fit import EquationFit
-from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
-from bayesmens.inference.quantities import quantity
+from bayesmens.inference.linear import Regression
+from bayesmens.inference.linear.posterior import SystemPosterior
 from bayesmens.inference.run import Run
-from bayesmens.inference.tails import is_heavy
 from bayesmens.tables.table import Table
 
+type Solve = Callable[[Mapping[str, Regression]], SystemPosterior]
 
-def fit_equation(model: EquationDescription, run: Run, table: Table) -> EquationFit:
-    """Check the trees, and sample."""
-    trees = read_felled(model, table)
+
+def fit_equation(model: EquationDescription, run: Run, table: Table, solve: Solve) -> EquationFit:
+    """Check the trees, and have ``solve`` give their regression's draws."""
+    table, trees = checked_felled(model, table)
     regression = as_regression(model, trees)
-    classical = fit_classical(model, trees, "wls", regression)
-    system = sample_system({model.response: regression}, run)
+    classical = point_estimates(model, trees, regression)
+    system = solve({model.response: regression})
+    part, sd_rows = system.parts[model.response], regression.names.group_sds
+    variables = {row: draws for row, draws in part.variables().items() if row not in sd_rows}
     return EquationFit(
         model=model,
         run=run,
-        posterior=_posterior(model, system.parts[model.response], trees.groups),
+        posterior=xr.Dataset(variables | effect_variables(model, trees.factors, part)),
         classical=classical,
         sample_stats=system.statistics,
         prior_influence=system.prior_influence(),
         directions=regression.groups.directions if regression.groups else None,
+        factors=trees.factors,
+        suspect_trees=check_residuals(model, table, trees, regression),
     )
-
-
-def _posterior(
-    model: EquationDescription, part: RegressionPosterior, groups: tuple[str, ...]
-) -> xr.Dataset:
-    """A variable for each parameter, but one for the group SDs; then each group's coefficients."""
-    regression, draws = part.regression, part.draws
-    variables = {row: v for row, v in part.variables().items() if row not in model.group_sd_rows}
-    if regression.groups and draws.effects is not None and draws.group_sds is not None:
-        varying, heavy = model.varying_coefficients, is_heavy(regression.group_tail_dfs)
-        variables["group_sd"] = quantity(draws.group_sds, {"varying": varying}, heavy=heavy)
-        for name in varying:
-            k = regression.terms.index(name)
-            own = draws.coefficients[..., k, None] + draws.effects @ regression.groups.directions[k]
-            variables[f"{name}_by_group"] = quantity(own, {"group": groups}, row=name)
-    return xr.Dataset(variables)

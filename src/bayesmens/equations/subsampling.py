@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmens.equations.classical import shrunk_estimates
+from bayesmens.equations.checks import checked_felled
+from bayesmens.equations.classical import has_normal_priors, shrunk_estimates
 from bayesmens.equations.curves import Curves
-from bayesmens.equations.data import FelledTrees, as_regression, read_felled
+from bayesmens.equations.data import FelledTrees, Grouping, as_regression
 from bayesmens.equations.model import TreeEquation
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.display import Displayed
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.linear import sample_regressions
 from bayesmens.inference.linear.exact import unserved_by_exact
-from bayesmens.inference.priors import Normal
 from bayesmens.inference.run import Run, Sampler, chosen_seed, stream
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.tables.options import number, whole_number
 from bayesmens.tables.table import Array, TableLike
 
 _HELD_OUT = 0.25
-_PAPER_SHARES = (0.03, 0.06, 0.15, 0.33, 0.66, 0.85)
+_PAPER_SHARES = (0.03, 0.06, 0.15, 0.33, 0.66, 0.85, 1.0)
+_BAYESIAN = ("posterior", "pooled")
 _SCORED = ("tree", "total", "slope")
 
 type Solution = tuple[Array, float]  # coefficients and sigma
@@ -38,6 +40,8 @@ class Experiment(Displayed):
     table
         The mean (``_bias``), mean absolute (``_mae``) and mean squared (``_mse``) error for a
         ``tree``, the held-out ``total``, and the ``slope`` b1 against that of all the trees.
+        An error is predicted less observed, so a positive bias is too much. The paper's tables
+        have the opposite sign.
         ``relative_mse`` is ``tree_mse`` over that of WLS; ``total_error_percent`` is the root mean
         squared error of the total, in percent of it.
     """
@@ -55,7 +59,7 @@ class Experiment(Displayed):
         return met.idxmax().where(met.any()).rename("trees")
 
     def heading(self) -> list[str]:
-        return [f"Errors on held-out trees, seed {self.seed}"]
+        return [f"Errors on held-out trees, seed {self.seed}", "A bias is predicted less observed."]
 
     def printed_table(self) -> pd.DataFrame:
         return self.table[["tree_bias", "tree_mse", "relative_mse", "total_error_percent"]]
@@ -82,8 +86,8 @@ def subsampling_experiment(
     model
         The equation and its priors, with a fixed variance power.
     sizes
-        The numbers of trees to fit. By default the paper's 3, 6, 15, 33, 66 and 85% of those not
-        held out, leaving out sizes that are too small for the GS estimator.
+        The numbers of trees to fit. By default the paper's 3, 6, 15, 33, 66, 85 and 100% of those
+        not held out, leaving out sizes that are too small for the GS estimator.
     others
         Trees of other species or sites, with the model's ``group`` column, to pool with.
     splits, subsamples
@@ -95,8 +99,12 @@ def subsampling_experiment(
         raise DataError("The experiment needs a fixed variance_power.")
     if (others is None) != (model.group is None):
         raise DataError("Pooling needs both others= and a model with group=.")
-    own = read_felled(model, *model.open_tables(trees), grouped=False)
-    related = None if others is None else read_felled(model, model.table(others))
+    if model.covariates:
+        raise DataError("The experiment takes no covariates: a small subsample cannot fit them.")
+    _, own = checked_felled(model, *model.open_tables(trees), grouped=False)
+    related = None if others is None else checked_felled(model, model.table(others))[1]
+    if related is not None and len(related.groupings) > 1:
+        raise DataError("The experiment pools by one column, so group= must name just one.")
     count, least = len(own.response), len(model.equation_form.coefficients) + 3
     available = count - max(1, round(_HELD_OUT * count))
     if sizes is None:
@@ -139,7 +147,8 @@ def _one_split(
     slope = form.coefficients.index("b1") if form.terms else 0
     full_slope = as_regression(model, own).least_squares.coefficients[slope]
     rows, skipped = [], 0
-    for size in np.repeat(sizes, subsamples):
+    repeats = np.where(np.less(sizes, available), subsamples, 1)  # there is one full sample
+    for size in np.repeat(sizes, repeats):
         sample = own.subset(rng.choice(order[:available], size, replace=False))
         try:
             solutions = _solutions(model, sample, related, int(rng.integers(2**32)))
@@ -152,6 +161,7 @@ def _one_split(
                 coefficients=coefficients,
                 sigma=np.array(sigma),
                 power=model.fixed_power or 0.0,
+                errors=ErrorLaw(model.error_df if estimator in _BAYESIAN else None),
             )
             errors = curve.mean(held_out.predictors) - held_out.response
             row = {
@@ -177,16 +187,16 @@ def _solutions(
     model: TreeEquation, sample: FelledTrees, related: FelledTrees | None, seed: int
 ) -> dict[str, Solution]:
     regression = as_regression(model, sample)
-    fit, priors = regression.least_squares, [p for p in regression.priors if p is not None]
+    fit = regression.least_squares
     solutions = {"wls": (fit.coefficients, fit.sigma)}
-    if priors and all(isinstance(prior, Normal) for prior in priors):
+    if has_normal_priors(regression):
         for estimator in ("gs", "ze"):
             rows = fit.estimates() | shrunk_estimates(regression, estimator)
             solutions[estimator] = (
                 np.array([rows[term].estimate for term in fit.terms]),
                 fit.sigma,
             )
-    if priors:
+    if any(regression.priors) or model.error_df:
         sampler: Sampler = "gibbs" if unserved_by_exact(regression) else "exact"
         (draws,), _ = sample_regressions([regression], Run(sampler, 4000, 1, seed))
         solutions["posterior"] = (draws.coefficients[0].mean(axis=0), float(np.median(draws.sigma)))
@@ -196,18 +206,18 @@ def _solutions(
 
 
 def _pooled(model: TreeEquation, sample: FelledTrees, related: FelledTrees, seed: int) -> Solution:
-    assert related.codes is not None
+    ((factor, codes, labels),) = related.groupings
+    codes = np.append(codes, np.full(len(sample.response), len(labels)))
     joined = FelledTrees(
         {
             name: np.append(values, sample.predictors[name])
             for name, values in related.predictors.items()
         },
         np.append(related.response, sample.response),
-        np.append(related.codes, np.full(len(sample.response), len(related.groups))),
-        (*related.groups, ""),
+        (Grouping(factor, codes, (*labels, "")),),
     )
     # The other trees take the place of the coefficients' priors, which may well come from them.
-    regression = replace(as_regression(model, joined), priors=())
+    regression = replace(as_regression(model, joined), priors=(), joint_priors=())
     (draws,), _ = sample_regressions([regression], Run("gibbs", 300, 1, seed, tune=50))
     assert regression.groups is not None and draws.effects is not None
     own = draws.coefficients[0] + draws.effects[0, :, -1] @ regression.groups.directions.T

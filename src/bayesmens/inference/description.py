@@ -98,6 +98,17 @@ class Description(Displayed):
         """A table whose columns answer to the library's names; by default the model's first."""
         return Table(source, name or self.table_names[0], self.columns)
 
+    def new_rows(self, source: TableLike, name: str | None = None) -> Table:
+        """A `table` to predict for. It may have the library's names in place of the user's."""
+        theirs = self.table(source, name)
+        ours = Table(theirs, theirs.name)
+        columns = {
+            own: given
+            for own, given in self.columns.items()
+            if theirs.holds(own) or not ours.holds(own) or own in self.columns.values()
+        }
+        return Table(theirs, theirs.name, columns)
+
     def as_table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """Columns under the library's names as a table under the user's."""
         one_row = all(np.ndim(columns[name]) == 0 for name in columns)

@@ -50,7 +50,10 @@ class GroupFactor:
 
     def labels(self, table: Table) -> Array:
         """Each row's group. A nested one has its parents' labels in front, as in "north/7"."""
-        parts = [table.labels(column) for column in self.columns]
+        return self.joined([table.labels(column) for column in self.columns])
+
+    def joined(self, parts: Sequence[Array]) -> Array:
+        """The `labels`, from those in each of the columns."""
         if len(parts) == 1:
             return parts[0]
         # A slash inside a label is doubled, so that no two groups get one name.

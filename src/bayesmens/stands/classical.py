@@ -112,7 +112,7 @@ def fit_classical(
         ),
         model=model,
         equations={name: regression.least_squares for name, regression in regressions.items()},
-        volume=volume,
+        volume=volume,  # type: ignore[arg-type]
         press={name: _press(regression) for name, regression in scored.items()},
         ranges=ranges_of(inputs),
         stems_may_exceed_planted=bool(np.any(stand["stems"] > stand["planted"] * (1 + 1e-9))),
