@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import xarray as xr
 
 from bayesmens.inference.codec import stored
 from bayesmens.inference.covariates import Covariate
@@ -28,7 +29,7 @@ class Assortments(Displayed):
     """
 
     classical: TaperClassical
-    shapes: Shapes
+    posterior: xr.Dataset
     plan: Plan
 
     has_coefficient_error = True
@@ -46,20 +47,24 @@ class Assortments(Displayed):
     @property
     def ranges(self) -> Ranges:
         """Of the fitted stems' sizes and numeric covariates, in the model's units."""
-        return self.shapes.design.ranges
+        return self.classical.design.ranges
 
     @property
     def group_factors(self) -> tuple[GroupFactor, ...]:
-        return self.shapes.design.factors
+        return self.classical.design.factors
 
     @property
     def covariates(self) -> tuple[Covariate, ...]:
-        return self.shapes.design.covariates
+        return self.classical.design.covariates
 
     @property
     def group_labels(self) -> tuple[tuple[str, ...], ...]:
         """The fitted groups of each factor."""
-        return tuple(group.labels for group in self.shapes.groups)
+        return tuple(tuple(group.labels) for group in self.shapes.groups)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes.of(self.classical.design, self.posterior).roughened()
 
     def yields(self, units: UnitsLike | None = None) -> Yields:
         """The draws as array code, which takes and gives ``units`` if those are not the model's."""

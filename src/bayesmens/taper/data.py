@@ -137,11 +137,11 @@ def _bark(
     judged = is_near if is_near.any() else np.isfinite(at_dbh)
     if not judged.any():
         if model.bark is None:
-            raise DataError(
+            warn(
                 "No stem has sections both below and above breast height, so they do not show "
-                "whether they are over or under bark. Say bark='over' or bark='under'."
+                "which side of the bark they are on. They are taken as over bark: say bark=."
             )
-        return model.bark
+        return model.bark or "over"
     typical = float(np.median(at_dbh[judged]))
     found = f"At breast height the typical section is {typical:.3g} times its tree's dbh"
     if not _BELIEVABLE_RATIOS[0] < typical < _BELIEVABLE_RATIOS[1]:

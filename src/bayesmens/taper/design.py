@@ -39,8 +39,8 @@ class Context(NamedTuple):
 class Design:
     """The terms of a taper equation, as its sections decided them.
 
-    Each coefficient of the basis is linear in the ``sizes``. A covariate has a term for each
-    of the basis's ``group_modes``.
+    The basis's own come first. Each size term and covariate then has one for each of the basis's
+    ``group_modes``.
 
     Attributes
     ----------
@@ -48,6 +48,8 @@ class Design:
         The terms in dbh and height that the shape depends on, with their ranges.
     ranges
         Of the fitted sizes and numeric covariates.
+    roughness
+        For each of a stem's modes, the share of its sections' variance that falls on it.
     """
 
     basis: Basis
@@ -55,16 +57,18 @@ class Design:
     ranges: Ranges
     factors: tuple[GroupFactor, ...]
     covariates: tuple[Covariate, ...]
+    roughness: Array
 
     @classmethod
     def of(cls, model: TaperDescription, sections: Sections) -> Self:
-        table, first = sections.table, sections.first
-        basis = Basis(model.form, sections.bark, model.dbh_level)
+        table, first, rows = sections.table, sections.first, _informative(model, sections)
+        z, height = sections.relative_height[rows], sections.height[rows]
+        most_modes = max(int(np.bincount(sections.stem[rows]).max()) - 1, 1)
+        basis = Basis(model.form, sections.bark, model.dbh_level, most_modes)
         sizes: Ranges = {}
         if model.form == "spline":
-            z, height = sections.relative_height, sections.height
-            basis = Basis.richest_spline(sections.bark, model.dbh_level, z, height, len(first))
-            sizes = fitted_sizes(sections.dbh[first], height[first])
+            basis = basis.richest(z, height, len(first))
+            sizes = fitted_sizes(sections.dbh[first], sections.height[first])
         covariates = tuple(Covariate.of(table, column) for column in model.covariates)
         numbers = {"dbh": sections.dbh, "height": sections.height}
         for covariate in covariates:
@@ -73,20 +77,15 @@ class Design:
             refuse_varying(table, covariate.column, differs, sections.stem, sections.labels)
             if not covariate.labels:
                 numbers[covariate.column] = values[:, 0]
-        return cls(basis, sizes, ranges_of(numbers), sections.factors, covariates)
+        roughness = _roughness(basis, z, height, len(first))
+        return cls(basis, sizes, ranges_of(numbers), sections.factors, covariates, roughness)
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """Such as "b1", "b1:ln_height" and "fullness:soil=clay"."""
-        plain = self.basis.terms
-        by_size = [f"{term}:{size}" for size in self.sizes for term in plain]
-        by_covariate = [
-            f"{mode}:{term}"
-            for covariate in self.covariates
-            for term in covariate.terms
-            for mode in self.basis.group_modes
-        ]
-        return (*plain, *by_size, *by_covariate)
+        """Such as "b1", "butt:inverse_height" and "fullness:soil=clay"."""
+        movers = [*self.sizes, *(term for covariate in self.covariates for term in covariate.terms)]
+        by_mover = [f"{mode}:{term}" for term in movers for mode in self.basis.group_modes]
+        return (*self.basis.terms, *by_mover)
 
     @property
     def largest(self) -> dict[str, float]:
@@ -122,62 +121,65 @@ class Design:
 
     def split(self, coefficients: Array) -> tuple[Array, Array]:
         """From axes (sample, term) to (feature, sample, basis) and (covariate, sample, basis)."""
-        samples, size = len(coefficients), len(self.basis.terms)
-        by_size, by_covariate = np.split(coefficients, [size * (1 + len(self.sizes))], axis=1)
-        by_mode = by_covariate.reshape(samples, -1, len(self.basis.group_modes))
-        return (
-            by_size.reshape(samples, -1, size).swapaxes(0, 1),
-            (by_mode @ self.group_directions.T).swapaxes(0, 1),
-        )
+        plain, moving = np.split(coefficients, [len(self.basis.terms)], axis=1)
+        by_mode = moving.reshape(len(coefficients), -1, len(self.basis.group_modes))
+        moves = (by_mode @ self.group_directions.T).swapaxes(0, 1)
+        return np.concatenate([plain[None], moves[: len(self.sizes)]]), moves[len(self.sizes) :]
 
 
 class Stated(NamedTuple):
-    """A regression, the sections that are its rows, and each grouping factor's labels."""
+    """A regression, the sections that are its rows, and the part of their d/D that is fixed."""
 
     regression: Regression
     design: Design
     rows: Array
-    group_labels: tuple[tuple[str, ...], ...] = ()
+    offset: Array
 
 
-def plain_regression(model: TaperDescription, sections: Sections) -> Stated:
+def plain_regression(
+    model: TaperDescription, sections: Sections, design: Design | None = None
+) -> Stated:
     """The regression of d/D with no effects, as least squares takes it."""
-    design, rows = Design.of(model, sections), _informative(model, sections)
+    design, rows = design or Design.of(model, sections), _informative(model, sections)
     dbh, height = sections.dbh[rows], sections.height[rows]
     offset, columns = design.basis.fitted(sections.relative_height[rows], height)
     covariates = design.context(sections.table).covariates[rows]
-    by_size = [columns * feature[:, None] for feature in design.features(dbh, height).T]
-    by_covariate = [columns @ design.group_directions * x[:, None] for x in covariates.T]
+    modes = columns @ design.group_directions
+    movers = [*size_terms(design.sizes, dbh, height), *covariates.T]
     regression = Regression(
-        design=np.hstack([*by_size, *by_covariate]),
+        design=np.hstack([columns, *(modes * values[:, None] for values in movers)]),
         response=sections.diameter[rows] / dbh - offset,
         terms=design.terms,
         what="sections",
     )
-    return Stated(regression, design, rows)
+    return Stated(regression, design, rows, offset)
 
 
-def full_regression(model: TaperDescription, sections: Sections) -> Stated:
+def full_regression(
+    model: TaperDescription, sections: Sections, design: Design | None = None
+) -> Stated:
     """The same with each stem's departures, each group's, and the model's priors."""
     if len(sections.labels) < LEAST_STEMS:
         raise DataError(
             f"Too few stems: {len(sections.labels)} cannot show how stems differ. At least "
             f"{LEAST_STEMS} are needed."
         )
-    plain, design, rows, _ = plain_regression(model, sections)
+    stated = plain_regression(model, sections, design)
+    design, rows = stated.design, stated.rows
 
-    def effects(codes: Array, count: int, directions: Array) -> GroupEffects:
-        others = len(design.terms) - len(directions)
-        return GroupEffects(codes[rows], count, np.pad(directions, ((0, others), (0, 0))))
+    def effects(name: str, codes: Array, labels: tuple[str, ...], modes: Array) -> GroupEffects:
+        directions = np.pad(modes, ((0, len(design.terms) - len(modes)), (0, 0)))
+        return GroupEffects(codes[rows], len(labels), directions, name=name, labels=labels)
 
-    groups = [factor.groups(sections.table) for factor in design.factors]
-    factors = [effects(sections.stem, len(sections.labels), design.basis.directions)]
-    factors += [effects(codes, len(labels), design.group_directions) for codes, labels in groups]
-    sds = [row for factor in (None, *design.factors) for row in design.sd_rows(factor)]
-    regression = replace(plain, names=RowNames(group_sds=tuple(sds))).with_factors(factors)
+    factors = [effects("tree", sections.stem, sections.labels, design.basis.directions)]
+    factors += [
+        effects(factor.name, *factor.groups(sections.table), design.group_directions)
+        for factor in design.factors
+    ]
+    sds = tuple(row for factor in (None, *design.factors) for row in design.sd_rows(factor))
+    regression = replace(stated.regression, names=RowNames(group_sds=sds)).with_factors(factors)
     check_priors(model.priors, regression.parameters, general=True)
-    labels = tuple(labels for _, labels in groups)
-    return Stated(regression.with_priors(model.priors), design, rows, labels)
+    return stated._replace(regression=regression.with_priors(model.priors))
 
 
 def _informative(model: TaperDescription, sections: Sections) -> Array:
@@ -187,9 +189,18 @@ def _informative(model: TaperDescription, sections: Sections) -> Array:
     """
     if model.form == "polynomial":
         return np.arange(len(sections.level))
-    fixed = sections.relative_height == 1
+    fixed = np.isclose(sections.relative_height, 1)
     if sections.bark == "over":
         fixed |= np.abs(sections.level - model.dbh_level) < model.from_metres(_SAME_LEVEL)
-    if fixed.all():
-        raise DataError("Every section is at breast height or at the tip, so none shows the taper.")
+    if not (~fixed & (sections.level > model.dbh_level)).any():
+        raise DataError("No section is between breast height and the tip, so none shows the taper.")
     return np.flatnonzero(~fixed)
+
+
+def _roughness(basis: Basis, z: Array, height: Array, stems: int) -> Array:
+    """The variance, over sigma², of each mode as one stem's sections would measure it.
+
+    The level is left out, because above breast height it is nearly the fullness again.
+    """
+    squares = np.square(basis.fitted(z, height)[1] @ basis.directions).sum(axis=0) / stems
+    return np.not_equal(basis.stem_modes, "level") / np.maximum(squares, 1)

@@ -1,11 +1,10 @@
 """A fitted taper equation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,17 +17,18 @@ from bayesmens.inference.prediction import (
     PredictionTarget,
     PredictOptions,
 )
-from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.inference.quantities import as_datatree, quantity
+from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.assortments import Assortments
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections, checked_sections
 from bayesmens.taper.description import Bark, TaperDescription
-from bayesmens.taper.design import Design, full_regression
+from bayesmens.taper.design import Design, Stated, full_regression
 from bayesmens.taper.likelihood import stem_log_likelihood
-from bayesmens.taper.prediction import StemSimulation, as_measured, mean_yields, stem_prediction
+from bayesmens.taper.prediction import StemSimulation, mean_yields, stem_prediction
 from bayesmens.taper.products import Plan, Product
-from bayesmens.taper.shapes import GroupDraws, Shapes
+from bayesmens.taper.shapes import Shapes
+from bayesmens.taper.suspects import suspect_sections
 from bayesmens.taper.trees import (
     Cut,
     DiameterAt,
@@ -51,7 +51,6 @@ class TaperFit(Fit):
 
     model: TaperDescription
     classical: TaperClassical
-    suspect_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def design(self) -> Design:
@@ -113,7 +112,7 @@ class TaperFit(Fit):
         prediction = self._answer(table, checked, question, options, Cut(plan, plan.mean_worth))
         if target != "mean":
             return prediction
-        yields = Assortments(self.classical, self.shapes, plan).yields()
+        yields = self._cut_by(plan).yields()
         yields = replace(yields, context=checked.context, seed=options.seed)
         return replace(prediction, simulate=partial(mean_yields, yields, checked))
 
@@ -125,7 +124,7 @@ class TaperFit(Fit):
         ``products`` and ``stump`` are those of `predict`.
         """
         plan = Plan.of(self.model, products, stump, self.design.largest)
-        return Assortments(self.classical, self.shapes, plan)
+        return self._cut_by(plan)
 
     def diameter_at(
         self,
@@ -154,10 +153,13 @@ class TaperFit(Fit):
             raise DataError("A measured diameter is of one stem, so it needs target='new'.")
         table, checked = Trees.read(self.model, self.design, trees)
         question = DiameterAt.read(table, checked, height)
-        smooth = self._answer(table, checked.joined(table), question, options)
+        stems = checked.joined(table)
+        prediction = self._answer(table, stems, question, options)
         if not measured:
-            return smooth
-        return replace(smooth, simulate=as_measured(smooth.simulate, self.shapes, checked))
+            return prediction
+        factor = self.model.volume_factor
+        smooth = StemSimulation(self.shapes, factor, stems, question, target, options.seed)
+        return replace(prediction, simulate=smooth.with_scatter)
 
     def height_at(
         self,
@@ -202,11 +204,9 @@ class TaperFit(Fit):
 
         ``observed`` and ``expected`` are diameters, and ``p_value`` allows for the number tested.
         """
-        self.stored_table("sections", "suspects")
-        return self.suspect_rows.copy()
-
-    def without_data(self) -> Self:
-        return replace(self, data={}, suspect_rows=pd.DataFrame())
+        sections = self.sections("suspects")
+        found = suspect_sections(self._stated(sections), sections, self.shapes)
+        return found.set_axis(sections.table.index[found.index])
 
     def loo(self) -> Any:
         """ArviZ's score of the diameters, leaving out one whole stem at a time.
@@ -226,23 +226,7 @@ class TaperFit(Fit):
     @cached_property
     def shapes(self) -> Shapes:
         """The draws as array code."""
-        design, posterior = self.design, self.posterior
-
-        def columns(rows: Sequence[str]) -> Array:
-            return np.column_stack([flat_draws(posterior[row]) for row in rows])
-
-        groups = []
-        for factor in design.factors:
-            effects = posterior[f"{factor.name}_effect"]
-            labels = tuple(map(str, effects[effects.dims[2]].to_numpy()))
-            by_label = flat_draws(effects).swapaxes(0, 1)
-            groups.append(
-                GroupDraws(factor.name, columns(design.sd_rows(factor)), labels, by_label)
-            )
-        sigma = flat_draws(posterior["sigma"])
-        return Shapes(
-            design, columns(design.terms), sigma, columns(design.sd_rows()), tuple(groups)
-        )
+        return Shapes.of(self.design, self.posterior)
 
     def heading(self) -> list[str]:
         *model, verdict = super().heading()
@@ -257,12 +241,18 @@ class TaperFit(Fit):
         options: PredictOptions,
         classical_question: Question | None = None,
     ) -> Prediction:
-        shapes, factor = self.shapes, self.model.volume_factor
+        shapes, factor = self.shapes.roughened(), self.model.volume_factor
         shapes.warn_of_near_misses(trees.context)
         simulate = StemSimulation(shapes, factor, trees, question, options.target, options.seed)
         classically = partial(self.classical.answer, table, trees, classical_question or question)
         shape = self.run.shape
         return stem_prediction(table, question, simulate, shapes, shape, options, classically)
+
+    def _cut_by(self, plan: Plan) -> Assortments:
+        return Assortments(self.classical, self.posterior.drop_dims("tree"), plan)
+
+    def _stated(self, sections: Sections) -> Stated:
+        return full_regression(self.model, sections, self.design)
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
@@ -271,7 +261,7 @@ class TaperFit(Fit):
         return self._pointwise_groups(self.sections("The likelihood"), can_hold)
 
     def _pointwise_groups(self, sections: Sections, likelihood: bool) -> dict[str, xr.Dataset]:
-        stated = full_regression(self.model, sections)
+        stated = self._stated(sections)
         observed = {"diameter": ("section", sections.diameter[stated.rows])}
         groups = {"observed_data": xr.Dataset(observed, {"section": stated.rows})}
         if likelihood:

@@ -13,7 +13,7 @@ def taper_model(stated: Stated, sections: Sections) -> pm.Model:
     basis = stated.design.basis
     is_pinned = basis.form == "spline" and basis.bark == "over"
     dims = ["tree", *(variable_name(factor.name) for factor in stated.design.factors)]
-    coords = dict(zip(dims, [sections.labels, *stated.group_labels], strict=True))
+    coords = dict(zip(dims, [factor.labels for factor in stated.regression.factors], strict=True))
     with pm.Model(coords=coords | {"section": stated.rows}, model=None) as generative:
         observed = "diameter_ratio_less_cone" if is_pinned else "diameter_ratio"
         add_regression(stated.regression, observed, row_dim="section", group_dim=dims)

@@ -29,7 +29,7 @@ def stem_log_likelihood(stated: Stated, sections: Sections, shapes: Shapes) -> A
         residuals = regression.response[:, None] - regression.design @ shapes.coefficients[at].T
         for factor, group in zip(factors, shapes.groups, strict=True):
             columns = regression.design @ factor.directions
-            residuals -= np.einsum("rm,rsm->rs", columns, group.effects[factor.codes, at])
+            residuals -= np.einsum("rm,srm->rs", columns, group.effects[at][:, factor.codes])
         sigma = shapes.sigma[at, None]
         products = np.empty((len(sigma), count, last + 1, last + 1))
         products[..., :last, :last] = fixed

@@ -9,7 +9,6 @@ import numpy as np
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation, cross_validate
 from bayesmens.inference.model import Model
-from bayesmens.inference.prediction import Prediction, PredictionTarget, PredictOptions
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.classical import TaperClassical
@@ -18,7 +17,6 @@ from bayesmens.taper.data import Sections, read_sections
 from bayesmens.taper.description import TaperDescription
 from bayesmens.taper.design import Design, full_regression, plain_regression
 from bayesmens.taper.fit import TaperFit
-from bayesmens.taper.prediction import predict_from_priors
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.sampling import fit_taper
 
@@ -37,7 +35,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
     Parameters
     ----------
     form
-        "spline", whose coefficients change with height and with dbh / height; or "polynomial", the
+        "spline", whose shape changes with the tree's size; or "polynomial", the
         classical one of the fifth degree, which gives trees of all sizes one shape.
     group
         A column, such as plot or species, whose groups get partially pooled shapes; a list of
@@ -52,7 +50,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
     units
         "metric", "imperial" or a `Units`. Diameters are in the unit of dbh.
     priors
-        By summary row: ``b1``, ``b1:ln_height``, ``sigma``, ``tree_sd[fullness]``, ….
+        By summary row: ``b1``, ``fullness:dbh_to_height``, ``sigma``, ``tree_sd[fullness]``, ….
 
     Examples
     --------
@@ -72,6 +70,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
         seed: int | None = None,
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
+        cores: int | None = None,
     ) -> TaperFit:
         """Sample the posterior.
 
@@ -88,6 +87,8 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
             The same seed gives the same draws. With None, one is chosen and kept in ``run``.
         target_accept
             For NUTS, between 0 and 1. A higher one takes smaller steps, which can cure divergences.
+        cores
+            How many chains run at once; by default one on each core. No draw depends on it.
 
         Returns
         -------
@@ -111,6 +112,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
             seed=seed,
             tune=tune,
             target_accept=target_accept,
+            cores=cores,
         )
 
     def classical(self, sections: TableLike) -> TaperClassical:
@@ -127,20 +129,6 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
         from bayesmens.taper.graphs import taper_model
 
         return taper_model(stated, checked)
-
-    def prior_predictive(
-        self,
-        sections: TableLike,
-        *,
-        target: PredictionTarget = "new",
-        draws: int = 1000,
-        chains: int = 4,
-        seed: int | None = None,
-    ) -> Prediction:
-        """What the priors alone say of these diameters. Coefficients and sigma need proper ones."""
-        checked = self._read(sections)
-        options = PredictOptions.of(target, seed)
-        return predict_from_priors(self, checked, (chains, draws), options)
 
     def cross_validate(
         self,

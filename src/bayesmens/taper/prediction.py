@@ -1,8 +1,7 @@
 """Predictions for stems: a block of trees at a time, through their profiles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -14,16 +13,11 @@ from bayesmens.inference.prediction import (
     Simulate,
     prediction_rows,
 )
-from bayesmens.inference.priors import draw_priors
 from bayesmens.inference.run import stream
-from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
-from bayesmens.taper.data import Sections
-from bayesmens.taper.description import TaperDescription
-from bayesmens.taper.design import full_regression
-from bayesmens.taper.shapes import GroupDraws, Shapes
+from bayesmens.taper.shapes import Shapes
 from bayesmens.taper.stems import Stems, even_deviates
-from bayesmens.taper.trees import DiameterAt, Question, Trees
+from bayesmens.taper.trees import Question, Trees
 from bayesmens.taper.yields import Yields
 
 _STEMS_FOR_MEAN = 16  # enough for what is smooth in the profile; products have `Yields`
@@ -60,6 +54,12 @@ class StemSimulation:
         answers = [answer(typical + shapes.departures(one)) for one in deviates]
         return {name: np.mean([one[name] for one in answers], axis=0) for name in answers[0]}
 
+    def with_scatter(self, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
+        """Diameters with the scatter of single sections about the smooth stem."""
+        smooth = self(rows)["diameter"]
+        scatter = self.trees.dbh[rows, None] * self.shapes.sigma * rng.standard_normal(smooth.shape)
+        return {"diameter": np.maximum(smooth + scatter, 0)}
+
 
 def mean_yields(
     yields: Yields, trees: Trees, rows: slice, rng: np.random.Generator
@@ -67,11 +67,6 @@ def mean_yields(
     """With its first two arguments, what simulates the products' means."""
     sizes = {"dbh": trees.dbh[rows, None], "height": trees.height[rows, None]}
     return dict(zip(yields.quantities, yields.rows(rows).mean(sizes), strict=True))
-
-
-def as_measured(simulate: Simulate, shapes: Shapes, trees: Trees) -> Simulate:
-    """Diameters with the scatter of single sections about the smooth stem."""
-    return partial(_with_scatter, simulate, shapes.sigma, trees.dbh)
 
 
 def stem_prediction(
@@ -95,38 +90,3 @@ def stem_prediction(
         bounded=True,  # by the stem, though a product that is seldom cut looks heavy
         caveat="" if shapes.groups else INDEPENDENT_ROWS,
     )
-
-
-def predict_from_priors(
-    model: TaperDescription, sections: Sections, shape: tuple[int, int], options: PredictOptions
-) -> Prediction:
-    """The sections' diameters, from parameters drawn from their priors."""
-    regression, design, *_ = full_regression(model, sections)
-    chains = whole_number("chains", shape[0], at_least=1)
-    draws = whole_number("draws", shape[1], at_least=1)
-    defaults = dict(zip(regression.names.group_sds, regression.group_priors, strict=True))
-    priors, rng = defaults | dict(model.priors), stream(options.seed, "prior")
-
-    def drawn(rows: Sequence[str]) -> Array:
-        return draw_priors(priors, rows, rng, chains * draws).T
-
-    groups = tuple(
-        GroupDraws(factor.name, drawn(design.sd_rows(factor)), (), np.empty(0))
-        for factor in design.factors
-    )
-    coefficients, sigma = drawn(design.terms), drawn(["sigma"]).ravel()
-    shapes = Shapes(design, coefficients, sigma, drawn(design.sd_rows()), groups)
-    trees = Trees(sections.dbh, sections.height, design.context(sections.table), sections.stem)
-    question = DiameterAt(sections.level)
-    simulate: Simulate = StemSimulation(shapes, 1.0, trees, question, options.target, options.seed)
-    if options.target == "new":
-        simulate = as_measured(simulate, shapes, trees)
-    return stem_prediction(sections.table, question, simulate, shapes, (chains, draws), options)
-
-
-def _with_scatter(
-    simulate: Simulate, sigma: Array, dbh: Array, rows: slice, rng: np.random.Generator
-) -> dict[str, Array]:
-    smooth = simulate(rows, rng)["diameter"]
-    scatter = dbh[rows, None] * sigma * rng.standard_normal(smooth.shape)
-    return {"diameter": np.maximum(smooth + scatter, 0)}

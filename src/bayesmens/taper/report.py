@@ -97,10 +97,10 @@ class TaperReport(Report[TaperFit]):
         return {"Stem profiles and their intervals.": plot_profiles(self.fit, prob=self.prob)}
 
     def sections(self) -> list[Section]:
-        if not len(self.fit.suspect_rows):
+        if not self.fit.data or (suspects := self.fit.suspects()).empty:
             return []
         title = "Sections that the rest of the data contradict"
-        return [Section("suspects", title, self.fit.suspects(), ["They were kept in the fit."])]
+        return [Section("suspects", title, suspects, ["They were kept in the fit."])]
 
     def replicated(self, quantity: str | None) -> Replicated:
         fit = self.fit

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import xarray as xr
 
-from bayesmens.inference.linear import RegressionPosterior, sample_system
+from bayesmens.errors import warn
+from bayesmens.inference.linear import Regression, sample_system
+from bayesmens.inference.linear.posterior import SystemPosterior
 from bayesmens.inference.quantities import quantity
-from bayesmens.inference.run import Run
+from bayesmens.inference.run import Run, stream
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections
 from bayesmens.taper.description import TaperDescription
@@ -14,33 +16,47 @@ from bayesmens.taper.design import Stated, full_regression
 from bayesmens.taper.fit import TaperFit
 from bayesmens.taper.suspects import suspect_sections, warn_of_suspect_sections
 
+_LEAST_SCATTER = 1e-5  # of the dbh
+
 
 def fit_taper(model: TaperDescription, run: Run, sections: Sections) -> TaperFit:
     """Sample, and warn of the sections that the result contradicts."""
     stated = full_regression(model, sections)
-    least_squares = stated.regression.least_squares
-    system = sample_system({"diameter": stated.regression}, run.part("taper"))
-    fit = TaperFit(
+    if model.form == "spline" and not stated.design.basis.butt_terms:
+        warn(
+            "Too few sections are below breast height to show the swell of the butt, so predicted "
+            "stems have none. Volumes from the stump will be somewhat low."
+        )
+    system = sample_system({"diameter": _with_some_scatter(stated.regression)}, run.part("taper"))
+    fit = _as_fit(model, run, stated, system)
+    warn_of_suspect_sections(suspect_sections(stated, sections, fit.shapes), sections)
+    return fit
+
+
+def _with_some_scatter(regression: Regression) -> Regression:
+    """Sections of perfect solids have no scatter at all, and then sigma has no posterior."""
+    if regression.least_squares.sigma > _LEAST_SCATTER / 2:
+        return regression
+    warn(
+        "The sections lie exactly on one profile, as only computed ones do. They are given a "
+        f"scatter of {_LEAST_SCATTER:.3%} of the dbh, and the intervals have almost no width."
+    )
+    scatter = stream(0, "least scatter").normal(0, _LEAST_SCATTER, len(regression.response))
+    return replace(regression, response=regression.response + scatter)
+
+
+def _as_fit(model: TaperDescription, run: Run, stated: Stated, system: SystemPosterior) -> TaperFit:
+    regression, design, part = stated.regression, stated.design, system.parts["diameter"]
+    stems, *groups = regression.factors
+    variables = part.variables() | part.effect_variables()
+    for factor, effects in zip(groups, part.draws.more_effects, strict=True):
+        coords = {factor.name: factor.labels, "mode": design.basis.group_modes}
+        variables[f"{factor.name}_effect"] = quantity(effects, coords)
+    return TaperFit(
         model=model,
         run=run,
-        posterior=_posterior(stated, sections, system.parts["diameter"]),
-        classical=TaperClassical.of(model, stated.design, least_squares, len(sections.labels)),
+        posterior=xr.Dataset(variables),
+        classical=TaperClassical.of(model, design, regression.least_squares, stems.count),
         sample_stats=system.statistics,
         prior_influence=system.prior_influence(),
     )
-    suspects = suspect_sections(stated, sections, fit.shapes)
-    warn_of_suspect_sections(suspects, sections)
-    return replace(fit, suspect_rows=suspects.set_axis(sections.table.index[suspects.index]))
-
-
-def _posterior(stated: Stated, sections: Sections, part: RegressionPosterior) -> xr.Dataset:
-    """A variable for each parameter; then the effects of the groups and, hidden, of the stems."""
-    basis, variables = stated.design.basis, part.variables()
-    own, *effects = part.draws.factor_effects
-    for factor, labels, draws in zip(
-        stated.design.factors, stated.group_labels, effects, strict=True
-    ):
-        coords = {factor.name: labels, "group_mode": basis.group_modes}
-        variables[f"{factor.name}_effect"] = quantity(draws, coords)
-    coords = {"tree": sections.labels, "tree_mode": basis.stem_modes}
-    return xr.Dataset(variables | {"tree_effect": quantity(own, coords, hidden=True)})

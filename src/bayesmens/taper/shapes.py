@@ -1,40 +1,22 @@
 """A taper equation's posterior as array code: the coefficients of any stem, in each draw."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesmens.inference.codec import stored
-from bayesmens.inference.grouping import unseen_effects, warn_of_near_misses
+from bayesmens.inference.grouping import warn_of_near_misses
+from bayesmens.inference.linear import RowNames
+from bayesmens.inference.linear.fitted_effects import FittedEffects
+from bayesmens.inference.quantities import flat_draws
 from bayesmens.tables.table import Array
 from bayesmens.taper.design import Context, Design
 
 
-@stored("taper_group_draws")
-@dataclass(frozen=True, eq=False)
-class GroupDraws:
-    """One factor's ``sds``, with axes (sample, mode), and its ``effects`` (label, sample, mode)."""
-
-    name: str
-    sds: Array
-    labels: tuple[str, ...]
-    effects: Array
-
-    @cached_property
-    def fitted(self) -> Mapping[str, Array]:
-        return dict(zip(self.labels, self.effects, strict=True))
-
-    def of(self, label: str, seed: int) -> Array:
-        """A group's effects. An unseen one's follow from the seed and its label."""
-        if label in self.fitted:
-            return self.fitted[label]
-        return unseen_effects(label, self.sds, seed, "taper", self.name)
-
-
-@stored("taper_shapes")
 @dataclass(frozen=True, eq=False)
 class Shapes:
     """Draws of a taper equation.
@@ -51,7 +33,27 @@ class Shapes:
     coefficients: Array
     sigma: Array
     stem_sds: Array
-    groups: tuple[GroupDraws, ...] = ()
+    groups: tuple[FittedEffects, ...] = ()
+
+    @classmethod
+    def of(cls, design: Design, posterior: xr.Dataset) -> Self:
+        def columns(rows: Sequence[str]) -> Array:
+            return np.column_stack([flat_draws(posterior[row]) for row in rows])
+
+        groups = tuple(
+            FittedEffects.from_posterior(posterior, RowNames(), rows, columns(rows))
+            for rows in map(design.sd_rows, design.factors)
+        )
+        sigma = flat_draws(posterior["sigma"])
+        return cls(design, columns(design.terms), sigma, columns(design.sd_rows()), groups)
+
+    def roughened(self) -> Self:
+        """With stems that also vary by the part of their sections' scatter that does not cancel.
+
+        That scatter is mostly the stem's own bumps and hollows, and it is in any measured volume.
+        """
+        scatter = self.sigma[:, None] ** 2 * self.design.roughness
+        return replace(self, stem_sds=np.sqrt(self.stem_sds**2 + scatter))
 
     @property
     def samples(self) -> int:
@@ -89,7 +91,7 @@ class Shapes:
         total = np.tensordot(context.covariates, self.by_covariate[:, samples], axes=1)
         for group, labels in zip(self.groups, context.labels, strict=False):
             codes, distinct = pd.factorize(labels)
-            effects = np.stack([group.of(label, seed)[samples] for label in distinct])
+            effects = np.stack([group.of_group(label, seed)[samples] for label in distinct])
             total += (effects @ self.design.group_directions.T)[codes]
         return total
 

@@ -25,7 +25,7 @@ def suspect_sections(stated: Stated, sections: Sections, shapes: Shapes) -> pd.D
     own, *factors = regression.factors
     residuals = regression.response - regression.design @ np.median(shapes.coefficients, axis=0)
     for factor, group in zip(factors, shapes.groups, strict=True):
-        effects = np.median(group.effects, axis=1)[factor.codes]
+        effects = np.median(group.effects, axis=0)[factor.codes]
         residuals -= (regression.design @ factor.directions * effects).sum(axis=1)
     modes = regression.design @ own.directions * np.median(shapes.stem_sds, axis=0)
     variance, count = np.median(shapes.sigma) ** 2, len(residuals)

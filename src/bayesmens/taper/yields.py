@@ -207,8 +207,9 @@ class Yields:
         shapes, unseen = self.shapes, []
         shift = kind.covariates[0] @ shapes.covariate_centre
         for k, (group, (label,)) in enumerate(zip(shapes.groups, kind.labels, strict=False)):
-            if label in group.fitted:
-                shift = shift + shapes.design.group_directions @ group.fitted[label].mean(axis=0)
+            if label in group.labels:
+                effects = group.of_group(label, self.seed).mean(axis=0)
+                shift = shift + shapes.design.group_directions @ effects
             else:
                 unseen.append(k)
         return shift, tuple(unseen)
