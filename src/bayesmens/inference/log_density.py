@@ -86,13 +86,10 @@ class LogDensity:
         return dict(zip(self._outputs, self._function(point, *self._inputs)[2:], strict=True))
 
     def native(self) -> Any:
-        """The density as nutpie takes it. Each chain starts within 1 of `start` on every axis."""
+        """The density as nutpie takes it."""
         from bayesmens.inference.native import NativeDensity
 
-        def initial_point(seed: int) -> Array:
-            return self.start + np.random.default_rng(seed).uniform(-1, 1, len(self.start))
-
-        return NativeDensity.of(self._function, self._inputs, self.start, initial_point)
+        return NativeDensity.of(self._function, self._inputs, self.start)
 
 
 def _as_input(values: ArrayLike) -> Array:

@@ -60,14 +60,15 @@ class NativeDensity:
     reparameterized_names = None
 
     @classmethod
-    def of(
-        cls,
-        function: Any,
-        data: Sequence[Array],
-        start: Array,
-        initial_point: Callable[[int], Array],
-    ) -> "NativeDensity":
-        """``function(point, *data)`` is compiled, and gives the log density, then its gradient."""
+    def of(cls, function: Any, data: Sequence[Array], start: Array) -> "NativeDensity":
+        """``function(point, *data)`` is compiled, and gives the log density, then its gradient.
+
+        Each chain starts within 1 of ``start`` on every axis.
+        """
+
+        def initial_point(seed: int) -> Array:
+            return start + np.random.default_rng(seed).uniform(-1, 1, len(start))
+
         # The function takes *arguments, which are passed as if they were named one by one.
         compiled = function.overloads[(numba.typeof((start, *data)),)]
         address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

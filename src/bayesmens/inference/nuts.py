@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.inference.threads import usable_cores
 from bayesmens.tables.table import Array
+
+if TYPE_CHECKING:
+    from bayesmens.inference.native import NativeDensity
 
 _WAIT = 0.2  # seconds between looks for an error in the density
 # How the statistics of independent runs become those of one.
@@ -35,11 +38,22 @@ def sample_nuts(
 ) -> tuple[dict[str, Array], xr.Dataset]:
     """Draws of the graph's deterministic variables, with axes (chain, draw, …), and statistics."""
     density = LogDensity(target)
-    size = len(density.start)
+    points, statistics = sample_points(density.native(), run, target_accept=target_accept)
+    values = [density.values(point) for point in points.reshape(math.prod(run.shape), -1)]
+    draws = {
+        name: np.array([value[name] for value in values]).reshape(*run.shape, *np.shape(first))
+        for name, first in values[0].items()
+    }
+    return draws, statistics
+
+
+def sample_points(
+    compiled: "NativeDensity", run: Run, *, target_accept: float = 0.9
+) -> tuple[Array, xr.Dataset]:
+    """The points of a compiled density, with axes (chain, draw, coordinate), and statistics."""
     with working("Sampling by NUTS", total=run.chains * (run.tune + run.draws)) as report:
         import nutpie
 
-        compiled = density.native()
         sampling = nutpie.sample(
             compiled,
             draws=run.draws,
@@ -54,17 +68,11 @@ def sample_nuts(
             progress_callback=lambda chains: report(sum(c.finished_draws for c in chains)),
         )
         trace = _finished(sampling, compiled.raise_any_error)
-    points = np.array(trace["posterior"]["point"], order="C").reshape(math.prod(run.shape), size)
-    values = [density.values(point) for point in points]
-    draws = {
-        name: np.array([value[name] for value in values]).reshape(*run.shape, *np.shape(first))
-        for name, first in values[0].items()
-    }
     statistics = {
         name: quantity(trace["sample_stats"][_NUTPIE_NAMES.get(name, name)].to_numpy())
         for name in _STATISTICS
     }
-    return draws, xr.Dataset(statistics)
+    return np.array(trace["posterior"]["point"], order="C"), xr.Dataset(statistics)
 
 
 def _finished(sampling: Any, raise_any_error: Callable[[], None]) -> Any:

@@ -41,13 +41,14 @@ class NormalPriors(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
-    """The point; each row's Student-t weight there; and the normals that stand for the priors."""
+    """The point, the rows there, and the normals that stand for the priors."""
 
     coefficients: Array
     sigma: float
     group_sds: Array
     power: float
-    trust: Array
+    trust: Array  # each row's Student-t weight
+    errors: Array  # each row's, times the root of its fixed weight
     priors: NormalPriors
     information_root: Array  # its cross-product is the coefficients' precision
 
@@ -92,12 +93,13 @@ def approximate(regression: Regression) -> Approximation:
                 sigma = min(sigma, float(np.quantile(np.abs(errors), 0.85)) or sigma)
             _refuse_collapse(regression, sigma)
             trust = (df + 1) / (df + (errors / sigma) ** 2)
+        plain_errors = errors * np.sqrt(regression.weights_at() / regression.weights_at(power))
         power = _next_power(regression, power, trust * (errors / sigma) ** 2)
         priors = normal_priors(regression, coefficients)
         after = np.concatenate([np.log([sigma, *sds]), [power], trust])
         if iteration and np.abs(after - before).max() < _SETTLED:
             break
-    return Approximation(coefficients, sigma, sds, power, trust, priors, root)
+    return Approximation(coefficients, sigma, sds, power, trust, plain_errors, priors, root)
 
 
 def effect_units(regression: Regression, sigma: float) -> Array:
@@ -128,6 +130,13 @@ def inside(value: float, prior: CoefficientPrior | None, margin: float) -> float
     if isinstance(prior, LogNormal):
         margin = min(margin, prior.median)
     return min(max(value, lower + margin), upper - margin)
+
+
+def power_precision(regression: Regression, power: float) -> float:
+    """The Fisher information of a sampled power, with its prior's."""
+    assert regression.power is not None
+    log_size, prior = regression.power.log_size, regression.power.prior
+    return float(log_size @ log_size / 2 + _matching_normal(prior, power)[1] ** 2)
 
 
 def _matching_normal(prior: CoefficientPrior, at: float | None) -> tuple[float, float]:

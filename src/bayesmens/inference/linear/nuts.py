@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import block_diag
 
-from bayesmens.errors import DataError
 from bayesmens.inference.linear.effects import draw_effects
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.rotation import rotate
+from bayesmens.inference.linear.sparse.nuts import sample_sparse_nuts
 from bayesmens.inference.log_density import Target
 from bayesmens.inference.nuts import join_statistics, sample_nuts
 from bayesmens.inference.priors import location_table, scale_table
@@ -40,8 +40,9 @@ def sample_by_nuts(
             )
     for i, regression in enumerate(regressions):
         if not regression.is_compact:
-            raise DataError("NUTS cannot serve this regression. Use sampler='gibbs'.")
-        if not regression.is_plain:
+            draws[i], stats = sample_sparse_nuts(regression, run.part(i))
+            statistics.append(stats)
+        elif not regression.is_plain:
             values, stats = sample_nuts(general_target(regression), run.part(i))
             statistics.append(stats)
             draws[i] = RegressionDraws(
