@@ -6,7 +6,7 @@ errors and no priors it is close to REML, by the updates of Schall (1991).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,8 +65,9 @@ def approximate(regression: Regression) -> Approximation:
     sigma, power = regression.rough_sigma, _first_power(regression)
     sds = effect_units(regression, sigma)
     trust = _capped_leverages(regression, power) if df else np.ones(count)
-    priors = normal_priors(regression)
+    coefficients: Any = None
     for iteration in range(_MOST_ITERATIONS):
+        priors = normal_priors(regression, coefficients)
         weights = regression.weights_at(power) * trust
         absorber = Absorber(regression, weights, sds / sigma)
         rows = np.vstack([absorber.residuals(columns) / sigma, np.column_stack(priors)])
@@ -95,7 +96,6 @@ def approximate(regression: Regression) -> Approximation:
             trust = (df + 1) / (df + (errors / sigma) ** 2)
         plain_errors = errors * np.sqrt(regression.weights_at() / regression.weights_at(power))
         power = _next_power(regression, power, trust * (errors / sigma) ** 2)
-        priors = normal_priors(regression, coefficients)
         after = np.concatenate([np.log([sigma, *sds]), [power], trust])
         if iteration and np.abs(after - before).max() < _SETTLED:
             break

@@ -20,11 +20,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from bayesmens.inference.kernels import kernel
+from bayesmens.inference.linear.sparse.bounds import cut_normal, softly_above
 from bayesmens.inference.linear.sparse.cholesky import FAST, factorise, unfactorise
-from bayesmens.inference.linear.sparse.cut_normal import cut_normal
 from bayesmens.inference.linear.sparse.density_priors import log_prior, scale_at
-from bayesmens.inference.linear.sparse.layout import LOWER, UPPER
+from bayesmens.inference.linear.sparse.layout import IS_LOG, LOWER, UPPER
 from bayesmens.tables.table import Array
+
+# Places among the results of `bounds`, and then that of what the later unknowns add to a β.
+_VALUE_SLOPES, _LOG_DENSITY, _DENSITY_SLOPES, _REST = 1, 4, 5, 8
 
 
 class Tables(NamedTuple):
@@ -47,6 +50,7 @@ class Tables(NamedTuple):
     basis: Array
     coefficient_priors: Array
     stand_ins: Array  # (coefficient, 2): the mean and 1/SD of the normal in its prior's place
+    log_axes: Array  # (coefficient, 3): for a LogNormal, the axis of `softly_above`
     scale_priors: Array
     scale_axes: Array  # (scale, 2): a unit, and the step in its logarithm that the axis takes
     power_prior: Array
@@ -152,12 +156,12 @@ def _power_at(score: float, data: Tables) -> tuple[float, float, float, float]:
     """The power and its rate of change; the terms of the density that it alone sets, and theirs."""
     mean, sd, prior = data.power_axis[0], data.power_axis[1], data.power_prior
     cut = cut_normal(score, (prior[LOWER] - mean) / sd, (prior[UPPER] - mean) / sd)
-    power, rate = mean + sd * cut[0], sd * cut[1]
+    power, rate = mean + sd * cut[0], sd * cut[_VALUE_SLOPES]
     value, slope = log_prior(power, prior)
     for log_size in data.log_size:
         value, slope = value - 0.5 * power * log_size, slope - 0.5 * log_size
     value += 0.5 * (cut[0] * cut[0] - score * score)
-    return power, rate, value, slope * rate + cut[0] * cut[1] - score
+    return power, rate, value, slope * rate + cut[0] * cut[_VALUE_SLOPES] - score
 
 
 @register_jitable(**FAST)
@@ -166,18 +170,18 @@ def _unknowns_at(
 ) -> tuple[Array, Array, float]:
     """Solve for x from the last unknown back, keeping each coefficient within its bounds.
 
-    Gives x; each coefficient's `cut_normal`; and the log density of z, with the priors'
+    Gives x; what `bounds` gave for each coefficient; and the log density of z, with the priors'
     corrections. It writes β into ``values``, and the corrections' slopes into ``value_slopes``.
     """
     size, effects, total = len(values), len(data.effect_of), 0.0
-    unknowns, cuts = np.zeros(size + 1), np.zeros((size - effects, 8))
+    unknowns, cuts = np.zeros(size + 1), np.zeros((size - effects, _REST + 1))
     unknowns[size] = -1.0
     for j in range(size - 1, first_kept - 1, -1):
         score, pivot, later = point[j - size], factor[data.starts[j]], 0.0
         for at in range(data.starts[j] + 1, data.starts[j + 1]):
             later += factor[at] * unknowns[data.rows[at]]
-        total -= 0.5 * score * score
         if j < effects:
+            total -= 0.5 * score * score
             unknowns[j] = (score - later) / pivot
             continue
         k = j - effects
@@ -185,15 +189,19 @@ def _unknowns_at(
         for c in range(k + 1, size - effects):
             rest += data.basis[k, c] * unknowns[effects + c]
         lower, upper = (prior[LOWER] - rest) / own, (prior[UPPER] - rest) / own
-        cut = cut_normal(score, pivot * lower + later, pivot * upper + later)
-        for c in range(7):
-            cuts[k, c] = cut[c]
-        cuts[k, 7] = rest
+        if prior[IS_LOG]:
+            distance, cut = softly_above(score, pivot * lower + later, data.log_axes[k])
+            values[j] = own * distance / pivot
+        else:
+            cut = cut_normal(score, pivot * lower + later, pivot * upper + later)
+            values[j] = min(max(rest + own * (cut[0] - later) / pivot, prior[LOWER]), prior[UPPER])
         unknowns[j] = (cut[0] - later) / pivot
-        values[j] = min(max(rest + own * unknowns[j], prior[LOWER]), prior[UPPER])
+        for c in range(_REST):
+            cuts[k, c] = cut[c]
+        cuts[k, _REST] = rest
         true, slope = log_prior(values[j], prior)
         standard = (values[j] - data.stand_ins[k, 0]) * data.stand_ins[k, 1]
-        total += cut[4] + true + 0.5 * standard * standard
+        total += cut[_LOG_DENSITY] + true + 0.5 * standard * standard
         value_slopes[j] = slope + standard * data.stand_ins[k, 1]
     return unknowns, cuts, total
 
@@ -217,19 +225,21 @@ def _unknowns_in_reverse(
             unknown_slopes[j] += value_slopes[j] * data.basis[k, k]
         slope = unknown_slopes[j] / factor[first]
         factor_slopes[first] -= slope * unknowns[j]
-        later_slope, score_slope = -slope, slope
+        later_slope, score_slope = -slope, slope - point[j - size]
         if k >= 0:
-            score_slope, rest_slope, own = slope * cuts[k, 1], value_slopes[j], data.basis[k, k]
+            score_slope = slope * cuts[k, _VALUE_SLOPES] + cuts[k, _DENSITY_SLOPES]
+            rest_slope, own = value_slopes[j], data.basis[k, k]
             for side in range(2):
                 bound = data.coefficient_priors[k, LOWER + side]
                 if math.isfinite(bound):
-                    bound_slope = slope * cuts[k, 2 + side] + cuts[k, 5 + side]
+                    bound_slope = slope * cuts[k, _VALUE_SLOPES + 1 + side]
+                    bound_slope += cuts[k, _DENSITY_SLOPES + 1 + side]
                     later_slope += bound_slope
-                    factor_slopes[first] += bound_slope * (bound - cuts[k, 7]) / own
+                    factor_slopes[first] += bound_slope * (bound - cuts[k, _REST]) / own
                     rest_slope -= bound_slope * factor[first] / own
             for c in range(k + 1, size - effects):
                 unknown_slopes[effects + c] += rest_slope * data.basis[k, c]
-        gradient[j - size] = score_slope - point[j - size]
+        gradient[j - size] = score_slope
         for at in range(first + 1, data.starts[j + 1]):
             factor_slopes[at] += later_slope * unknowns[data.rows[at]]
             unknown_slopes[data.rows[at]] += later_slope * factor[at]

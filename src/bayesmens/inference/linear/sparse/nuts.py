@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.inference.linear.approximation import Approximation, effect_units, power_precision
+from bayesmens.inference.linear.exact import draw_on_grid
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.sparse.density import Tables, cross_products, log_density
 from bayesmens.inference.linear.sparse.layout import (
@@ -22,10 +23,12 @@ from bayesmens.inference.linear.sparse.layout import (
 )
 from bayesmens.inference.native import COMPILING, NativeDensity
 from bayesmens.inference.nuts import sample_points
+from bayesmens.inference.priors import LogNormal
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
+_MOST_UNIT = 1e3  # in posterior SDs, the error of an estimate that the rows say nothing of
 _FULL_TRUST = 0.3  # the Student-t weight of a row that is 3.6 scales out
 
 
@@ -110,6 +113,7 @@ def _tables(layout: Layout) -> Tables:
         basis=priors.basis,
         coefficient_priors=priors.coefficients,
         stand_ins=np.column_stack([means, inverse_sds]),
+        log_axes=_log_axes(layout, means, inverse_sds),
         scale_priors=priors.scales,
         scale_axes=_scale_axes(layout),
         power_prior=priors.power,
@@ -138,6 +142,34 @@ def _working_rows(regression: Regression, near: Approximation) -> tuple[Array, A
         return np.ones(count), np.zeros(count)
     weights = (df + 1) / (df + 3) * np.minimum(1, near.trust / _FULL_TRUST)
     return weights, near.errors * (1 - near.trust / weights)
+
+
+def _log_axes(layout: Layout, means: Array, inverse_sds: Array) -> Array:
+    """For each coefficient; zero unless its prior is a LogNormal."""
+    axes = np.zeros((len(means), 3))
+    for k, term in enumerate(layout.term_order):
+        if isinstance(prior := layout.regression.priors[term], LogNormal):
+            centre, sd = layout.priors.centre[k], layout.priors.basis[k, k]
+            precision = max(sd**-2 - inverse_sds[k] ** 2, (_MOST_UNIT * sd) ** -2)
+            estimate = centre + (centre - means[k]) * inverse_sds[k] ** 2 / precision
+            error = precision**-0.5
+            typical = _typical_values(prior, estimate, error) / error
+            inner = typical + np.log(-np.expm1(-typical))  # softplus undone
+            axes[k] = error / sd, inner.mean() - centre / error, inner.std()
+    return axes
+
+
+def _typical_values(prior: LogNormal, estimate: float, error: float) -> Array:
+    """Draws of a coefficient given the later ones, from what the rows alone say of it."""
+
+    def log_density(logs: Array) -> Array:
+        from_prior = (logs - math.log(prior.median)) / prior.log_sd
+        return -0.5 * (from_prior**2 + ((np.exp(logs) - estimate) / error) ** 2)
+
+    scores = np.linspace(-10, 10, 201)
+    values = np.append(prior.median * np.exp(prior.log_sd * scores), estimate + error * scores)
+    knots = np.log(values[values > 0])
+    return np.exp(draw_on_grid(log_density, knots, np.random.default_rng(0), (500,)))
 
 
 def _scale_axes(layout: Layout) -> Array:

@@ -1,12 +1,15 @@
-"""The map from a standard normal to one that is cut off, quantile for quantile.
+"""Maps that put a bounded parameter on an unbounded axis, with their slopes.
 
-It puts a bounded parameter on an unbounded axis, where it is as easy to sample when the data press
-it against a bound as when the bound is far away. The work is in logarithms, in the lower tail.
+Each takes a score to a value between standardised bounds, where the rest of the density is a
+standard normal. Each gives the value and its slopes in the score, the lower bound and the upper;
+then the log of that normal's density times the Jacobian, and its three slopes.
 """
 
 import math
 
 from numba.extending import register_jitable
+
+from bayesmens.tables.table import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _SERIES_BELOW = -35.0  # erfc underflows soon after
@@ -15,16 +18,9 @@ _MOST_STEPS = 50
 
 @register_jitable(error_model="numpy")
 def cut_normal(score: float, lower: float, upper: float) -> tuple[float, ...]:
-    """The value, and the log of the mass between the bounds, with their slopes.
-
-    Returns
-    -------
-    tuple
-        The value, and its slopes in ``score``, ``lower`` and ``upper``; then the log mass, and its
-        slopes in ``lower`` and ``upper``.
-    """
+    """Quantile for quantile, so the score stays standard however hard the data press on a bound."""
     if lower == -math.inf and upper == math.inf:
-        return score, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        return score, 1.0, 0.0, 0.0, -0.5 * score * score, -score, 0.0, 0.0
     below, above = _log_cdf(score), _log_cdf(-score)
     to_lower, to_upper = _log_cdf(lower), _log_cdf(upper)
     from_lower, from_upper = _log_cdf(-lower), _log_cdf(-upper)
@@ -38,10 +34,28 @@ def cut_normal(score: float, lower: float, upper: float) -> tuple[float, ...]:
         math.exp(log_mass + 0.5 * (value**2 - score**2)),
         math.exp(above + 0.5 * (value**2 - lower**2)),
         math.exp(below + 0.5 * (value**2 - upper**2)),
-        log_mass,
+        log_mass - 0.5 * score * score,
+        -score,
         -math.exp(-0.5 * lower**2 - _LOG_ROOT_TWO_PI - log_mass),
         math.exp(-0.5 * upper**2 - _LOG_ROOT_TWO_PI - log_mass),
     )
+
+
+@register_jitable(error_model="numpy")
+def softly_above(score: float, lower: float, axis: Array) -> tuple[float, tuple[float, ...]]:
+    """Logarithmic near the bound and linear far from it, as suits a LogNormal prior.
+
+    The value is lower + unit · softplus(start + step · score − lower / unit). Its distance from the
+    bound is given first, since a subtraction would lose its digits.
+    """
+    unit, start, step = axis[0], axis[1], axis[2]
+    inner = start + step * score - lower / unit
+    softplus = _log_sum(inner, 0.0)
+    rising, rest = math.exp(inner - softplus), math.exp(-softplus)
+    value, rate = lower + unit * softplus, unit * step * rising
+    log_density = inner - softplus - 0.5 * value * value
+    by_score, by_lower = step * rest - value * rate, -rest / unit - value * rest
+    return unit * softplus, (value, rate, rest, 0.0, log_density, by_score, by_lower, 0.0)
 
 
 @register_jitable(error_model="numpy")
