@@ -21,7 +21,7 @@ from bayesmens.nested.data import read_levels
 from bayesmens.nested.description import level_names
 from bayesmens.presentation.family import Family, packaged_example
 from bayesmens.presentation.report import Report
-from bayesmens.tables.table import Table, TableLike
+from bayesmens.tables.table import Array, Table, TableLike
 
 _SCALED = ("mean", "total")  # the rows that a ratio corrects, with or without a [label]
 
@@ -181,7 +181,7 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
         return Parameters(["ratio"], ["sigma"])
 
     def _regressions(self, table: Table) -> dict[str, Regression]:
-        codes = read_levels(table, self.levels)[-1].codes if self.levels else np.arange(len(table))
+        codes = self._units_of_rows(table)
         counted, stripped = (
             np.bincount(codes, table.numbers(column, non_negative=True))
             for column in (self.counted, self.stripped)
@@ -199,6 +199,9 @@ class Undercount(RegressionModel[UndercountFit, UndercountRatio]):
             what="stripped units",
         )
         return {"stripped": regression}
+
+    def _units_of_rows(self, table: Table, regression: Regression | None = None) -> Array:
+        return read_levels(table, self.levels)[-1].codes if self.levels else np.arange(len(table))
 
     def _describe(self) -> list[str]:
         return [f"Undercount: {self.stripped} = ratio × {self.counted}"]

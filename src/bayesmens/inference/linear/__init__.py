@@ -7,7 +7,7 @@ exact, Gibbs or NUTS draws; `generative.add_regression` writes it out in PyMC. O
 
 from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.inference.linear.least_squares import LeastSquares, least_squares
-from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
+from bayesmens.inference.linear.posterior import RegressionPosterior, outside_system, sample_system
 from bayesmens.inference.linear.regression import (
     STUDENT_T_DF,
     GroupEffects,
@@ -29,6 +29,7 @@ __all__ = [
     "RowNames",
     "VariancePower",
     "least_squares",
+    "outside_system",
     "sample_regressions",
     "sample_system",
 ]

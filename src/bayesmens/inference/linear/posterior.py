@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.classical import Estimate
+from bayesmens.inference.free_variables import log_coefficient_priors, log_sd_prior, sd_variables
 from bayesmens.inference.influence import Evidence, prior_influence
 from bayesmens.inference.linear.data_alone import data_alone
 from bayesmens.inference.linear.effects import draw_effects
@@ -21,6 +22,8 @@ from bayesmens.inference.linear.likelihood import (
 )
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.sampling import sample_regressions
+from bayesmens.inference.outside import OutsideDraws
+from bayesmens.inference.priors import SdPrior, log_prior_density
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import Shape, is_heavy
@@ -115,6 +118,28 @@ class RegressionPosterior:
             for k, (name, dim, labels) in enumerate(_effect_names(self.regression))
         }
 
+    def free_variables(self) -> dict[str, xr.DataArray]:
+        """Every free variable that `generative.add_parameters` makes, and the SDs."""
+        variables = self.variables() | self.effect_variables()
+        for row, prior in self._scale_priors().items():
+            variables = sd_variables(row, prior, variables[row].to_numpy()) | variables
+        return variables
+
+    def log_prior(self) -> dict[str, xr.DataArray]:
+        """That of each parameter whose prior is not flat. The effects are left out."""
+        regression, rows = self.regression, list(self.regression.parameters.locations)
+        draws = {row: values.to_numpy() for row, values in self.variables().items()}
+        priors = dict(zip(rows, regression.priors, strict=True))
+        if regression.power is not None:
+            priors[regression.names.row("variance_power")] = regression.power.prior
+        found = {}
+        for positions, prior in regression.joint_priors:
+            density = log_prior_density(prior, self.draws.coefficients[..., positions])
+            found[", ".join(rows[k] for k in positions)] = quantity(density)
+            priors |= {rows[k]: None for k in positions}
+        scales = {row: log_sd_prior(p, draws[row]) for row, p in self._scale_priors().items()}
+        return found | log_coefficient_priors(priors, draws) | scales
+
     def vector(self, dim: str) -> xr.DataArray:
         """The `columns` as one variable, labelled along ``dim`` by their plain names."""
         regression = self.regression
@@ -173,6 +198,11 @@ class RegressionPosterior:
         effects = draw_effects(self.regression, self.draws, rng)
         return replace(self, draws=replace(self.draws, effects=effects))
 
+    def _scale_priors(self) -> dict[str, SdPrior | None]:
+        regression = self.regression
+        priors = [regression.sigma_prior, *regression.group_priors]
+        return dict(zip(regression.parameters.scales, priors, strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class SystemPosterior:
@@ -180,6 +210,10 @@ class SystemPosterior:
 
     parts: Mapping[str, RegressionPosterior]
     statistics: xr.Dataset | None
+
+    def effect_variables(self) -> dict[str, xr.DataArray]:
+        """The hidden variables that hold each regression's effects."""
+        return {n: v for part in self.parts.values() for n, v in part.effect_variables().items()}
 
     def variables(self) -> dict[str, xr.DataArray]:
         """A variable for each parameter of each regression."""
@@ -195,6 +229,12 @@ def sample_system(regressions: Mapping[str, Regression], run: Run) -> SystemPost
     draws, statistics = sample_regressions(list(regressions.values()), run)
     parts = map(RegressionPosterior, regressions.values(), draws)
     return SystemPosterior(dict(zip(regressions, parts, strict=True)), statistics)
+
+
+def outside_system(regressions: Mapping[str, Regression], draws: OutsideDraws) -> SystemPosterior:
+    """As `sample_system`, from draws that have the variables of `generative.add_parameters`."""
+    parts = {name: RegressionPosterior.taken(one, draws.take) for name, one in regressions.items()}
+    return SystemPosterior(parts, None)
 
 
 def pointwise_groups(
