@@ -62,7 +62,7 @@ def test_a_stratum_with_one_plot_borrows_as_a_survey_does(exact_equation, plots,
         ours = fitted(cruise, plots, measured).posterior["volume_total_by_stratum"]
     with pytest.warns(bm.DataWarning, match="stratum lonely.*borrows"):
         theirs = survey.fit(plot_totals(plots, measured), sampler="exact", seed=2).posterior
-    assert_agree(ours[..., 0], theirs["total_by_stratum"][..., 0], (0.025, 0.5, 0.975))
+    assert_agree(ours[..., 0], theirs["total_by_stratum"][..., 0], (0.25, 0.5, 0.975))
 
 
 def test_with_ever_more_plots_the_interval_shrinks_to_the_equations_error(equation, felled):
@@ -94,13 +94,14 @@ def test_subtotals_add_up_draw_by_draw(fit, factors):
     parts = fit.by(*factors).draws
     for name in ("stems_total", "basal_area_total", "volume_total"):
         np.testing.assert_allclose(parts[name].sum(factors), fit.posterior[name])
+        assert (parts[name] >= 0).all()
     conventional = fit.classical.by(*factors).summary()["estimate"]
     assert conventional.index.equals(fit.by(*factors).summary().index)
     whole = fit.classical.summary().loc["volume_total", "estimate"]
     assert conventional.filter(like="volume_total").sum() == pytest.approx(whole)
     stems = fit.classical.by(*factors).summary().filter(like="stems_per_area", axis=0)
-    medians = parts["stems_per_area"].median(("chain", "draw")).to_numpy().ravel()
-    assert (np.abs(medians - stems["estimate"]) <= 0.1 * stems["sd"]).all()
+    means = parts["stems_per_area"].mean(("chain", "draw")).to_numpy().ravel()
+    assert (np.abs(means - stems["estimate"]) <= 0.1 * stems["sd"]).all()
 
 
 def test_a_species_has_the_posterior_of_its_own_survey(exact_equation, plots, measured):

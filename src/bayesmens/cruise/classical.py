@@ -57,9 +57,9 @@ class CruiseClassical(Classical):
     def plots(self) -> pd.DataFrame:
         """Each measured plot's stems, basal area and volume or biomass, per unit area."""
         ledger = self.stored_ledger("A table of plots")
-        columns = dict(zip(self.layout.amounts, ledger.plot_sums(), strict=False))
+        columns = dict(zip(self.layout.amounts, ledger.plot_sums(), strict=True))
         table = pd.DataFrame(columns, pd.Index(ledger.plot_labels, name="plot"))
-        return table.iloc[ledger.measured]
+        return table[ledger.tract.measured]
 
     def precision(self, prob: float = 0.95) -> pd.DataFrame:
         """Each row's ``sampling_error_percent``: the interval's half-width over the estimate."""
@@ -93,7 +93,7 @@ class CruiseClassical(Classical):
         """
         if self.planning is None:
             raise DataError("This saved cruise does not hold what planning needs. Fit it again.")
-        response = self.layout.amounts[-1] if response is None else response
+        response = self.layout.main if response is None else response
         check_choice("response", response, self.layout.amounts)
         return plots_needed(self.planning.loc[response], error_percent, prob, allocation, costs)
 
@@ -114,7 +114,7 @@ def conventional_report(ledger: Ledger, notes: Sequence[str]) -> CruiseClassical
     """The survey of the plots' sums."""
     layout = ledger.layout
     sizes = [1 + len(layout.labels.get(axis, ())) for axis in _AXES]
-    subtotals = np.zeros((3, *sizes, 3))
+    subtotals = np.zeros((len(layout.amounts), *sizes, 3))
     by_species = [["species"]] if "species" in layout.labels else []
     for kinds, classes in product([[], *by_species], [[], ["dbh_class"]]):
         at = [slice(1, None) if factor else 0 for factor in (kinds, classes)]
@@ -133,9 +133,9 @@ def conventional_report(ledger: Ledger, notes: Sequence[str]) -> CruiseClassical
 
 
 def _planning(ledger: Ledger) -> pd.DataFrame:
-    strata, rows = ledger.strata(), {}
-    for amount, sums in zip(ledger.layout.amounts, ledger.plot_sums(), strict=False):
-        for s, m in zip(strata, ledger.means(strata, sums), strict=True):
+    strata, rows = ledger.tract.strata, {}
+    for amount, sums in zip(ledger.layout.amounts, ledger.plot_sums(), strict=True):
+        for s, m in zip(strata, ledger.means(sums), strict=True):
             values = s.weight, m.value, m.count, m.limit, m.unit_variance, m.df, m.other_variance
             rows[amount, s.label or "all"] = values
     return pd.DataFrame(

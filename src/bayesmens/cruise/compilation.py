@@ -1,6 +1,7 @@
 """A cruise compiled in the conventional way, from which the posterior starts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from bayesmens.cruise.classical import CruiseClassical, conventional_report
 from bayesmens.cruise.data import Tally, read_tally
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.heights import HeightModel
-from bayesmens.cruise.layout import Layout
+from bayesmens.cruise.layout import BASAL_AREA, RESPONSE, Layout
 from bayesmens.cruise.ledger import Ledger
-from bayesmens.cruise.stems import TreeCurves, conventional_values
+from bayesmens.cruise.tree_values import TreeValues, conventional_values, drawn_values
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import is_heavy
 from bayesmens.tables.table import Array, Table
@@ -18,7 +19,7 @@ from bayesmens.tables.table import Array, Table
 
 @dataclass(frozen=True, eq=False)
 class Compilation:
-    """A cruise with one height and one value for each tree."""
+    """A cruise with one height for each tree, and its ``values``, with axes (quantity, tree)."""
 
     model: CruiseDescription
     tally: Tally
@@ -32,7 +33,8 @@ class Compilation:
         *plots, trees = tables
         tally = read_tally(model, plots[0] if plots else None, trees)
         if model.equation is None:
-            return cls(model, tally, None, None, tally.own_values)
+            values = tally.own_values[None] if tally.response else np.empty((0, len(tally.dbh)))
+            return cls(model, tally, None, None, values)
         height_model = None
         heights = tally.predictors.get("height")
         if heights is not None and tally.lacks_height.any():
@@ -51,29 +53,48 @@ class Compilation:
             self.model.equation.has_heavy_predictions() or is_heavy(height_df, "exponential")
         )
 
-    def drawn_curves(self, run: Run) -> TreeCurves | None:
+    @cached_property
+    def amounts(self) -> Array:
+        """One tree's part in stems, basal area and the rest, with axes (amount, tree)."""
+        return np.vstack([np.ones(len(self.tally.dbh)), self.tally.basal_area, self.values])
+
+    @cached_property
+    def on_plots(self) -> Array:
+        """The amounts per unit area, with axes (amount, plot)."""
+        tally, count = self.tally, len(self.tally.tract.measured)
+        return np.array([np.bincount(tally.plot, tally.expansion * a, count) for a in self.amounts])
+
+    @property
+    def main_on_plots(self) -> Array:
+        """The response, or with none the basal area."""
+        return self.on_plots[RESPONSE if self.tally.response else BASAL_AREA]
+
+    def drawn_values(self, run: Run) -> TreeValues | None:
         """One draw of the equation for each of the run's."""
-        if self.model.equation is None:
+        if (equation := self.model.equation) is None:
             return None
-        curves = self.model.equation.curves(self.model.units).resized(run.chains * run.draws)
-        return TreeCurves.of(curves, self.tally, run.seed)
+        return drawn_values(
+            equation, self.model.units, self.tally, run.chains * run.draws, run.seed
+        )
 
     def report(self, *, strict: bool) -> CruiseClassical:
         """Unless ``strict``, a stratum with one plot and no remedy gets no standard error."""
         model, tally, tract = self.model, self.tally, self.tally.tract
-        labels = {name: factor.labels for name, factor in tally.factors.items()}
-        amounts = np.array([np.ones(len(tally.plot)), tally.basal_area, self.values])
+        layout = Layout(
+            response=tally.response,
+            carbon_fraction=model.carbon_fraction,
+            labels={name: factor.labels for name, factor in tally.factors.items()},
+            weights=tract.weights,
+            areas=tract.areas,
+            products=model.products,
+        )
         ledger = Ledger(
-            layout=Layout(
-                tally.response, model.carbon_fraction, labels, tract.weights, tract.areas
-            ),
-            design=model.design,
+            layout=layout,
+            tract=tract,
             strict=strict,
             plot_labels=tally.plots.labels,
-            stratum_of_plot=np.where(tally.plots.measured, tract.stratum_of_plot, -1),
-            stratum_sizes=np.array([stratum.size for stratum in tract.strata]),
             plot=tally.plot,
-            amounts=tally.expansion * amounts,
+            amounts=tally.expansion * self.amounts,
             factors={**tally.factors, **tally.other_factors(model.columns)},
             aliases=self._aliases(),
         )

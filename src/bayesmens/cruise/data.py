@@ -9,8 +9,9 @@ import pandas as pd
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.flat import plots_of
 from bayesmens.cruise.layout import Factor
-from bayesmens.cruise.plots import Plots, Tract, read_plots, read_tract
+from bayesmens.cruise.plots import Plots, read_plots, read_tract
 from bayesmens.cruise.responses import read_groups, read_own_values, read_predictors
+from bayesmens.cruise.tract import Tract
 from bayesmens.tables.dbh_classes import class_labels, classify
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_lists import TreeList, read_tree_list
@@ -23,9 +24,9 @@ class Tally:
     """The trees of a cruise, which are the rows of ``trees``.
 
     ``plot`` is each one's row among the plots. ``predictors`` are what the equation reads, with
-    NaN for a height that was not measured, and ``groups`` are the equation's. Without an equation
-    the trees may have ``own_values`` of the response. A tree under the least dbh for volume has
-    no response.
+    NaN for a height that was not measured; ``covariates`` and ``groups`` are the equation's too.
+    Without an equation the trees may have ``own_values`` of the response. A tree under the least
+    dbh for volume has no response.
     """
 
     plots: Plots
@@ -43,6 +44,7 @@ class Tally:
     has_response: Array
     own_values: Array
     predictors: Mapping[str, Array]
+    covariates: Mapping[str, Array]
     groups: Factor | None
 
     @property
@@ -86,6 +88,7 @@ def read_tally(model: CruiseDescription, plot_table: Table | None, tree_table: T
 
     has_response = listed.dbh >= (model.min_volume_dbh or 0)
     predictors: dict[str, Array] = {}
+    covariates: dict[str, Array] = {}
     if model.equation is None:
         response, own_values = read_own_values(model, listed, has_response)
         groups = None
@@ -93,7 +96,6 @@ def read_tally(model: CruiseDescription, plot_table: Table | None, tree_table: T
         response, own_values = model.response, np.full(len(listed.dbh), np.nan)
         predictors = read_predictors(model.equation, listed)
         groups, covariates = read_groups(model.equation, listed, plot_table)
-        predictors |= covariates
     volumes = own_values if response == "volume" else None
     listed.check_sizes(model.units, _any_heights(listed.table), volumes)
     return Tally(
@@ -112,6 +114,7 @@ def read_tally(model: CruiseDescription, plot_table: Table | None, tree_table: T
         has_response=has_response,
         own_values=own_values,
         predictors=predictors,
+        covariates=covariates,
         groups=groups,
     )
 
@@ -121,9 +124,8 @@ def _usual_factors(model: CruiseDescription, listed: TreeList, tract: Tract) -> 
     factors = {"dbh_class": Factor(classes, tuple(class_labels(edges, "-")))}
     if listed.table.has("species") or "species" in model.columns:
         factors["species"] = Factor.of(listed.table.labels("species", allow_blank=True))
-    if model.design.stratum is not None:
-        labels = tuple(stratum.label for stratum in tract.strata)
-        factors["stratum"] = Factor(tract.stratum_of_plot[listed.plot], labels)
+    if tract.labels != ("",):
+        factors["stratum"] = Factor(tract.stratum_of_plot[listed.plot], tract.labels)
     return factors
 
 

@@ -26,6 +26,10 @@ from bayesmens.tables.tree_options import (
     named_columns,
 )
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
+from bayesmens.taper.assortments import Assortments
+from bayesmens.taper.fit import TaperFit
+
+type Equation = FittedEquation | Assortments
 
 _NOT_IN_A_CRUISE = ("probability", "auxiliary", "cluster")
 
@@ -38,7 +42,7 @@ HEIGHT_SCALES = ("height[sigma]", "height[plot_sd]")
 class CruiseDescription(Description):
     """The fields of a `Cruise`, which documents them."""
 
-    volume: FittedEquation | str | os.PathLike[str] | None = None
+    volume: FittedEquation | Assortments | TaperFit | str | os.PathLike[str] | None = None
     _: KW_ONLY
     tract_area: ByStratum | None = None
     design: Design = field(default_factory=Design)
@@ -72,7 +76,7 @@ class CruiseDescription(Description):
         for option in ("min_dbh", "min_volume_dbh"):
             if (least := getattr(self, option)) is not None:
                 number(option, least, at_least=0)
-        if self.equation is not None:
+        if isinstance(self.equation, FittedEquation):
             response_factor(self.equation.model, self.units)
         if self.carbon_fraction is not None:
             number("carbon_fraction", self.carbon_fraction, above=0, at_most=1)
@@ -83,6 +87,8 @@ class CruiseDescription(Description):
     def column_names(self) -> list[str]:
         if self.equation is None:
             for_response = ["volume", "biomass"]
+        elif isinstance(self.equation, Assortments):
+            for_response = list(self.equation.model.further_columns)
         else:
             equation = self.equation.model
             for_response = [*equation.equation_form.predictors, *equation.context_columns]
@@ -113,15 +119,22 @@ class CruiseDescription(Description):
         return Table(source, name or "plots", self.columns, allow_empty=name == "trees")
 
     @property
-    def equation(self) -> FittedEquation | None:
-        return cast(FittedEquation | None, self.volume)
+    def equation(self) -> Equation | None:
+        return cast(Equation | None, self.volume)
 
     @property
     def response(self) -> str | None:
         """What the equation gives. Without one, the trees' own columns decide."""
         if self.equation is None:
             return None
+        if isinstance(self.equation, Assortments):
+            return "volume"
         return self.equation.model.response_measure or self.equation.model.response
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """What a taper equation gives beyond the volume: products, their remainder, and value."""
+        return self.equation.quantities[1:] if isinstance(self.equation, Assortments) else ()
 
     @property
     def class_limits(self) -> float | Sequence[float]:
@@ -132,26 +145,32 @@ class CruiseDescription(Description):
     def _describe(self) -> list[str]:
         kind = "concentric" if self.concentric else "fixed-area" if self.baf is None else "prism"
         source, measures = "no equation", ["area", "basal_area"]
-        if self.equation is not None:
+        if isinstance(self.equation, Assortments):
+            source = "a taper equation"
+        elif self.equation is not None:
             source = f"the {self.equation.model.equation_form.name} equation"
-            measures += filter(None, [self.equation.model.response_measure])
+        measures += [name for name in ("volume", "biomass") if name == self.response]
         units = ", ".join(f"{name} in {unit_label(self.units, name)}" for name in measures)
         lines = [f"Cruise on {kind} plots, with {source}; {units}", f"  {self.design!r}"]
+        if isinstance(self.equation, Assortments):
+            lines += [f"  {line}" for line in self.equation.plan.describe(self.equation.model)]
         options = ("exclude", "min_dbh", "min_volume_dbh")
         if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
             lines.append(f"  {', '.join(given)}")
         return lines
 
 
-def _as_equation(given: object) -> FittedEquation | None:
+def _as_equation(given: object) -> Equation | None:
     if given is None:
         return None
     fit = read_fit(given) if isinstance(given, str | os.PathLike) else given
+    if isinstance(fit, TaperFit | Assortments):
+        return fit.assortments() if isinstance(fit, TaperFit) else fit
     if not isinstance(fit, FittedEquation) or fit.model.response_measure == "height":
         raise DataError(
             "A cruise needs a fitted equation for volume or biomass, from "
-            "TreeEquation(...).fit(trees), .from_coefficients(...) or a saved file, not this "
-            f"{type(fit).__name__}."
+            "TreeEquation(...).fit(trees), .from_coefficients(...), a taper equation's "
+            f".assortments(...) or a saved file, not this {type(fit).__name__}."
         )
     return fit
 

@@ -13,8 +13,7 @@ from bayesmens.tables.tree_options import subplots_from_pairs
 def subtotals(context: Context, by: Sequence[str] | str) -> list[Section]:
     """A cruise's results by stratum, species, dbh_class or any column."""
     draws = context.fit.by(*([by] if isinstance(by, str) else by))
-    notes = [draws.note] if draws.note else []
-    return [Section("subtotals", draws.title, draws.summary(context.prob), notes)]
+    return [Section("subtotals", draws.title, draws.table(context.prob), draws.notes)]
 
 
 def plot_values(context: Context) -> list[Section]:

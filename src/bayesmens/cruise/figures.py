@@ -20,7 +20,7 @@ _FIELDWORK = {"sampling": "plots", "equation": "felled trees", "heights": "heigh
 def plot_error_budget(fit: CruiseFit) -> "Figure":
     """Each source's share of the variance, and the SD to expect from twice the fieldwork."""
     budget = require(fit, CruiseFit, "the fit of a Cruise").error_budget().dropna(subset="sd")
-    response = fit.layout.amounts[-1]
+    response = fit.layout.main
     figure, (shares, remedies) = canvas.panels(2, height=2.0)
     bars = shares.barh(range(len(budget)), 100 * budget["share"].fillna(0), color=BAYESIAN)
     shares.bar_label(bars, fmt="{:.1f}%", padding=3)

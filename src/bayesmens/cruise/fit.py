@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmens.cruise.breakdown import ENOUGH_PLOTS, Breakdown
 from bayesmens.cruise.budget import Budget
 from bayesmens.cruise.classical import CruiseClassical
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.description import CruiseDescription
-from bayesmens.cruise.layout import RESPONSE, Layout
+from bayesmens.cruise.layout import Layout
 from bayesmens.cruise.plot_values import plot_prediction
-from bayesmens.cruise.sampling_error import SamplingError
 from bayesmens.cruise.subtotals import Subtotals
-from bayesmens.errors import DataWarning, HeavyTailWarning, listing, quiet, warn
+from bayesmens.errors import DataWarning, HeavyTailWarning, check_choice, listing, quiet, warn
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Draws, Prediction
+from bayesmens.inference.prediction import Prediction
 from bayesmens.tables.table import Array
 
 _SHARES_OF_THE_AREA = (
@@ -43,24 +43,29 @@ class CruiseFit(Fit):
     classical: CruiseClassical
     subtotals: Subtotals
     budget: Budget
+    product_budgets: Mapping[str, Budget] = field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:
         return self.subtotals.layout
 
-    def by(self, *factors: str) -> Draws:
+    def by(self, *factors: str) -> Breakdown:
         """The results by "stratum", "species", "dbh_class" or any column, with a dim for each.
 
         Totals add up to the tract's in every draw. So do values per unit area, except that a
         stratum's are per unit of its own area. A further column may be in either table; it takes
-        one more pass over the trees.
+        one more pass over the trees. No draw is below zero. In print, a star marks the groups that
+        rest on few plots; ``few_plots`` lists them.
         """
         subtotals, names, note = self.subtotals, list(factors), ""
         if not self.layout.has(factors):
             subtotals, names = self._split(factors)
             note = "" if self.layout.has(names) else _SHARES_OF_THE_AREA
-        variables = subtotals.by(subtotals.layout.coords(names))
-        return Draws(xr.Dataset(variables), f"Cruise by {', '.join(names) or 'tract'}", note)
+        coords = subtotals.layout.coords(names)
+        title = f"Cruise by {', '.join(names) or 'tract'}"
+        return Breakdown(
+            xr.Dataset(subtotals.by(coords)), title, note, subtotals.plot_counts(coords)
+        )
 
     @cached_property
     def plots(self) -> Prediction:
@@ -89,9 +94,9 @@ class CruiseFit(Fit):
         table = self.classical.plots_needed(
             error_percent, prob=prob, allocation=allocation, costs=costs, response=response
         )
-        name = self.layout.response
-        if name is not None and response in (None, name):
-            variances = self.budget.variances
+        name = response or self.layout.main
+        if name in (self.layout.response, *self.layout.products):
+            variances = self._budget_of(name).variances
             sd = math.sqrt(variances["equation"] + variances["residual"])
             floor = 100 * special.ndtri((1 + prob) / 2) * sd
             floor /= abs(self.classical.estimates.loc[f"{name}_per_area", "estimate"])
@@ -102,8 +107,14 @@ class CruiseFit(Fit):
                 )
         return table
 
-    def error_budget(self) -> pd.DataFrame:
+    def error_budget(self, response: str | None = None) -> pd.DataFrame:
         """The sources of error in the tract's volume or biomass per unit area.
+
+        Parameters
+        ----------
+        response
+            A product or "value", in place of the volume. Their ``equation`` is the taper equation,
+            with any error in the prices.
 
         Returns
         -------
@@ -112,13 +123,13 @@ class CruiseFit(Fit):
         felled trees or heights. An error that is not known is blank, with the ``note`` "not
         counted". A cruise with no volume or biomass has the sampling error of its basal area.
         """
-        if self.subtotals.heavy[RESPONSE].any():
+        if self.subtotals.heavy[self.layout.amounts.index(self.layout.main)].any():
             warn(
                 "A stratum, the equation or the height model has too few observations for a finite "
                 "variance, so the shares are rough and change with the seed.",
                 HeavyTailWarning,
             )
-        return self.budget.table()
+        return self._budget_of(response).table()
 
     def sd_with(self, *, plots: float = 1, heights: float = 1, felled_trees: float = 1) -> float:
         """The SD per unit area to expect from these multiples of the present fieldwork.
@@ -141,17 +152,36 @@ class CruiseFit(Fit):
         ]
 
     def heading(self) -> list[str]:
-        return [*super().heading(), *self.classical.notes, *self.errors_left_out()]
+        return [*super().heading(), *self.notes(), *self.errors_left_out()]
+
+    def notes(self) -> list[str]:
+        """What the reader must know of the sample, such as which rows rest on few plots."""
+        rare = []
+        for coords in self.layout.summary_breakdowns()[1:]:
+            if (counts := self.subtotals.plot_counts(coords)) is not None:
+                rare += [f"{label} ({n})" for label, n in counts[counts < ENOUGH_PLOTS].items()]
+        if not rare:
+            return list(self.classical.notes)
+        few = (
+            f"These have trees on few plots, so their truth often lies above their interval: "
+            f"{listing(rare, 12)}."
+        )
+        return [*self.classical.notes, few]
 
     def without_data(self) -> Self:
         equation = self.model.equation
         model = replace(self.model, volume=None if equation is None else equation.without_data())
         return replace(self, data={}, model=model, classical=replace(self.classical, ledger=None))
 
+    def _budget_of(self, response: str | None) -> Budget:
+        budgets = {self.layout.main: self.budget, **self.product_budgets}
+        check_choice("response", response := response or self.layout.main, budgets)
+        return budgets[response]
+
     @property
     def _height_draws(self) -> dict[str, Array]:
         names = [str(name) for name in self.posterior if str(name).startswith("height[")]
-        return {name: self.posterior[name].to_numpy() for name in names}
+        return {name: self.posterior[name].to_numpy().ravel() for name in names}
 
     def _compiled(self, purpose: str) -> Compilation:
         """The fitted tables, read again. Their warnings were given in fitting."""
@@ -162,7 +192,8 @@ class CruiseFit(Fit):
 
     def _split(self, factors: Sequence[str]) -> tuple[Subtotals, list[str]]:
         """Subtotals that have these factors, and the factors' usual names."""
-        from bayesmens.cruise.propagation import Propagation
+        from bayesmens.cruise.drawing import Drawing
+        from bayesmens.cruise.sampling_error import SamplingError
 
         purpose = f"A breakdown by {listing(factors)}"
         ledger, whole = self.classical.stored_ledger(purpose), self.subtotals
@@ -172,12 +203,15 @@ class CruiseFit(Fit):
             cells = whole.cells.assign(**dict.fromkeys(further, 0))
             return replace(whole, layout=layout, cells=cells), names
         compilation = self._compiled(purpose)
-        sampling = SamplingError.of(compilation.tally.tract, self.model.design.systematic)
-        cells, amounts = Propagation.of(compilation, sampling, self.run).split(
-            further, whole.draws.reshape(*whole.draws.shape[:2], -1), self._height_draws, self.run
+        sampling = SamplingError(compilation.tally.tract, compilation.main_on_plots, self.run)
+        cells, amounts = Drawing(compilation, sampling, self._height_draws, self.run).split(
+            further, whole.draws.reshape(*whole.draws.shape[:2], -1)
         )
         draws = amounts.reshape(*amounts.shape[:2], *self.run.shape)
-        return Subtotals(layout, cells, draws, whole.heavy), names
+        occupied = None if whole.occupied is None else cells.occupied()
+        return replace(
+            whole, layout=layout, cells=cells.table, draws=draws, occupied=occupied
+        ), names
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "trees" not in self.data:

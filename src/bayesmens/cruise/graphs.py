@@ -1,5 +1,6 @@
 """A cruise as one PyMC model, for `to_pymc`."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,9 @@ import pytensor.tensor as pt
 
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.heights import HeightModel
-from bayesmens.cruise.stems import TreeCurves
+from bayesmens.cruise.normal_equation import NormalEquation, NormalTaper, as_normal
 from bayesmens.equations import forms
-from bayesmens.equations.curves import Curves
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.graph_priors import Tensor
 from bayesmens.inference.linear.generative import add_regression
 from bayesmens.inference.quantities import variable_name
@@ -18,6 +19,8 @@ from bayesmens.surveys.graphs import survey_model
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.normal import NormalModel
 from bayesmens.tables.table import Array
+
+_TERMS = 16  # of the series for the mean of exp(scale · t)
 
 
 def cruise_model(compilation: Compilation) -> pm.Model:
@@ -27,8 +30,7 @@ def cruise_model(compilation: Compilation) -> pm.Model:
     With no volume or biomass, it is the survey of basal area.
     """
     model, tally, tract = compilation.model, compilation.tally, compilation.tally.tract
-    values = compilation.values if tally.response else tally.basal_area
-    sums = np.bincount(tally.plot, tally.expansion * values, len(tract.stratum_of_plot))
+    sums = compilation.main_on_plots
     strata = [replace(stratum, y=sums[stratum.rows]) for stratum in tract.strata]
     survey = NormalModel.of(strata, model.design, "mean", ResponsePriors({}), pool=False)
     response = variable_name(tally.response or "basal_area")
@@ -36,30 +38,42 @@ def cruise_model(compilation: Compilation) -> pm.Model:
     with survey_model({name: survey}, {name: strata}, {name: "plots."}, ()) as result:
         per_area = result["plots.mean"]
         if model.equation is not None:
-            per_area = _with_errors(per_area, compilation, model.equation.curves(model.units))
+            per_area = per_area + _trees_error(compilation)
         if np.isfinite(area := tract.areas.sum()):
             pm.Deterministic(f"{response}_total", area * per_area)
         pm.Deterministic(f"{response}_per_area", per_area)
     return result
 
 
-def _with_errors(per_area: Tensor, compilation: Compilation, curves: Curves) -> Tensor:
-    tally, tract = compilation.tally, compilation.tally.tract
-    trees: dict[str, Tensor] = dict(tally.predictors)
-    if compilation.height_model is not None:
-        missing = np.flatnonzero(tally.lacks_height)
-        trees["height"] = _add_heights(compilation.height_model, trees["height"], missing)
+def _trees_error(compilation: Compilation) -> Tensor:
+    """How far the equation, the heights and the trees' own scatter move the tract's mean."""
+    tally, tract, model = compilation.tally, compilation.tally.tract, pm.modelcontext(None)
     chosen = np.flatnonzero(tally.has_response)
-    mean, variance = _add_equation(TreeCurves.of(curves, tally, seed=0), trees, chosen)
-    stratum = tract.stratum_of_plot[tally.plot]
-    stems = (tally.expansion * tract.plot_weights()[tally.plot] * tract.weights[stratum])[chosen]
-    per_area += (stems * (mean - compilation.values[chosen])).sum()
-    if np.isfinite(area := tract.areas.sum()) and curves.sigma.any():
-        per_area += pt.sqrt((stems * variance).sum() / area) * pm.Normal("residual_z")
-    return per_area
+    model.add_coord("tree", chosen)
+    trees: dict[str, Tensor] = {
+        name: pm.Data(variable_name(f"tree_{name}"), np.nan_to_num(values[chosen]), dims="tree")
+        for name, values in {**tally.predictors, **tally.covariates}.items()
+    }
+    if compilation.height_model is not None:
+        drawn = _add_heights(compilation.height_model, np.flatnonzero(tally.lacks_height))
+        trees["height"] = trees["height"][np.flatnonzero(tally.lacks_height[chosen])].set(drawn)
+    normal = as_normal(compilation)
+    model.add_coord("equation_parameter", np.arange(len(normal.root)))
+    values = normal.centre + pt.dot(pm.Normal("equation_z", dims="equation_parameter"), normal.root)
+    if isinstance(normal, NormalTaper):
+        mean = values[0] * normal.mean * trees["height"] / normal.height
+        variance = pt.as_tensor(normal.variance)
+    else:
+        mean, variance = _moments(normal, values, trees)
+    stems = (tally.expansion * tract.weights_in_tract[tally.plot])[chosen]
+    stems = pm.Data("tree_stems_per_area", stems, dims="tree")
+    error = (stems * (mean - compilation.values[0, chosen])).sum()
+    if normal.has_scatter and np.isfinite(area := tract.areas.sum()):
+        error += pt.sqrt((stems * variance).sum() / area) * pm.Normal("residual_z")
+    return error
 
 
-def _add_heights(heights: HeightModel, known: Array, missing: Array) -> Tensor:
+def _add_heights(heights: HeightModel, missing: Array) -> Tensor:
     model, regression = pm.modelcontext(None), heights.regression
     variables = add_regression(
         regression, "log_height", row_dim="height_tree", group_dim="height_plot"
@@ -75,35 +89,33 @@ def _add_heights(heights: HeightModel, known: Array, missing: Array) -> Tensor:
             model.add_coord("other_plot", unseen)
             standard = standard[unseen].set(pm.Normal("other_plot_z", dims="other_plot"))
         log_height += variables["plot_sd"] * standard[heights.plot[missing]]
-    return pt.as_tensor(np.nan_to_num(known))[missing].set(pt.exp(log_height))
+    return pt.exp(log_height)
 
 
-def _add_equation(
-    drawn: TreeCurves, trees: dict[str, Tensor], chosen: Array
+def _moments(
+    normal: NormalEquation, values: Tensor, trees: dict[str, Tensor]
 ) -> tuple[Tensor, Tensor]:
-    """The chosen trees' means and variances, with a normal for the equation's posterior."""
-    curves, form = drawn.curves, drawn.curves.form
-    samples = len(curves.sigma)
-    power = np.broadcast_to(curves.power, samples)
-    has_scatter = curves.sigma.any()
-    log_sigma = np.log(curves.sigma) if has_scatter else np.zeros(samples)
-    draws = np.vstack([curves.coefficients.reshape(-1, samples), log_sigma, power])
-    centre = draws.mean(axis=1)
-    root = np.linalg.qr(draws.T - centre, mode="r") / np.sqrt(samples)
-    pm.modelcontext(None).add_coord("equation_parameter", np.arange(len(root)))
-    values = centre + pt.dot(pm.Normal("equation_z", dims="equation_parameter"), root)
+    """The trees' means and variances, given the equation's parameters."""
+    curves, form, errors = normal.curves, normal.curves.form, normal.curves.errors
     coefficients = values[:-2].reshape(curves.coefficients.shape[:2])
-    groups = 0 if drawn.groups is None else drawn.groups[chosen]
-    own = {
-        name: pt.as_tensor(v)[chosen] * curves.input_factors.get(name, 1)
-        for name, v in trees.items()
-    }
+    own = {name: column * curves.input_factors.get(name, 1) for name, column in trees.items()}
     location = forms.offset_values(form, own)
     for k, term in enumerate(forms.term_values(form, own)):
-        location = location + coefficients[k, groups] * term
+        location = location + coefficients[k, normal.groups] * term
     size = forms.tree_size(form, own) / curves.reference_size
     variance = pt.exp(2 * values[-2] + values[-1] * pt.log(size))
-    if not has_scatter:
+    if not normal.has_scatter:
         variance = pt.zeros_like(variance)
-    mean, variance = forms.response_moments(form, location, variance)
+    if form.transform == "log" and errors.df is not None:
+        mean = pt.exp(location) * _mean_exp(errors, variance)
+        variance = pt.exp(2 * location) * _mean_exp(errors, 4 * variance) - mean**2
+    else:
+        mean, variance = forms.response_moments(form, location, variance, errors)
     return curves.output_factor * mean, curves.output_factor**2 * variance
+
+
+def _mean_exp(errors: ErrorLaw, squared_scale: Tensor) -> Tensor:
+    total = pt.zeros_like(squared_scale)
+    for k in reversed(range(_TERMS)):
+        total = total * squared_scale + errors.moment(2 * k) / math.factorial(2 * k)
+    return total

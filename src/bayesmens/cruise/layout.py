@@ -43,7 +43,7 @@ class Factor:
 @stored("cruise_layout")
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The three amounts are stems, basal area and the ``response``, which is None if there is none.
+    """The amounts are stems, basal area, the ``response`` if there is one, and its ``products``.
 
     ``labels`` has those of "dbh_class" and, where there are any, "species" and "stratum".
     ``weights`` and ``areas`` are by stratum; areas are infinite if they are not known.
@@ -54,11 +54,17 @@ class Layout:
     labels: Mapping[str, tuple[str, ...]]
     weights: Array
     areas: Array
+    products: tuple[str, ...] = ()
 
     @property
     def amounts(self) -> tuple[str, ...]:
-        """The names of the amounts that there are. The last is the one that matters most."""
-        return ("stems", "basal_area", *filter(None, [self.response]))
+        """The names of the amounts that there are."""
+        return ("stems", "basal_area", *filter(None, [self.response]), *self.products)
+
+    @property
+    def main(self) -> str:
+        """The amount that matters most."""
+        return self.response or "basal_area"
 
     def rows(self) -> Iterator[Row]:
         amounts = [(name, amount, 1.0) for amount, name in enumerate(self.amounts)]

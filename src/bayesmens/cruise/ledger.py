@@ -7,12 +7,11 @@ import numpy as np
 
 from bayesmens.cruise.data import MOST_LABELS
 from bayesmens.cruise.layout import Factor, Layout
+from bayesmens.cruise.tract import Tract
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
 from bayesmens.surveys.data import members
-from bayesmens.surveys.design import Design
 from bayesmens.surveys.estimators import Estimator, Mean, combined
-from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 
@@ -21,50 +20,31 @@ from bayesmens.tables.table import Array
 class Ledger:
     """``amounts`` has the axes (amount, tree), per unit area of the tree's ``plot``.
 
-    The plots have ``plot_labels`` and a ``stratum_of_plot``, which is -1 if they were not
-    measured. The strata have ``stratum_sizes``, in plots. ``aliases`` are the user's names for the
-    usual factors.
+    ``aliases`` are the user's names for the usual factors.
     """
 
     layout: Layout
-    design: Design
+    tract: Tract
     strict: bool
     plot_labels: Array
-    stratum_of_plot: Array
-    stratum_sizes: Array
     plot: Array
     amounts: Array
     factors: Mapping[str, Factor]
     aliases: Mapping[str, str]
-
-    @property
-    def measured(self) -> Array:
-        """The positions of the plots that are in the sample."""
-        return np.flatnonzero(self.stratum_of_plot >= 0)
 
     def plot_sums(self, trees: Array | slice = slice(None)) -> Array:
         """The sums of some trees, with axes (amount, plot)."""
         plot, count = self.plot[trees], len(self.plot_labels)
         return np.array([np.bincount(plot, amount[trees], count) for amount in self.amounts])
 
-    def strata(self) -> list[Sample]:
-        """The strata as a survey takes them, with no response yet."""
-        strata = []
-        for h, label in enumerate(self.layout.labels.get("stratum", ("",))):
-            rows = np.flatnonzero(self.stratum_of_plot == h)
-            y, x = np.zeros(len(rows)), np.empty((len(rows), 0))
-            size, weight = self.stratum_sizes[h], self.layout.weights[h]
-            strata.append(Sample(label=label, rows=rows, y=y, x=x, size=size, weight=weight))
-        return strata
-
-    def means(self, strata: Sequence[Sample], sums: Array) -> list[Mean]:
+    def means(self, sums: Array) -> list[Mean]:
         """Each stratum's estimate from one value for each plot."""
-        estimator = Estimator(self.design, "mean", self.strict)
-        return estimator.by_stratum([replace(s, y=sums[s.rows]) for s in strata])
+        estimator = Estimator(self.tract.design, "mean", self.strict)
+        return estimator.by_stratum([replace(s, y=sums[s.rows]) for s in self.tract.strata])
 
     def estimates(self, factors: Sequence[str]) -> Array:
         """With axes (amount, the tract and then each stratum, *factors, [estimate, sd, df])."""
-        strata = self.strata()
+        strata = self.tract.strata
         shape = [len(self.factors[name].labels) for name in factors]
         codes = np.zeros(len(self.plot), dtype=int)
         for name, size in zip(factors, shape, strict=True):
@@ -74,7 +54,7 @@ class Ledger:
         groups, codes = np.unique(codes, return_inverse=True)
         for group, trees in zip(groups, members(codes), strict=False):
             for sums, own in zip(self.plot_sums(trees), result, strict=True):
-                means = self.means(strata, sums)
+                means = self.means(sums)
                 by_stratum = (combined([mean], np.ones(1)) for mean in means)
                 own[:, group] = [combined(means, self.layout.weights), *by_stratum]
         return result.reshape(*result.shape[:2], *shape, 3)

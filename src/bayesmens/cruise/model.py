@@ -30,8 +30,9 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     ----------
     volume
         A volume or biomass equation in any units: a fitted `TreeEquation`, the path of a saved
-        one, one from its coefficients, or a form factor. With None there are stems and basal
-        area, and the ``volume`` or ``biomass`` that the trees carry.
+        one, one from its coefficients, or a form factor. A taper equation's ``assortments`` also
+        give each product and its value. With None there are stems and basal area, and the
+        ``volume`` or ``biomass`` that the trees carry.
     tract_area
         The whole tract's area; or each stratum's, as a column of the plots or a dict.
     design

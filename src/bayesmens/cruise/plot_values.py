@@ -10,13 +10,14 @@ import pandas as pd
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.heights import HeightModel
 from bayesmens.cruise.layout import RESPONSE
-from bayesmens.cruise.stems import TreeCurves
+from bayesmens.cruise.products import Products
+from bayesmens.cruise.tree_values import TreeValues
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.prediction import Prediction, PredictOptions, row_index
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
-_TREES_AT_ONCE = 256
+_TREES_AT_ONCE = 64
 _CAVEAT = "This is the sum over the measured plots alone, so it has no sampling error."
 
 
@@ -34,9 +35,10 @@ def plot_prediction(
         count=tally.count,
         expansion=tally.expansion,
         lacks_height=tally.lacks_height,
-        curves=compilation.drawn_curves(run),
+        values=compilation.drawn_values(run),
+        products=Products.of(compilation.model.equation, compilation.model.units),
         heights=compilation.height_model,
-        height_draws={name: draws.ravel() for name, draws in height_draws.items()},
+        height_draws=height_draws,
         samples=run.chains * run.draws,
     )
     return Prediction(
@@ -62,7 +64,8 @@ class _PlotSimulator:
     count: Array
     expansion: Array
     lacks_height: Array
-    curves: TreeCurves | None
+    values: TreeValues | None
+    products: Products
     heights: HeightModel | None
     height_draws: Mapping[str, Array]
     samples: int
@@ -72,26 +75,30 @@ class _PlotSimulator:
             str(name): np.repeat(column.to_numpy()[rows, None], self.samples, axis=1)
             for name, column in self.conventional.items()
         }
-        if self.curves is not None:
+        if self.values is not None:
             with np.errstate(over="ignore", invalid="ignore"):  # flagged as heavy tails
-                drawn = self._response(self.curves, self.plots[rows], rng)
-            values[self.conventional.columns[RESPONSE]] = drawn
+                moments = self._moments(self.values, self.plots[rows], rng)
+                drawn = self.products.with_scatter(*moments, rng)
+            values |= dict(zip(self.conventional.columns[RESPONSE:], drawn, strict=True))
         return values
 
-    def _response(self, curves: TreeCurves, plots: Array, rng: np.random.Generator) -> Array:
+    def _moments(
+        self, values: TreeValues, plots: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         heights = self.heights.simulator(self.height_draws, rng, plots) if self.heights else None
-        sums, is_inside = np.zeros((len(plots), self.samples)), np.isin(self.plot, plots)
+        quantities, is_inside = len(self.conventional.columns) - RESPONSE, np.isin(self.plot, plots)
+        means, variances = np.zeros((2, quantities, len(plots), self.samples))
         for lack_height in (False, True):
             chosen = np.flatnonzero(is_inside & (self.lacks_height == lack_height))
             for first in range(0, len(chosen), _TREES_AT_ONCE):
                 trees = chosen[first : first + _TREES_AT_ONCE]
-                own, columns = curves.at(trees, heights(trees) if heights and lack_height else None)
-                mean = own.mean(columns)
-                # The mean of a row's trees scatters less than one of them.
-                scatter = (own.new(columns, rng) - mean) / np.sqrt(self.count[trees, None].clip(1))
+                drawn = heights(trees) if heights and lack_height else None
+                mean, variance = values.moments(trees, drawn)
                 stems = np.where(plots[:, None] == self.plot[trees], self.expansion[trees], 0)
-                sums += stems @ (mean + scatter)
-        return sums
+                means += stems @ mean
+                # The mean of a row's trees scatters less than one of them.
+                variances += (stems**2 / self.count[trees].clip(1)) @ variance
+        return means, variances
 
 
 def _as_classical(values: pd.DataFrame) -> Classical:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.cruise.description import CruiseDescription
+from bayesmens.cruise.tract import Tract
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.surveys.data import members, stratum_codes, stratum_values
 from bayesmens.surveys.design import ByStratum, Design
 from bayesmens.surveys.plausibility import warn_of_partial_shares
-from bayesmens.surveys.sample import Sample
 from bayesmens.tables.plot_keys import plot_labels, refuse_repeated_plots
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.units import plot_area_factor
@@ -27,26 +27,6 @@ class Plots:
     labels: Array
     measured: Array
     area: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Tract:
-    """The strata, whose ``rows`` are their measured plots; ``areas`` is infinite if not known."""
-
-    strata: list[Sample]
-    areas: Array
-    stratum_of_plot: Array
-
-    @property
-    def weights(self) -> Array:
-        return np.array([stratum.weight for stratum in self.strata])
-
-    def plot_weights(self) -> Array:
-        """Each plot's weight in its stratum's mean."""
-        weights = np.zeros(len(self.stratum_of_plot))
-        for stratum in self.strata:
-            weights[stratum.rows] = 1 / len(stratum.rows)
-        return weights
 
 
 def read_plots(model: CruiseDescription, table: Table, *, with_area: bool) -> Plots:
@@ -107,7 +87,6 @@ def read_tract(
             f"population_size times the plots' area is {tiled.sum():.4g}, but tract_area is "
             f"{areas.sum():.4g}. The totals follow tract_area."
         )
-    strata = []
     for h, (own, size, area) in enumerate(zip(rows, sizes, areas, strict=True)):
         covered = plots.area[own].sum()
         if len(own) > size or covered > area * (1 + 1e-9):
@@ -117,7 +96,13 @@ def read_tract(
                 "the plots' own with Units(plot_area=)."
             )
         if np.isinf(size) and np.ptp(plots.area[own]) <= _EQUAL_WITHIN * plot_area[h]:
-            size = max(np.round(area / plot_area[h], 6), len(own))
-        y, x = np.zeros(len(own)), np.empty((len(own), 0))
-        strata.append(Sample(label=labels[h], rows=own, y=y, x=x, size=size, weight=weights[h]))
-    return Tract(strata, areas, codes)
+            sizes[h] = max(np.round(area / plot_area[h], 6), len(own))
+    return Tract(
+        design=design,
+        labels=labels,
+        stratum_of_plot=codes,
+        measured=plots.measured,
+        sizes=sizes,
+        weights=weights,
+        areas=areas,
+    )

@@ -36,7 +36,8 @@ class CruiseReport(Report[CruiseFit]):
 
     @property
     def main_rows(self) -> list[str]:
-        amounts = self.fit.layout.amounts[::-1]
+        layout = self.fit.layout
+        amounts = dict.fromkeys([layout.main, *layout.products, "basal_area", "stems"])
         rows = [f"{amount}_{kind}" for kind in ("per_area", "total") for amount in amounts]
         return [row for row in rows if row in self.summary.index]
 
@@ -44,7 +45,7 @@ class CruiseReport(Report[CruiseFit]):
         return cruise_unit(self.fit.model, row)
 
     def findings(self) -> list[str]:
-        response, main = self.fit.layout.response, self.fit.layout.amounts[-1]
+        response, main = self.fit.layout.response, self.fit.layout.main
         said = []
         if f"{main}_total" in self.summary.index:
             said.append(f"The tract's {in_words(main)} is {self.stated(f'{main}_total')}.")
@@ -60,7 +61,7 @@ class CruiseReport(Report[CruiseFit]):
             parts = ", ".join(f"{s:.0%} from {SOURCES[source]}" for source, s in shares.items())
             variance = "counted variance" if self.fit.budget.not_counted else "variance"
             said.append(f"The {variance} of the {response} comes {parts}.")
-        return [*said, *self.fit.classical.notes]
+        return [*said, *self.fit.notes()]
 
     def included(self) -> list[str]:
         budget = self.fit.budget
@@ -88,8 +89,9 @@ class CruiseReport(Report[CruiseFit]):
 
     def sections(self) -> list[Section]:
         with without_repeated_warnings():
-            by_class = self.fit.by("dbh_class").summary(self.prob)
-        return [self._budget(), Section("by_dbh_class", "By diameter class", by_class)]
+            by_class = self.fit.by("dbh_class")
+            table = by_class.table(self.prob)
+        return [self._budget(), Section("by_dbh_class", "By diameter class", table, by_class.notes)]
 
     def figures(self) -> dict[str, "Figure"]:
         figures = {
@@ -106,7 +108,7 @@ class CruiseReport(Report[CruiseFit]):
         return plot_by_class(draws, self.fit.model.units, self.prob)
 
     def _budget(self) -> Section:
-        unit = self.unit(f"{self.fit.layout.amounts[-1]}_per_area")
+        unit = self.unit(f"{self.fit.layout.main}_per_area")
         text = f"SDs are in {unit}. sd_if_doubled is the total SD with twice that fieldwork."
         with without_repeated_warnings():
             return Section(

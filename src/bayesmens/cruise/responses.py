@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayesmens.cruise.description import CruiseDescription
+from bayesmens.cruise.description import CruiseDescription, Equation
 from bayesmens.cruise.layout import Factor
 from bayesmens.equations.context import read_context, warn_of_unseen_groups
-from bayesmens.equations.fitted import FittedEquation
 from bayesmens.equations.forms import must_be_positive
 from bayesmens.errors import DataError, warn
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_lists import TreeList
+from bayesmens.taper.assortments import Assortments
 
 
 def read_own_values(
@@ -37,22 +37,23 @@ def read_own_values(
     return None, np.zeros(len(trees))
 
 
-def read_predictors(equation: FittedEquation, listed: TreeList) -> dict[str, Array]:
+def read_predictors(equation: Equation, listed: TreeList) -> dict[str, Array]:
     """The sizes that the equation's form reads."""
-    form, trees = equation.model.equation_form, listed.table
+    trees = listed.table
+    form = None if isinstance(equation, Assortments) else equation.model.equation_form
 
     def read(name: str) -> Array:
         if name == "dbh":
             return listed.dbh
         if name == "height" and trees.holds(name):
             return listed.heights()
-        return trees.numbers(name, positive=must_be_positive(form, name))
+        return trees.numbers(name, positive=form is None or must_be_positive(form, name))
 
-    return {name: read(name) for name in form.predictors}
+    return {name: read(name) for name in (("dbh", "height") if form is None else form.predictors)}
 
 
 def read_groups(
-    equation: FittedEquation, listed: TreeList, plots: Table
+    equation: Equation, listed: TreeList, plots: Table
 ) -> tuple[Factor | None, dict[str, Array]]:
     """Each tree's group in the equation, and its covariates. Either table may hold the columns."""
     context = read_context(equation, listed.table, plots, listed.plot)

@@ -7,7 +7,6 @@ from bayesmens.cruise.budget import SOURCES, Budget
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.cruise.layout import RESPONSE
-from bayesmens.cruise.sampling_error import SamplingError
 from bayesmens.cruise.subtotals import Subtotals
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.linear.posterior import SystemPosterior
@@ -16,35 +15,42 @@ from bayesmens.inference.run import Run
 
 def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
     """Sample the height model, and pair its draws with the equation's and the survey's."""
-    from bayesmens.cruise.propagation import Propagation
+    from bayesmens.cruise.drawing import Drawing
+    from bayesmens.cruise.sampling_error import SamplingError
 
     model, tally, heights = compilation.model, compilation.tally, compilation.height_model
     if model.priors and heights is None:
         raise DataError(f"No height is missing, so the prior on {listing(model.priors)} is unused.")
-    sampling = SamplingError.of(tally.tract, model.design.systematic)
+    sampling = SamplingError(tally.tract, compilation.main_on_plots, run)
     sampling.check_lonely_strata()
     classical = compilation.report(strict=False)
     height_system = (
         SystemPosterior({}, None) if heights is None else heights.sample(run.part("heights"))
     )
     height_variables = height_system.variables()
-    height_draws = {name: variable.to_numpy() for name, variable in height_variables.items()}
-    propagation = Propagation.of(compilation, sampling, run)
-    amounts, errors, _ = propagation.run(height_draws, run)
+    height_draws = {name: v.to_numpy().ravel() for name, v in height_variables.items()}
+    drawing = Drawing(compilation, sampling, height_draws, run)
+    amounts, cells, layout = drawing.amounts(), drawing.cells, classical.layout
 
-    heavy = np.tile(sampling.has_heavy_tails, (3, 1))
-    heavy[RESPONSE] |= compilation.has_heavy_values
+    heavy = np.tile(sampling.has_heavy_tails, (len(amounts), 1))
+    heavy[RESPONSE:] |= compilation.has_heavy_values
     draws = amounts.reshape(*amounts.shape[:2], *run.shape)
-    subtotals = Subtotals(classical.layout, propagation.cells, draws, heavy)
+    occupied = cells.occupied() if sampling.is_sampled.any() else None
+    subtotals = Subtotals(layout, cells.table, draws, heavy, occupied)
     variables = {
         "_by_".join([name, *coords]): variable
-        for coords in classical.layout.summary_breakdowns()
+        for coords in layout.summary_breakdowns()
         for name, variable in subtotals.by(coords).items()
     }
     variables |= height_variables
-    variances = dict(zip(SOURCES, errors.var(axis=1).tolist(), strict=True))
-    if model.equation is None:
-        variances["sampling"] = float(variables[f"{classical.layout.amounts[-1]}_per_area"].var())
+    measured = drawing.measured
+    errors = {"sampling": tally.tract.weights[cells.stratum] @ (amounts - measured.amounts)}
+    errors |= measured.errors
+    budgets = {
+        name: _budget(compilation, {source: float(e[amount].var()) for source, e in errors.items()})
+        for amount, name in enumerate(layout.amounts)
+        if name in (layout.main, *layout.products)
+    }
     return CruiseFit(
         model=model,
         run=run,
@@ -53,23 +59,23 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         sample_stats=height_system.statistics,
         prior_influence=height_system.prior_influence(),
         subtotals=subtotals,
-        budget=_budget(compilation, variances),
+        budget=budgets.pop(layout.main),
+        product_budgets=budgets,
     )
 
 
 def _budget(compilation: Compilation, variances: dict[str, float]) -> Budget:
     equation, tally = compilation.model.equation, compilation.tally
     counted: dict[str, bool] = {}
-    if tally.response is None:
-        variances = {"sampling": variances["sampling"]}
-    elif equation is None:
-        counted = {"equation": False, "heights": False, "residual": False}
-    else:
+    if equation is None and tally.response is not None:
+        counted = dict.fromkeys(SOURCES[1:], False)
+        variances |= dict.fromkeys(counted, 0.0)
+    elif equation is not None:
         counted = {"equation": equation.has_coefficient_error, "residual": equation.has_scatter}
-    strata, heights = tally.tract.strata, compilation.height_model
+    tract, heights = tally.tract, compilation.height_model
     return Budget(
         variances,
-        sum(len(stratum.rows) for stratum in strata) / sum(stratum.size for stratum in strata),
+        tract.measured.sum() / tract.sizes.sum(),
         np.isfinite(tally.predictors["height"]).mean() if heights else 1.0,
         tuple(source for source, is_counted in counted.items() if not is_counted),
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,28 +21,28 @@ class Subtotals:
     """``draws`` has the axes (amount, cell, chain, draw), per unit area of the cell's stratum.
 
     ``cells`` numbers each cell's stratum, species and class. ``heavy`` has the axes (amount,
-    stratum), and marks the posteriors with no SD.
+    stratum), and marks the posteriors with no SD. ``occupied`` has each pair of a cell and a plot
+    on which it has trees; it is None if that does not matter, as in a census.
     """
 
     layout: Layout
     cells: pd.DataFrame
     draws: Array
     heavy: Array
+    occupied: Array | None = None
 
     def by(self, coords: Mapping[str, Sequence[str]]) -> dict[str, xr.DataArray]:
         """Each reported quantity, with a dim for each of the factors in ``coords``."""
         layout, factors = self.layout, list(coords)
         shape, samples = [len(labels) for labels in coords.values()], self.draws.shape[2:]
-        groups = np.zeros(len(self.cells), dtype=int)
-        for factor, size in zip(factors, shape, strict=True):
-            groups = groups * size + self.cells[factor].to_numpy()
+        groups, amounts = self._groups(coords), len(self.draws)
         weights = np.ones_like(layout.weights) if "stratum" in coords else layout.weights
-        sums = np.zeros((3, math.prod(shape), *samples))
+        sums = np.zeros((amounts, math.prod(shape), *samples))
         for cell, (group, stratum) in enumerate(zip(groups, self.cells["stratum"], strict=True)):
             sums[:, group] += weights[stratum] * self.draws[:, cell]
-        per_area = np.moveaxis(sums, 1, -1).reshape(3, *samples, *shape)
+        per_area = np.moveaxis(sums, 1, -1).reshape(amounts, *samples, *shape)
         heavy = self.heavy if "stratum" in coords else self.heavy.any(axis=1)
-        heavy = heavy.reshape(3, *(-1 if factor == "stratum" else 1 for factor in factors))
+        heavy = heavy.reshape(amounts, *(-1 if factor == "stratum" else 1 for factor in factors))
         return {
             row.name: quantity(
                 per_area[row.amount] * layout.scale(row, factors),
@@ -51,3 +52,19 @@ class Subtotals:
             )
             for row in layout.rows()
         }
+
+    def plot_counts(self, coords: Mapping[str, Sequence[str]]) -> pd.Series | None:
+        """The number of plots on which each group has trees, by its labels."""
+        if self.occupied is None:
+            return None
+        cell, plot = self.occupied.T
+        groups = np.unique(np.column_stack([self._groups(coords)[cell], plot]), axis=0)[:, 0]
+        labels = [", ".join(parts) for parts in product(*coords.values())]
+        index = pd.Index(labels, name=", ".join(coords))
+        return pd.Series(np.bincount(groups, minlength=len(labels)), index, name="plots")
+
+    def _groups(self, coords: Mapping[str, Sequence[str]]) -> Array:
+        groups = np.zeros(len(self.cells), dtype=int)
+        for factor, labels in coords.items():
+            groups = groups * len(labels) + self.cells[factor].to_numpy()
+        return groups

@@ -58,7 +58,7 @@ class Assortments(Displayed):
         return self.classical.design.covariates
 
     @property
-    def group_labels(self) -> tuple[tuple[str, ...], ...]:
+    def fitted_labels(self) -> tuple[tuple[str, ...], ...]:
         """The fitted groups of each factor."""
         return tuple(tuple(group.labels) for group in self.shapes.groups)
 
