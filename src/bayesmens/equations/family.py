@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesmens.equations import form_factors
@@ -13,10 +14,12 @@ from bayesmens.equations.model import TreeEquation
 from bayesmens.equations.published import published_prior
 from bayesmens.equations.ranking import rank_forms
 from bayesmens.equations.report import EquationReport
+from bayesmens.equations.subsampling import subsampling_experiment
+from bayesmens.errors import DataError
 from bayesmens.inference.prediction import PredictionTarget
 from bayesmens.inference.priors import Prior
 from bayesmens.presentation.family import Family, packaged_example
-from bayesmens.presentation.file_sections import Context, predict_section
+from bayesmens.presentation.file_sections import Context, Source, predict_section
 from bayesmens.presentation.keys import build, check_keys, within
 from bayesmens.presentation.sections import Section
 from bayesmens.tables.units import UnitsLike
@@ -68,6 +71,36 @@ def ranking(context: Context, forms: Sequence[str] | None = None) -> list[Sectio
     ranked = rank_forms(context.tables["trees"], forms, seed=context.seed, **options)
     title, *left_out = ranked.heading()
     return [Section("ranking", title, ranked.table, [line.strip() for line in left_out])]
+
+
+def subsampling(
+    context: Context,
+    sizes: Sequence[int] | None = None,
+    others: Source | None = None,
+    splits: int = 50,
+    subsamples: int = 10,
+    error_percent: float | None = None,
+) -> list[Section]:
+    """Held-out error by the number of trees felled, and the trees needed for ``error_percent``."""
+    model = context.fit.model
+    if others is None and model.group is not None:
+        raise DataError("The model has a group, so give others: the trees to pool with.")
+    experiment = subsampling_experiment(
+        model,
+        context.tables["trees"],
+        sizes=None if sizes is None else np.atleast_1d(sizes).tolist(),
+        others=others,
+        splits=splits,
+        subsamples=subsamples,
+        seed=context.seed,
+    )
+    title, *notes = experiment.heading()
+    found = [Section("subsampling", title, experiment.table, notes, experiment.printed_table())]
+    if error_percent is not None:
+        title = f"Trees to fell for an error of {error_percent:g}% in the held-out total"
+        needed = experiment.trees_needed(error_percent).to_frame()
+        found.append(Section("trees_needed", title, needed, ["Blank if no size tried is enough."]))
+    return found
 
 
 def _read_form(name: str, given: object) -> object:
@@ -122,6 +155,7 @@ FAMILY = Family(
         "lookup_table": lookup_table,
         "estimators": estimators,
         "ranking": ranking,
+        "subsampling": subsampling,
     },
     options={"form": _read_form},
     priors={"published": _read_published_prior},

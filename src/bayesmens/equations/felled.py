@@ -6,8 +6,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, check_choice, listing, warn
-from bayesmens.tables.table import Array, Table, TableLike
+from bayesmens.equations.felled_checks import warn_of_billets, warn_of_sections, warn_of_volumes
+from bayesmens.equations.felled_keys import (
+    key_columns,
+    keys_of,
+    trees_of,
+    warn_of_recurring_numbers,
+    with_stem,
+)
+from bayesmens.errors import check_choice
+from bayesmens.tables.table import Table, TableLike
 from bayesmens.tables.units import UnitsLike, conversion, in_si
 
 # The weight of each cross-section in a billet's mean area.
@@ -16,6 +24,7 @@ _FORMULAS = {
     "smalian": {"base": 0.5, "top": 0.5},
     "huber": {"middle": 1.0},
 }
+_LEAST_DRY_SHARE = 0.11
 _AREA_PER_SQUARE = {"diameter": math.pi / 4, "girth": 1 / (4 * math.pi)}
 
 
@@ -36,7 +45,8 @@ def billet_volumes(
     billets
         ``tree``, ``length`` (in the unit of height), and the sizes that the formula needs (in the
         unit of dbh): ``base``, ``middle`` and ``top`` for "newton"; ``base`` and ``top`` for
-        "smalian"; ``middle`` for "huber".
+        "smalian"; ``middle`` for "huber". Trees that share a number are told apart by ``site``,
+        ``stand``, ``plot`` or ``subplot``; and by ``stem``, if a fork's stems have their own dbh.
     measured
         Whether those sizes are each a "girth" or a "diameter".
     quarter_girth
@@ -46,7 +56,8 @@ def billet_volumes(
 
     Returns
     -------
-    A row for each tree, with ``tree`` and ``volume``, ready for `TreeEquation`.
+    A row for each tree, with ``tree``, what tells it apart, and ``volume``, ready for
+    `TreeEquation`.
 
     Examples
     --------
@@ -57,14 +68,16 @@ def billet_volumes(
     check_choice("formula", formula, _FORMULAS)
     factor = _volume_factor(measured, quarter_girth, units)
     table = Table(billets, "billets", columns)
-    codes, trees = _trees_of(table, keep)
+    codes, trees = trees_of(table, with_stem(table, key_columns(table)), keep)
     squares = sum(
         weight * table.numbers(place, positive=place != "top", non_negative=True) ** 2
         for place, weight in _FORMULAS[formula].items()
     )
-    return trees.assign(
-        volume=factor * np.bincount(codes, squares * table.numbers("length", positive=True))
-    )
+    trees["volume"] = factor * np.bincount(codes, squares * table.numbers("length", positive=True))
+    warn_of_recurring_numbers(table, codes)
+    named = warn_of_billets(table, units, measured, _FORMULAS[formula], codes, trees)
+    warn_of_volumes(table, units, codes, trees, named)
+    return trees
 
 
 def section_volumes(
@@ -90,14 +103,25 @@ def section_volumes(
         the diameter interpolated. "newton" weighs the two, which is exact for a cone.
     tip
         Add a cone from the highest section to the tree's ``height``.
+    measured, quarter_girth, units, keep, columns
+        As for `billet_volumes`.
 
-    The other options, and the result, are those of `billet_volumes`.
+    Returns
+    -------
+    A row for each tree, as `billet_volumes` gives.
+
+    Examples
+    --------
+    >>> stem = {"tree": [1, 1, 1], "section_height": [0, 5, 15], "diameter": [40, 30, 10]}
+    >>> section_volumes(stem)["volume"].round(3).item()
+    0.884
     """
     check_choice("formula", formula, _FORMULAS)
     factor = _volume_factor(measured, quarter_girth, units)
     table = Table(sections, "sections", columns)
-    codes, trees = _trees_of(table, keep)
-    level = table.numbers("section_height", non_negative=True)
+    level, key = table.numbers("section_height", non_negative=True), key_columns(table)
+    restarts = (pd.Series(level).groupby(keys_of(table, key).factorize()[0]).diff() <= 0).any()
+    codes, trees = trees_of(table, with_stem(table, key, restarts=restarts), keep)
     size = table.numbers(measured, non_negative=True)
     below = pd.DataFrame({"level": level, "size": size}).groupby(codes).shift()
     length, base = level - below["level"].to_numpy(), below["size"].to_numpy()
@@ -115,7 +139,10 @@ def section_volumes(
         table.refuse(np.isnan(remaining), "height", "is blank for a whole tree")
         table.refuse(remaining < 0, "section_height", "is above the tree's height")
         pieces += np.where(pd.Series(codes).duplicated(keep="last"), 0, remaining * size**2 / 3)
-    return trees.assign(volume=factor * np.bincount(codes, pieces))
+    trees["volume"] = factor * np.bincount(codes, pieces)
+    named = warn_of_sections(table, units, measured, codes, trees)
+    warn_of_volumes(table, units, codes, trees, named)
+    return trees
 
 
 def dry_weights(
@@ -132,20 +159,32 @@ def dry_weights(
     trees
         ``tree`` and ``fresh_weight``, with ``dbh`` and ``height`` if they should be carried over.
     discs
-        ``tree``, ``disc_fresh`` and ``disc_dry``, the last two in any one unit.
+        ``tree``, ``disc_fresh`` and ``disc_dry``, the last two in any one unit. Trees that share
+        a number are told apart as in `billet_volumes`, by columns that both tables have.
 
     Returns
     -------
     A row for each tree, with ``dry_weight`` in the unit of ``fresh_weight``.
+
+    Examples
+    --------
+    >>> discs = {"tree": [1, 1], "disc_fresh": [2, 8], "disc_dry": [1, 3]}
+    >>> dry_weights({"tree": 1, "fresh_weight": 400}, discs)["dry_weight"].item()
+    160.0
     """
     tree_table, disc_table = Table(trees, "trees", columns), Table(discs, "discs", columns)
-    codes, result = _trees_of(tree_table, keep)
+    key = key_columns(tree_table, disc_table)
+    if tree_table.holds("stem") and disc_table.holds("stem"):
+        key = with_stem(tree_table, key, restarts=True)
+    codes, result = trees_of(tree_table, key, keep)
     tree_table.refuse(pd.Series(codes).duplicated().to_numpy(), "tree", "repeats a tree")
-    owner = pd.Index(result["tree"]).get_indexer(disc_table.labels("tree"))
+    owner = keys_of(tree_table, key).get_indexer(keys_of(disc_table, key))
     disc_table.refuse(owner < 0, "tree", "names a tree that is not in the trees table")
     tree_table.refuse(~np.isin(codes, owner), "tree", "has a tree with no disc")
     fresh, dry = (disc_table.numbers(name, positive=True) for name in ("disc_fresh", "disc_dry"))
     disc_table.refuse(dry > fresh, "disc_dry", "is heavier dry than fresh")
+    remedy = "No wood or leaf holds so much water: check both weights. They are used as they stand."
+    disc_table.warn_of(dry < _LEAST_DRY_SHARE * fresh, "disc_dry", "is far below fresh", remedy)
     share = np.bincount(owner, dry) / np.bincount(owner, fresh)
     return result.assign(dry_weight=tree_table.numbers("fresh_weight", positive=True) * share)
 
@@ -157,27 +196,3 @@ def _volume_factor(measured: str, quarter_girth: bool, units: UnitsLike) -> floa
     return (
         cubic_metres * conversion("volume", "metric", units) * (math.pi / 4 if quarter_girth else 1)
     )
-
-
-def _trees_of(table: Table, keep: Sequence[str]) -> tuple[Array, pd.DataFrame]:
-    """Each row's tree number, and a row for each tree with the columns that describe it."""
-    if isinstance(keep, str):
-        raise DataError(f"keep must be a list of columns, such as [{keep!r}].")
-    codes, labels = table.groups("tree")
-    first = np.unique(codes, return_index=True)[1]
-    trees = {"tree": np.array(labels, dtype=object)}
-    for name in filter(table.has, ("dbh", "height")):
-        # Crews often write a tree's size on its first row only, or miscopy it on another.
-        sizes = pd.Series(table.numbers(name, positive=True, allow_blank=True)).groupby(codes)
-        trees[name] = sizes.median().to_numpy()
-        if (varies := (sizes.nunique() > 1).to_numpy()).any():
-            warn(
-                f"The {name} of trees {listing(trees['tree'][varies])} differs between their rows, "
-                "so each takes its median."
-            )
-    for name in keep:
-        if name not in trees:
-            values = table.labels(name)
-            trees[name] = values[first]
-            table.refuse(values != trees[name][codes], name, "changes within a tree")
-    return codes, pd.DataFrame(trees)

@@ -7,12 +7,13 @@ import pandas as pd
 
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.felled import billet_volumes, dry_weights, section_volumes
+from bayesmens.equations.felled_keys import PLACES, names_of
 from bayesmens.errors import DataError
 from bayesmens.presentation.file_sections import Source
 from bayesmens.tables.table import Table
 
 RAW_COLUMNS = (
-    *("plot", "stand", "tree", "stem"),
+    *(*PLACES, "tree", "stem"),
     *("length", "base", "middle", "top"),
     *("section_height", "diameter", "girth"),
     *("fresh_weight", "disc_fresh", "disc_dry"),
@@ -36,7 +37,7 @@ def from_billets(
         units=model.units,
         **_carried_over(model, raw_columns, billets),
     )
-    return _for_the_model(model, trees, "volume", "volume")
+    return _for_the_model(model, billets, trees, "volume", "volume")
 
 
 def from_sections(
@@ -58,7 +59,7 @@ def from_sections(
         units=model.units,
         **_carried_over(model, raw_columns, sections),
     )
-    return _for_the_model(model, trees, "volume", "volume")
+    return _for_the_model(model, sections, trees, "volume", "volume")
 
 
 def from_discs(
@@ -66,7 +67,7 @@ def from_discs(
 ) -> pd.DataFrame:
     """`dry_weights`, as the model's table."""
     weights = dry_weights(trees, discs, **_carried_over(model, raw_columns, trees))
-    return _for_the_model(model, weights, "dry_weight", "biomass")
+    return _for_the_model(model, trees, weights, "dry_weight", "biomass")
 
 
 def _carried_over(
@@ -80,7 +81,7 @@ def _carried_over(
 
 
 def _for_the_model(
-    model: EquationDescription, trees: pd.DataFrame, result: str, measure: str
+    model: EquationDescription, source: Source, trees: pd.DataFrame, result: str, measure: str
 ) -> pd.DataFrame:
     """Under the user's column names, and indexed so that a message about a row names its tree."""
     if model.response_measure not in (measure, None):
@@ -88,5 +89,9 @@ def _for_the_model(
             f"This gives each tree's {measure}, but the model's response is {model.response!r}. "
             f'Set response = "{result}".'
         )
-    named = trees.set_index("tree", drop=False).rename_axis(index=None)
+    named, table = trees.set_axis(names_of(trees)), model.table(source)
+    for name in (*model.equation_form.predictors, *model.covariates):
+        if name in named and name not in ("dbh", "height") and table.is_numeric(name):
+            numbers = dict(zip(table.labels(name), table.numbers(name), strict=True))
+            named[name] = named[name].map(numbers)  # what is carried over comes as labels
     return named.rename(columns={result: model.response}).rename(columns=model.columns)

@@ -85,6 +85,11 @@ class Table:
         """The columns' names, as the user has them."""
         return [str(name) for name in self._frame.columns]
 
+    @property
+    def columns_read(self) -> list[str]:
+        """The library's names of the columns that have been read so far."""
+        return list(self._used)
+
     def subset(self, chosen: Array) -> "Table":
         """Some rows, from a mask or positions. The values of the others are never checked.
 
