@@ -14,7 +14,7 @@ from bayesmens.cli.sources import Sources
 from bayesmens.errors import DataError, check_choice, listing, suggestion
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.model import Model
-from bayesmens.inference.priors import PRIOR_KINDS, Normal, Prior
+from bayesmens.inference.priors import PRIOR_KINDS, MvNormal, Normal, Prior
 from bayesmens.inference.run import Run
 from bayesmens.presentation.family import Family, families
 from bayesmens.presentation.file_sections import Source
@@ -168,11 +168,19 @@ def _description(
     family = families()[options.pop("type")]
     options = _model_options(name, family, options)
     options["columns"] = section(f"{prefix}columns", content.get("columns", {}))
-    options["priors"] = {
+    priors = {
         row: _prior(f"{prefix}priors.{row}", given, options.get("units", "metric"))
         for row, given in section(f"{prefix}priors", content.get("priors", {})).items()
     }
+    options["priors"] = {_prior_key(row, prior): prior for row, prior in priors.items()}
     return family, options
+
+
+def _prior_key(written: str, prior: Prior) -> str | tuple[str, ...]:
+    """A joint prior's rows are one key, with commas between them: "b0, b1"."""
+    if not isinstance(prior, MvNormal):
+        return written
+    return tuple(row.strip() for row in re.split(r",(?![^\[]*\])", written))
 
 
 def _marker(given: object, ways: Collection[str]) -> str | None:

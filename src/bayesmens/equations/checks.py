@@ -104,6 +104,13 @@ def _storable(index: pd.Index) -> pd.Index:
     """The index, with text for any labels that a saved fit cannot hold."""
     if index.empty:
         return pd.Index([], dtype=int)
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    levels = [one.map(str) if np.asarray(one).dtype == object else one for one in levels]
+    levels = [_storable_level(index.get_level_values(k)) for k in range(index.nlevels)]
     return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+
+
+def _storable_level(labels: pd.Index) -> pd.Index:
+    plain = pd.Index(labels.tolist(), name=labels.name)
+    kind = np.asarray(plain).dtype.kind
+    if kind == "M":
+        return plain.astype("datetime64[ns]")
+    return plain if kind in "biuf" else plain.map(str)

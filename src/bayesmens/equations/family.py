@@ -73,6 +73,14 @@ def ranking(context: Context, forms: Sequence[str] | None = None) -> list[Sectio
     return [Section("ranking", title, ranked.table, [line.strip() for line in left_out])]
 
 
+def cross_validation(context: Context, by: str | None = None, folds: int = 5) -> list[Section]:
+    """Scores on held-out trees, and with ``by`` on the totals of held-out groups."""
+    model, trees = context.fit.model, context.tables["trees"]
+    scores = model.cross_validate(trees, by=by, folds=folds, seed=context.seed)
+    title = f"Cross-validation, holding out each {by} whole" if by else "Cross-validation"
+    return [Section("cross_validation", title, scores.printed_table())]
+
+
 def subsampling(
     context: Context,
     sizes: Sequence[int] | None = None,
@@ -155,6 +163,7 @@ FAMILY = Family(
         "lookup_table": lookup_table,
         "estimators": estimators,
         "ranking": ranking,
+        "cross_validation": cross_validation,
         "subsampling": subsampling,
     },
     options={"form": _read_form},

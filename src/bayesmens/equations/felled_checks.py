@@ -67,13 +67,13 @@ def _in_metres(table: Table, column: str, measured: str, units: UnitsLike) -> Ar
 
 def _out_of_line(size: Array, below: Array, above: Array, above_is_near: Array) -> Array:
     """A neighbour is NaN at the ends of a stem. The tip may be as thin as it likes."""
-    is_first = np.isnan(below)
-    thick = ~is_first & (size > _THICKER * np.fmax(below, above) + _SLACK)
-    thick |= is_first & above_is_near & (size > _BUTT * above + _SLACK)
-    # Where a slip makes the next one thick, this one is not thin beside the one below.
+    thick = size > _THICKER * np.fmax(below, above) + _SLACK
     thin = ~np.isnan(above) & (_THINNER * size + _SLACK < np.fmin(below, above))
-    thin &= ~is_first | ~np.roll(thick, -1, axis=0)
-    return thick | thin
+    is_first = np.isnan(below)
+    odd = ~is_first & (thick | thin)
+    # The butt has one neighbour, so it is to blame only if that one is in line.
+    odd_butt = thin | (above_is_near & (size > _BUTT * above + _SLACK))
+    return odd | (is_first & odd_butt & ~np.roll(odd, -1, axis=0))
 
 
 def _dwarfs_the_tree(size: Array, trees: pd.DataFrame, codes: Array, units: UnitsLike) -> Array:
