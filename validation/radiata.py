@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 import bayesmens as bm
+from bayesmens.inference.cross_validation import assign_folds
 from bayesmens.inference.run import Run
-from bayesmens.stands.cross_validation import assign_folds, predict_plots
+from bayesmens.stands.cross_validation import predict_plots
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.sampling import fit_plots
 from bayesmens.stands.simulation import Simulation

@@ -7,8 +7,8 @@ import pandas as pd
 
 import bayesmens as bm
 from bayesmens.equations import Form, Term
+from bayesmens.inference.cross_validation import assign_folds
 from bayesmens.inference.run import Run
-from bayesmens.stands.cross_validation import assign_folds
 from validation.study import Study, main
 
 COLUMNS = {

@@ -55,7 +55,7 @@ def test_the_site_slope_is_laplace_with_the_variance_of_least_squares(study, for
 
 def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
     logp = MODEL.to_pymc(*study, stand=stands[1:]).compile_logp(jacobian=False, mode="FAST_COMPILE")
-    joint = stand_density(exact.classical, exact.classical.read_stands(MODEL.table(stands[1:])), 0)
+    joint = stand_density(exact.classical, exact.classical.read_stands(stands[1:]).inputs, 0)
     density = LogDensity(bmom_target(joint))
 
     def variables(point):

@@ -204,10 +204,13 @@ def test_a_mistyped_optional_column_is_refused(study, columns, message):
         bm.YieldModel(columns=columns).classical(*study)
 
 
-def test_a_column_hidden_by_the_mapping_is_reported(summaries):
-    result = bm.YieldModel(columns={"area": "hectares"}).classical(summaries)
-    with pytest.warns(bm.DataWarning, match="'area' of the stands table is not read"):
-        result.predict(STAND | {"area": 10})
+def test_after_a_mapping_stands_may_have_either_name(summaries):
+    model = bm.YieldModel(columns={"age": "idade", "area": "hectares"})
+    fit = model.fit(summaries.rename(columns=model.columns), sampler="exact", seed=1)
+    ours = pd.DataFrame([STAND | {"area": 10}])
+    for stands in (ours, ours.rename(columns=model.columns)):
+        prediction = fit.predict(stands, seed=1)
+        assert prediction.total().summary().loc["stems", "estimate"] == 9500
 
 
 def test_trees_of_several_visits_are_matched_by_age_or_reported(study):
@@ -248,6 +251,6 @@ def test_predictions_are_heavy_up_to_five_degrees_of_freedom(summaries, plots, i
     assert fit.classical.equations["basal_area"].df == plots - 4
     for seed in range(20):
         with warnings.catch_warnings(action="ignore"):
-            prediction = fit.predict(table[:1], seed=seed)
+            prediction = fit.predict(table[:1].drop(columns="basal_area"), seed=seed)
             sds = prediction.summary().loc[0, "sd"], prediction.total().summary()["sd"]
         assert [np.isnan(sd["basal_area"]) for sd in sds] == [is_heavy] * 2

@@ -97,9 +97,15 @@ def test_a_curve_is_one_stand_through_time(fit):
 
 
 def test_a_curve_passes_through_what_was_measured(fit):
-    draws = fit.curve(
-        SITE | {"age": 15, "dominant_height": 12, "stems": 1000}, [15, 20], seed=1
-    ).draws
+    stand = SITE | {"age": 15, "dominant_height": 12, "stems": 1000, "basal_area": 17}
+    with pytest.warns(bm.DataWarning, match="leaves out the error of growth.*GrowthModel"):
+        draws = fit.curve(stand, [15, 20], given=["basal_area"], seed=1).draws
+    slopes = fit.posterior["basal_area"].to_numpy()[..., 1:4]
+    ratios = [draws[name][..., 1] / draws[name][..., 0] for name in ("dominant_height", "stems")]
+    growth = np.log(ratios[0]) * slopes[..., 0] + np.log(ratios[1]) * slopes[..., 1]
+    growth += (1 / 20 - 1 / 15) * slopes[..., 2]
+    np.testing.assert_allclose(draws["basal_area"].sel(row=15), 17)
+    np.testing.assert_allclose(draws["basal_area"].sel(row=20), 17 * np.exp(growth))
     np.testing.assert_allclose(draws["dominant_height"].sel(row=15), 12)
     rate = fit.posterior["survival"][..., 0]
     planted = 1000 ** (1 / (1 - 15 * rate))
@@ -166,3 +172,62 @@ def test_a_volume_equation_that_turns_down_warns(study):
     volume = bm.TreeEquation("quadratic_combined").fit(simulated, sampler="exact", seed=1)
     with pytest.warns(bm.DataWarning, match="not positive and increasing"):
         bm.YieldModel(volume).classical(*study).predict(SITE | {"age": 25})
+
+
+MEASURED = {"age": 20, "dominant_height": 15.5, "stems": 950}
+
+
+def test_a_given_basal_area_is_used_and_a_blank_is_predicted(fit):
+    stands = MEASURED | {"basal_area": [16, 28, np.nan], "age": [20] * 3}
+    draws = fit.predict(stands, given=["basal_area"], target="median").draws
+    plain = fit.predict(MEASURED, target="median").draws
+    np.testing.assert_array_equal(draws["basal_area"][0, 0, :2], [16, 28])
+    np.testing.assert_allclose(draws["volume"][..., 2], plain["volume"][..., 0])
+    slope = fit.posterior["d93"].sel(d93_term="ln_basal_area")
+    np.testing.assert_allclose(draws["d93"][..., 1] / draws["d93"][..., 0], (28 / 16) ** slope)
+    classical = fit.classical.predict(stands, given="basal_area").summary()["estimate"]
+    assert classical[1, "volume"] == pytest.approx(draws["volume"][..., 1].mean().item(), rel=0.01)
+
+
+def test_a_measured_column_that_is_not_given_is_named_and_changes_nothing(fit):
+    with pytest.warns(bm.DataWarning, match=r"basal_area is not used.*given=\['basal_area'\]"):
+        draws = fit.predict(MEASURED | {"basal_area": 45}, seed=1).draws
+    assert draws.equals(fit.predict(MEASURED, seed=1).draws)
+
+
+@pytest.mark.parametrize(
+    ("columns", "given", "message"),
+    [
+        ({}, ["basal_area"], "no column 'basal_area'"),
+        ({}, ["basal area"], "Did you mean 'basal_area'"),
+        ({"basal_area": -1}, ["basal_area"], "above zero"),
+        ({"d93": 10, "dmin": 12}, ["d93", "dmin"], "is above d93"),
+    ],
+)
+def test_what_cannot_be_given_is_refused(fit, columns, given, message):
+    with pytest.raises(bm.DataError, match=message):
+        fit.predict(MEASURED | columns, given=given)
+
+
+def test_the_error_of_a_site_index_reaches_the_height_and_the_volume(fit):
+    stands = SITE | {"age": [25, 25], "site_index_sd": [1.5, np.nan]}
+    new, mean = (fit.predict(stands, target=t, seed=1).draws for t in ("new", "mean"))
+    assert_matches(new["dominant_height"][..., 0], 18)
+    assert_matches(new["dominant_height"][..., 0], 1.5, "sd")
+    np.testing.assert_allclose(new["dominant_height"][..., 1], 18)
+    assert new["volume"][..., 0].std() > 1.5 * new["volume"][..., 1].std()
+    assert_matches((new["volume"] - mean["volume"])[..., 0], 0)
+
+
+def test_the_mean_of_young_stands_allows_for_the_cut_in_mortality(fit):
+    rate, sd = fit.posterior["survival"].to_numpy().reshape(-1, 2).T
+    q, k, cdf = 10 * rate, np.log(1977), stats.norm.cdf
+    share = cdf(-q / sd) + np.exp(-k * q + (k * sd) ** 2 / 2) * cdf(q / sd - k * sd)
+    draws = fit.predict({"age": 10, "site_index": 15, "planted": 1977}, target="mean").draws
+    assert draws["stems"].mean().item() == pytest.approx(1977 * share.mean(), rel=1e-3)
+
+
+def test_an_ungrouped_total_says_that_its_rows_are_independent(fit, stands):
+    prediction = fit.predict(stands, seed=1)
+    for total in (prediction.total(), prediction.stand_table([15]).total()):
+        assert "independent" in total.note and "group=" in repr(total)

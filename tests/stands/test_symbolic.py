@@ -104,7 +104,7 @@ def test_tree_volume_is_a_draw_of_the_fitted_mean_in_any_units(form):
 
 def test_the_chain_in_a_graph_is_the_array_chain_even_for_wild_stands(fit, stands):
     chain = fit.chain().take(np.array([7]))
-    inputs = fit.classical.read_stands(fit.model.table(stands, "stands"))
+    inputs = fit.classical.read_stands(stands).inputs
     inputs = {name: np.repeat(values, 100) for name, values in inputs.items()}
     names = ("survival", "basal_area", *chain.deviate_names)
     deviates = dict(zip(names, np.random.default_rng(0).normal(0, 4, (6, 200)), strict=True))

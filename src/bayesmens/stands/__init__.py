@@ -1,9 +1,9 @@
 """Stand yield by diameter distribution, the growth of a measured stand, and its Weibull."""
 
+from bayesmens.inference.cross_validation import CrossValidation
 from bayesmens.stands.bmom.fit import BmomFit
 from bayesmens.stands.bmom.prediction import BmomPrediction
 from bayesmens.stands.classical import YieldClassical
-from bayesmens.stands.cross_validation import CrossValidation
 from bayesmens.stands.curve import YieldCurve
 from bayesmens.stands.diameters import DiameterDistribution
 from bayesmens.stands.diameters.fit import DiameterFit

@@ -1,13 +1,14 @@
 """Warnings about a stand prediction, from a cheap trial run before its draws are made."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from bayesmens.equations.classical import EquationClassical
+from bayesmens.equations.point import PointEquation
 from bayesmens.errors import listing, warn
-from bayesmens.stands.chain import Chain
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.terms import Variables
+from bayesmens.stands.sources import held_still
 from bayesmens.stands.volume import median_height
 from bayesmens.tables.ranges import is_outside
 
@@ -18,21 +19,20 @@ _HAZARDS = -np.log1p(-np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.93, 0.99]))[:, None,
 
 
 def warn_of_volume_equation(
-    typical: Chain, fitted: EquationClassical | None, inputs: Variables, rows: pd.Index
+    simulation: Simulation, fitted: PointEquation | None, rows: pd.Index
 ) -> None:
-    """Warn where the equation is not positive and rising, or is stretched, over a stand's trees.
-
-    ``typical`` is a chain of one draw.
-    """
+    """Warn where the equation is not positive and rising, or is stretched, over a stand's trees."""
+    typical = held_still(simulation.chain.take(np.arange(1)), simulation.chain)
     if "stand_volume" in typical.equations:
         return
-    if typical.volume is None or fitted is None or not typical.has_volume:
+    if typical.volume is None or not typical.has_volume:
         if typical.volume is not None:
             warn("There is no volume: its equation needs a tree list with some heights.")
         elif "height" in typical.equations:
             warn("There is no volume. Give YieldModel a fitted volume=, or trees with volumes.")
         return
-    stand = Simulation(typical, "median", inputs=inputs).stand(slice(None), {})
+    simulation = replace(simulation, chain=typical, effects=simulation.effects.held_still())
+    stand = simulation.stand(slice(None), {})
     trees = {"dbh": typical.weibull(stand).at_hazard(_HAZARDS)}
     if "height" in typical.volume.form.predictors:
         trees["height"] = median_height(typical.equations["height"], stand, trees["dbh"])
@@ -46,22 +46,23 @@ def warn_of_volume_equation(
             f"{listing(rows[wrong], 5)}. A log form such as schumacher_hall would be."
         )
     dq = stand["dq"][:, 0] * typical.volume.input_factors.get("dbh", 1)
-    if (beyond := is_outside(fitted.ranges["dbh"], dq)).any():
+    if fitted is not None and (beyond := is_outside(fitted.ranges["dbh"], dq)).any():
         warn(
             f"The mean tree of stands {listing(rows[beyond], 5)} is outside the fitted range of "
             "the volume equation."
         )
 
 
-def warn_of_fallback(chain: Chain, inputs: Variables, rows: pd.Index) -> None:
+def warn_of_fallback(simulation: Simulation, rows: pd.Index) -> None:
     """Warn where many of a new stand's draws have no Weibull with their D93."""
+    chain = simulation.chain
     if not chain.has_weibull:
         return
-    trial = chain.take(
-        np.linspace(0, chain.samples - 1, min(_TRIAL_DRAWS, chain.samples)).astype(int)
-    )
+    samples = np.linspace(0, chain.samples - 1, min(_TRIAL_DRAWS, chain.samples)).astype(int)
     some = slice(None, None, max(1, len(rows) // _TRIAL_STANDS))
-    simulation = Simulation(trial, "new", inputs=inputs)
+    simulation = replace(
+        simulation, chain=chain.take(samples), effects=simulation.effects.take(samples)
+    )
     deviates = simulation.new_deviates(slice(0, len(rows[some])), np.random.default_rng(0))
     stand = simulation.stand(some, deviates)
     share = (stand["fallback"] | stand["reordered"]).mean(axis=1)

@@ -1,28 +1,31 @@
 """The yield model by least squares: the deterministic chain."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.classical import fit_classical as fit_volume
-from bayesmens.errors import check_choice, warn
+from bayesmens.equations.point import PointEquation
+from bayesmens.errors import DataError, check_choice, listing, warn
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
+from bayesmens.inference.covariates import Covariate
+from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.linear import LeastSquares, Regression
 from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.checks import warn_of_volume_equation
+from bayesmens.stands.context import StandContext
 from bayesmens.stands.data import Plots
-from bayesmens.stands.description import YieldDescription
-from bayesmens.stands.equation import Equation
-from bayesmens.stands.inputs import read_stands
+from bayesmens.stands.description import SIZES, YieldDescription, equation_terms
+from bayesmens.stands.effects import Shift, StandEffects
+from bayesmens.stands.equation import split_terms
+from bayesmens.stands.inputs import Given, Stands, read_given, read_inputs
 from bayesmens.stands.simulation import Simulation
 from bayesmens.stands.system import all_regressions, own_volume_equation
-from bayesmens.stands.terms import Variables
-from bayesmens.tables.ranges import Ranges, ranges_of
+from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import as_units
 
@@ -40,44 +43,90 @@ class YieldClassical(Classical):
         Each equation's sum of squared leave-one-out errors, on the scale of its regression.
     stems_may_exceed_planted
         True if some fitted plot had more stems than were planted. If none had, no prediction does.
+    factors, covariates
+        As the plots had them. Least squares takes the covariates, but no groups.
+    unsolved
+        The number of rows of each equation that has too few to be fitted without its priors.
     """
 
     model: YieldDescription
     equations: Mapping[str, LeastSquares]
-    volume: EquationClassical | None
+    volume: PointEquation | None
     press: Mapping[str, float]
     ranges: Ranges
     stems_may_exceed_planted: bool
+    factors: tuple[GroupFactor, ...] = ()
+    covariates: tuple[Covariate, ...] = ()
+    unsolved: Mapping[str, int] = field(default_factory=dict)
 
-    def predict(self, stands: TableLike, *, target: PredictionTarget = "new") -> Classical:
+    @property
+    def fitted(self) -> list[str]:
+        """The chain's equations, with those that only priors could fit."""
+        names = equation_terms(self.model.method)
+        return [name for name in names if name in self.equations or name in self.unsolved]
+
+    def predict(
+        self, stands: TableLike, *, given: Given = (), target: PredictionTarget = "new"
+    ) -> Classical:
         """Each equation's point prediction, fed to the next.
 
-        The chain has no intervals, and gives the same values for every target.
+        The chain has no intervals and no groups, and gives the same values for every target.
         """
         check_choice("target", target, TARGETS)
-        table = self.model.table(stands, "stands")
-        inputs, rows = self.read_stands(table), prediction_rows(table.index)
-        warn_of_volume_equation(self.chain(), self.volume, inputs, rows)
-        return self.predict_checked(inputs, rows)
+        checked = self.read_stands(stands, given)
+        warn_of_volume_equation(self.simulation(checked), self.volume, checked.rows)
+        return self.predict_checked(checked)
 
-    def read_stands(self, table: Table, *, index_age: float | None = None) -> dict[str, Array]:
-        """The inputs of the stands to predict, checked against what was fitted."""
-        return read_stands(self.model, self.equations, self.ranges, table, index_age)
+    def read_stands(self, stands: TableLike, given: Given = (), name: str = "stands") -> Stands:
+        """The stands to predict, checked against what was fitted."""
+        table = self.model.new_rows(stands, name)
+        inputs = read_inputs(self.model, self.fitted, table)
+        inputs |= read_given(self.model, self.fitted, table, given)
+        context = self.read_context(table)
+        warn_if_outside(self.ranges, {**context.values, **inputs}, table)
+        return Stands(inputs, prediction_rows(table.index), context)
 
-    def predict_checked(self, inputs: Variables, rows: pd.Index) -> Classical:
+    def read_context(self, stands: Table) -> StandContext:
+        """Their groups and covariates. Those of the site curve cancel, given a site index."""
+        shifted = (name for name in self.fitted if name != "dominant_height")
+        needed = {column for name in shifted for column in self.model.covariates_of(name)}
+        covariates = [covariate for covariate in self.covariates if covariate.column in needed]
+        return StandContext.of_stands(self.factors, covariates, stands)
+
+    def predict_checked(self, stands: Stands) -> Classical:
         """`predict`, for stands that have been read and warned of."""
-        simulation = Simulation(self.chain(), "median", inputs=inputs)
-        values = simulation(slice(0, len(rows)), np.random.default_rng(0))
+        simulation = self.simulation(stands)
+        values = simulation(slice(0, len(stands.rows)), np.random.default_rng(0))
         estimates = np.hstack([values[name] for name in simulation.quantities]).ravel()
         columns = Estimate._field_defaults | {"estimate": estimates}
-        return Classical(estimates=pd.DataFrame(columns, row_index(rows, simulation.quantities)))
+        index = row_index(stands.rows, simulation.quantities)
+        return Classical(estimates=pd.DataFrame(columns, index))
+
+    def simulation(self, stands: Stands) -> Simulation:
+        """The stands that sit on every equation."""
+        self.refuse_unsolved()
+        shifts = {
+            name: Shift(split_terms(fit.terms, fit.coefficients[:, None], np.zeros(1))[1])
+            for name, fit in self.equations.items()
+            if name != "dominant_height"
+        }
+        effects = StandEffects(stands.context, shifts)
+        return Simulation(self.chain(), "median", inputs=stands.inputs, effects=effects)
+
+    def refuse_unsolved(self) -> None:
+        """Refuse to go on if some equation has no least squares."""
+        if self.unsolved:
+            raise DataError(
+                f"Too few plots or trees, or collinear ones, for least squares on "
+                f"{listing(self.unsolved)}. Only a fit with priors can use them."
+            )
 
     def chain(self) -> Chain:
         """The point estimates, as a chain of one draw with no residual spread."""
         model = self.model
         return Chain(
             equations={
-                name: Equation(fit.terms, fit.coefficients[:, None], np.zeros(1))
+                name: split_terms(fit.terms, fit.coefficients[:, None], np.zeros(1))[0]
                 for name, fit in self.equations.items()
             },
             plot_sd=np.zeros(1),
@@ -96,12 +145,18 @@ def fit_classical(
 ) -> YieldClassical:
     """Least squares on the regressions that `build_regressions` gave."""
     volume = model.volume.classical if model.volume else None
-    scored = all_regressions(model, plots, regressions)
-    if own := own_volume_equation(model, plots):
+    every = all_regressions(model, plots, regressions)
+    unsolved = {
+        name: len(one.response)
+        for name, one in every.items()
+        if any(one.priors) and not one.has_least_squares
+    }
+    scored = {name: one for name, one in every.items() if name not in unsolved}
+    if "volume" in scored and (own := own_volume_equation(model, plots)):
         volume = fit_volume(*own, "wls", scored["volume"])
     stand = plots.stand
-    inputs = {name: stand[name] for name in ("age", "dominant_height", "stems", "planted")}
-    if "dominant_height" in regressions:
+    inputs = {name: stand[name] for name in ("age", "dominant_height", "stems", "planted", *SIZES)}
+    if "dominant_height" in scored:
         _warn_of_base_age(model.base_age, stand["age"])
         slope = regressions["dominant_height"].least_squares.coefficients[1]
         to_base_age = np.exp(slope * (model.base_age**-0.5 - stand["age"] ** -0.5))
@@ -111,11 +166,14 @@ def fit_classical(
             row for regression in scored.values() for row in regression.estimates().items()
         ),
         model=model,
-        equations={name: regression.least_squares for name, regression in regressions.items()},
-        volume=volume,  # type: ignore[arg-type]
+        equations={name: scored[name].least_squares for name in regressions if name in scored},
+        volume=volume,
         press={name: _press(regression) for name, regression in scored.items()},
-        ranges=ranges_of(inputs),
+        ranges=ranges_of({**plots.context.values, **inputs}),
         stems_may_exceed_planted=bool(np.any(stand["stems"] > stand["planted"] * (1 + 1e-9))),
+        factors=plots.context.factors,
+        covariates=plots.context.covariates,
+        unsolved=unsolved,
     )
 
 

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.prediction import Draws, PredictOptions
 from bayesmens.inference.quantities import quantity
-from bayesmens.stands.chain import Chain
-from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.prediction import StandPrediction
-from bayesmens.stands.simulation import Simulation, StandSimulation
-from bayesmens.tables.table import Array, Table
+from bayesmens.stands.simulation import StandSimulation
+from bayesmens.tables.table import Array
 
 _NOTABLE_SHARE = 0.05
 
@@ -63,40 +61,6 @@ class _WithIncrement:
     def __call__(self, rows: slice, rng: np.random.Generator) -> Mapping[str, Array]:
         block = self.simulation(rows, rng)
         return block | {"mai": block["volume"] / self.ages[rows, None]}
-
-
-def yield_curve(
-    chain: Chain,
-    classical: YieldClassical,
-    stand: Table,
-    ages: ArrayLike,
-    shape: tuple[int, int],
-    options: PredictOptions,
-) -> YieldCurve:
-    """The curve of the one stand in a table."""
-
-    if len(stand) != 1:
-        raise DataError(f"A curve is of one stand, and the table has {len(stand)} rows.")
-    grid = np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
-    given = {
-        name: stand.optional_numbers(name)[0]
-        for name in ("site_index", "dominant_height", "planted", "stems", "area")
-    }
-    # As in `predict`, a measured value comes before the one that it could be predicted from.
-    index_age, stems_age = None, np.nan
-    height = given.pop("dominant_height")
-    if np.isfinite(height):
-        # A height at a known age is a site index with that age as its base.
-        given["site_index"], index_age = height, stand.numbers("age", positive=True)[0]
-    is_dated = stand.has("age") or np.isfinite(given["planted"])
-    if np.isfinite(given["stems"]) and "survival" in chain.equations and is_dated:
-        stems_age = stand.numbers("age", positive=True)[0]
-    columns = {"age": grid} | {name: value for name, value in given.items() if np.isfinite(value)}
-    table = Table(pd.DataFrame(columns, index=grid), "stand")
-    inputs = classical.read_stands(table, index_age=index_age)
-    inputs["stems_age"] = np.full(len(grid), stems_age)
-    simulation = Simulation(chain, options.target, inputs=inputs, shared_seed=options.seed)
-    return curve_of(simulation, grid, shape, options, chain.heavy_quantities(inputs))
 
 
 def curve_of(

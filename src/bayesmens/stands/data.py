@@ -1,12 +1,13 @@
 """From plot and tree tables to the stand variables of each visit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, warn
+from bayesmens.stands.context import StandContext
 from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.tree_summaries import FROM_TREES, read_trees, summarised
 from bayesmens.tables.plot_keys import plot_labels
@@ -33,13 +34,15 @@ class Plots:
     labels: Array
     stand: Mapping[str, Array]
     trees: Mapping[str, Array]
+    context: StandContext = field(default_factory=StandContext)
 
     def subset(self, keep: Array) -> "Plots":
         """The visits where ``keep`` is true, with their trees."""
         kept = keep[self.trees["visit"]]
         trees = {name: values[kept] for name, values in self.trees.items()}
         trees["visit"] = (np.cumsum(keep) - 1)[trees["visit"]]
-        return Plots(self.labels[keep], {k: v[keep] for k, v in self.stand.items()}, trees)
+        stand = {name: values[keep] for name, values in self.stand.items()}
+        return Plots(self.labels[keep], stand, trees, self.context.take(keep))
 
     def per_area(self, values: Array | float) -> Array:
         """The sum of a tree variable over each visit's unit area; NaN where there are no trees."""
@@ -58,9 +61,10 @@ def read_plots(model: YieldDescription, plots: Table, trees: Table | None = None
         "planted",
         "must be above one stem per hectare, and is not",
     )
+    context = StandContext.of_plots(model, plots)
     if trees is None:
         _warn_of_unused_options(model)
-        _warn_of_repeated_rows(model, plots, labels, stand["age"])
+        _warn_of_repeated_rows(model, plots, [labels, stand["age"], *context.groups.values()])
         stand |= {name: plots.optional_numbers(name) for name in FROM_TREES}
         listed = {name: np.empty(0) for name in ("dbh", "height", "volume", "expansion")}
         listed |= {name: np.empty(0, int) for name in ("visit", "row")}
@@ -69,7 +73,7 @@ def read_plots(model: YieldDescription, plots: Table, trees: Table | None = None
         stand |= summarised(model, plots, trees, listed, stand["dominant_height"])
     plots.refuse(stand["dmin"] > stand["d93"], "dmin", "is above d93")
     plots.refuse(stand["dmin"] < model.min_dbh, "dmin", f"is below min_dbh = {model.min_dbh:g}")
-    result = Plots(labels, stand, listed)
+    result = Plots(labels, stand, listed, context)
     stand["volume"] = _plot_volumes(model, plots, result)
     if not _warn_of_units(model, stand):
         _warn_of_impossible_plots(model, plots, stand)
@@ -82,11 +86,9 @@ def _warn_of_unused_options(model: YieldDescription) -> None:
             warn(f"{option}= is not used: it is for a trees table, and none was given.")
 
 
-def _warn_of_repeated_rows(
-    model: YieldDescription, plots: Table, labels: Array, ages: Array
-) -> None:
+def _warn_of_repeated_rows(model: YieldDescription, plots: Table, keys: list[Array]) -> None:
     plots.warn_of(
-        pd.MultiIndex.from_arrays([labels, ages]).duplicated(),
+        pd.MultiIndex.from_arrays(keys).duplicated(),
         key_columns(model.plot_key, plots.name)[-1],
         "repeats a plot at the same age (a duplicate)",
         "Each row counts as a visit. Remove the repeats, or name the columns that tell plots "

@@ -1,16 +1,22 @@
 """What a yield model is, before it meets any plots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.conversion import response_factor
 from bayesmens.equations.fitted import FittedEquation
 from bayesmens.equations.forms import FORMS
 from bayesmens.equations.model import TreeEquation
 from bayesmens.errors import DataError, check_choice
+from bayesmens.inference.covariates import checked_covariates
 from bayesmens.inference.description import Description
+from bayesmens.inference.error_law import ErrorLaw
+from bayesmens.inference.grouping import GroupLike, checked_group, group_columns
+from bayesmens.inference.linear import STUDENT_T_DF
 from bayesmens.inference.priors import Parameters
+from bayesmens.stands.terms import TERMS
 from bayesmens.tables.options import number
 from bayesmens.tables.tree_options import (
     TREE_LIST_COLUMNS,
@@ -25,6 +31,7 @@ from bayesmens.tables.tree_options import (
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 METHODS = ("likelihood", "bmom")
+FAMILIES = ("normal", "student_t")
 
 _STAND = ("intercept", "ln_dominant_height", "ln_stems", "inverse_age")
 
@@ -33,8 +40,13 @@ _HEIGHT = ("intercept", "ln_dominant_height", "ln_basal_area", "ln_stems")
 # Each of these is regressed on the log scale, and feeds the next.
 SIZES = ("basal_area", "d93", "dmin")
 
+# The equations that have a row for each visit.
+OF_STANDS = ("dominant_height", "survival", *SIZES, "stand_volume")
+
 # What follows from a stand's age, dominant height, stems and basal area.
 STRUCTURE = ("d93", "dmin", "height", "stand_volume")
+
+_NO_COVARIATES = (*TERMS, *OF_STANDS, "stems", "height", "volume", "dq", "sigma")
 
 
 def response_of(equation: str) -> str:
@@ -72,10 +84,14 @@ class YieldDescription(Description):
     concentric: Mapping[float, float] | None = None
     exclude: Exclusions | None = None
     plot_key: PlotKey | None = None
+    group: GroupLike = None
+    covariates: Sequence[str] | Mapping[str, Sequence[str]] = ()
+    family: Literal["normal", "student_t"] = "normal"
 
     table_names = ("plots", "trees")
     optional_tables = ("trees",)
     optional_columns = (*SIZES, "dominant_height", "planted", "height", "volume", "expansion")
+    takes_general_priors = True
 
     def _check_options(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -89,8 +105,18 @@ class YieldDescription(Description):
         )
         if self.plot_shape.concentric:  # no tree below the smallest subplot's limit is measured
             self._set(min_dbh=max(self.min_dbh, min(self.plot_shape.concentric)))
-        if self.method == "bmom" and self.priors:
-            raise DataError("method='bmom' has no priors. Use method='likelihood' to set them.")
+        check_choice("family", self.family, FAMILIES)
+        self._set(group=checked_group(self.group), covariates=_as_covariates(self.covariates))
+        if taken := [name for name in self.covariate_columns if name in _NO_COVARIATES]:
+            raise DataError(f"{taken[0]!r} is in the equations already, so cannot be a covariate.")
+        for option, is_set in (
+            ("priors", self.priors),
+            ("group", self.group),
+            ("covariates", self.covariates),
+            ("family", self.family != "normal"),
+        ):
+            if self.method == "bmom" and is_set:
+                raise DataError(f"method='bmom' has no {option}. Use method='likelihood'.")
         if self.volume is not None:
             self._check_volume()
 
@@ -98,7 +124,9 @@ class YieldDescription(Description):
     def column_names(self) -> list[str]:
         names = [
             *named_columns(self.exclude, self.plot_key, self.baf),
-            *("age", "site_index", "stems", "dbh", *self.optional_columns),
+            *("age", "site_index", "site_index_sd", "stems", "dbh", *self.optional_columns),
+            *group_columns(self.group),
+            *self.covariate_columns,
             *TREE_LIST_COLUMNS,
         ]
         return list(dict.fromkeys(names))
@@ -108,7 +136,24 @@ class YieldDescription(Description):
         return PlotShape(self.baf, self.concentric)
 
     @property
-    def parameters(self) -> Parameters:
+    def errors(self) -> ErrorLaw:
+        return ErrorLaw(STUDENT_T_DF if self.family == "student_t" else None)
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """Those of all the equations."""
+        each = map(self.covariates_of, (*OF_STANDS, "height"))
+        return list(dict.fromkeys(column for columns in each for column in columns))
+
+    def covariates_of(self, equation: str) -> Sequence[str]:
+        if isinstance(self.covariates, Mapping):
+            return self.covariates.get(equation, ())
+        return self.covariates if equation in OF_STANDS else ()
+
+    @property
+    def parameters(self) -> Parameters | None:
+        if self.group or self.covariates:
+            return None
         terms = equation_terms(self.method)
         if self.volume is None:
             terms["volume"] = FORMS["schumacher_hall"].coefficients
@@ -125,12 +170,7 @@ class YieldDescription(Description):
     def own_volume_model(self) -> TreeEquation:
         if self.method == "bmom":
             return TreeEquation("quadratic_combined", variance_power=0, units=self.units)
-        priors = {
-            name[len("volume[") : -1]: prior
-            for name, prior in self.priors.items()
-            if name.startswith("volume[")
-        }
-        return TreeEquation("schumacher_hall", units=self.units, priors=priors)
+        return TreeEquation("schumacher_hall", units=self.units, family=self.family)
 
     def _check_volume(self) -> None:
         if not isinstance(self.volume, FittedEquation):
@@ -141,8 +181,11 @@ class YieldDescription(Description):
         equation = self.volume.model
         if equation.response_measure not in ("volume", None):
             raise DataError(f"volume must be an equation for volume, not for {equation.response}.")
-        if others := set(equation.equation_form.predictors) - {"dbh", "height"}:
+        needed = [*equation.equation_form.predictors, *equation.covariates]
+        if others := [name for name in needed if name not in ("dbh", "height")]:
             raise DataError(f"The volume equation needs {', '.join(others)}, which a stand lacks.")
+        if self.method == "bmom" and not isinstance(self.volume.classical, EquationClassical):
+            raise DataError("method='bmom' needs a volume equation that least squares has fitted.")
         response_factor(equation, self.units)
 
     def _describe(self) -> list[str]:
@@ -152,7 +195,17 @@ class YieldDescription(Description):
             f"stems from {self.min_dbh:g} {unit['dbh']}",
             f"  heights in {unit['height']}, volume in {unit['volume']}/{unit['area']}",
         ]
-        options = ("baf", "concentric", "exclude")
+        if self.family == "student_t":
+            lines[0] += ", Student-t errors"
+        options = ("group", "covariates", "baf", "concentric", "exclude")
         if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
             lines.append(f"  {', '.join(given)}")
         return lines
+
+
+def _as_covariates(given: object) -> tuple[str, ...] | dict[str, tuple[str, ...]]:
+    if not isinstance(given, Mapping):
+        return checked_covariates(given)
+    for equation in given:
+        check_choice("equation in covariates:", equation, (*OF_STANDS, "height"))
+    return {equation: checked_covariates(columns) for equation, columns in given.items()}

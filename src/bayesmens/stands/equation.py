@@ -31,3 +31,12 @@ class Equation:
     def mapped(self, function: Callable[[Array], Array]) -> Self:
         """With ``function`` applied to every array of draws."""
         return replace(self, coefficients=function(self.coefficients), sigma=function(self.sigma))
+
+
+def split_terms(
+    terms: tuple[str, ...], coefficients: Array, sigma: Array
+) -> tuple[Equation, dict[str, Array]]:
+    """A regression's own terms as an equation, and the slopes of the covariates that follow."""
+    own = sum(term in TERMS for term in terms)
+    slopes = {term: coefficients[k] for k, term in enumerate(terms) if k >= own}
+    return Equation(terms[:own], coefficients[:own], sigma), slopes

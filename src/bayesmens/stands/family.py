@@ -21,6 +21,7 @@ from bayesmens.stands.figures import (
     plot_yield_curves,
     stand_rows,
 )
+from bayesmens.stands.inputs import Given
 from bayesmens.stands.model import YieldModel
 from bayesmens.stands.report import YieldReport
 from bayesmens.tables.tree_options import subplots_from_pairs
@@ -37,9 +38,10 @@ def predict(
     weights: str | None = None,
     stand_table: bool = False,
     class_width: float | None = None,
+    given: Given = (),
 ) -> list[Section]:
     """Predictions for stands; their total; and their stand and stock tables."""
-    prediction = context.fit.predict(table, target=target, seed=context.seed)
+    prediction = context.fit.predict(table, given=given, target=target, seed=context.seed)
     return stand_sections(context, prediction, table, total, weights, stand_table, class_width)
 
 
@@ -87,13 +89,17 @@ def stand_sections(
 
 
 def curves(
-    context: Context, table: Source, ages: Sequence[float | str], target: PredictionTarget = "new"
+    context: Context,
+    table: Source,
+    ages: Sequence[float | str],
+    target: PredictionTarget = "new",
+    given: Given = (),
 ) -> list[Section]:
     """Each stand's yield over age."""
     fit = context.fit
     rows = dict(enumerate(stand_rows(fit, table), 1))
     summaries = {
-        i: fit.curve(fit.model.as_table(row), ages, target=target, seed=context.seed)
+        i: fit.curve(fit.model.as_table(row), ages, given=given, target=target, seed=context.seed)
         .summary(context.prob)
         .rename_axis(["age", "quantity"])
         for i, row in rows.items()
@@ -103,9 +109,9 @@ def curves(
     figures = {}
     if context.with_figures:
         stands = as_frame(table).head(_MOST_STANDS_DRAWN)
-        given = whole.index.unique("age")
-        grid = np.linspace(given.min(), given.max(), AGES_DRAWN)
-        figure = plot_yield_curves(fit, stands, grid, prob=context.prob)
+        asked = whole.index.unique("age")
+        grid = np.linspace(asked.min(), asked.max(), AGES_DRAWN)
+        figure = plot_yield_curves(fit, stands, grid, given=given, prob=context.prob)
         figures[f"Yield over age.{context.caveat}"] = figure
     whose = {"new": "one stand", "mean": "the average stand", "median": "the median stand"}[target]
     title = f"Yield of {whose} over age, with {percent(context.prob)} intervals"

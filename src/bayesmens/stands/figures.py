@@ -1,7 +1,7 @@
 """Plots of stands: through time, by diameter class, and draw by draw."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,14 @@ from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, requi
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import described
 from bayesmens.presentation.stand_figures import in_words, plot_by_class, stand_label, stand_unit
-from bayesmens.stands.description import YieldDescription
+from bayesmens.stands.curve_inputs import STAND_COLUMNS
+from bayesmens.stands.description import SIZES, YieldDescription
 from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.inputs import Given
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.simulation import ADDITIVE
 from bayesmens.tables.options import probability
-from bayesmens.tables.table import TableLike
+from bayesmens.tables.table import Array, Table, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,6 @@ _BANDS: dict[PredictionTarget, tuple[str, float]] = {
     "new": ("One stand", 0.15),
     "mean": ("The average stand", 0.45),
 }
-_STAND_COLUMNS = ("site_index", "dominant_height", "planted", "stems")
 
 
 @plot
@@ -41,6 +42,7 @@ def plot_yield_curves(
     ages: ArrayLike | None = None,
     *,
     quantities: Sequence[str] | None = None,
+    given: Given = (),
     prob: float = 0.95,
 ) -> "Figure":
     """Yield over age, with a pale band for one new stand and a darker one for the average stand.
@@ -53,6 +55,8 @@ def plot_yield_curves(
         By default those of the fitted plots.
     quantities
         By default volume and its mean annual increment.
+    given
+        As for ``fit.curve``.
     """
     model = require(fit, YieldFit, "the fit of a YieldModel").model
     rows = stand_rows(fit, stands)
@@ -60,7 +64,10 @@ def plot_yield_curves(
         raise DataError(f"Curves of {len(rows)} stands cannot be told apart: give at most seven.")
     ages = np.linspace(*fit.classical.ranges["age"], AGES_DRAWN) if ages is None else ages
     curves = [
-        [fit.curve(model.as_table(row), ages, target=t, seed=fit.run.seed) for t in _BANDS]
+        [
+            fit.curve(model.as_table(row), ages, given=given, target=t, seed=fit.run.seed)
+            for t in _BANDS
+        ]
         for row in rows
     ]
     names = chosen_quantities(quantities, curves[0][0], ("volume", "mai"))
@@ -97,16 +104,27 @@ def yield_unit(model: YieldDescription, row: str) -> str:
     return timed.get(name) or stand_unit(model.units, name)
 
 
-def stand_rows(fit: YieldFit, stands: TableLike) -> list[dict[str, float]]:
-    """What a curve needs of each stand in a table."""
-    table = fit.model.table(stands, "stands")
-    names = [name for name in _STAND_COLUMNS if table.has(name)]
-    if not names:
+def stand_rows(fit: YieldFit, stands: TableLike) -> list[dict[str, Any]]:
+    """What a curve reads of each stand in a table, without the blanks."""
+    table = fit.model.new_rows(stands, "stands")
+    if not any(map(table.has, STAND_COLUMNS)):
         raise DataError("The stands table needs site_index and planted, or their like.")
-    if "dominant_height" in names and table.has("age"):
-        names.append("age")
-    columns = {name: table.numbers(name, positive=True, allow_blank=True) for name in names}
-    return [row.dropna().to_dict() for _, row in pd.DataFrame(columns).iterrows()]
+    numbers = [name for name in (*STAND_COLUMNS, *SIZES) if table.has(name) and name != "area"]
+    if {"dominant_height", "stems", *SIZES} & {*numbers} and table.has("age"):
+        numbers.append("age")
+    columns = {name: table.numbers(name, allow_blank=True) for name in numbers}
+    rows = pd.DataFrame(columns | context_columns(fit, table))
+    return [row.dropna().to_dict() for _, row in rows.iterrows()]
+
+
+def context_columns(fit: YieldFit, table: Table) -> dict[str, Array]:
+    """Those of a fit's groups and covariates that a table has."""
+    covariates = fit.classical.covariates
+    labelled = [column for factor in fit.classical.factors for column in factor.columns]
+    labelled += [covariate.column for covariate in covariates if covariate.labels]
+    measured = [covariate.column for covariate in covariates if not covariate.labels]
+    columns = {name: table.labels(name, allow_blank=True) for name in filter(table.has, labelled)}
+    return columns | {name: table.numbers(name) for name in filter(table.has, measured)}
 
 
 @plot

@@ -1,41 +1,41 @@
 """A fitted yield model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesmens.equations.curves import Curves
-from bayesmens.errors import DataWarning, quiet
+from bayesmens.errors import DataWarning, listing, quiet
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear.posterior import RegressionPosterior, pointwise_groups
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
+    INDEPENDENT_ROWS,
     PredictionTarget,
     PredictOptions,
-    prediction_rows,
 )
-from bayesmens.inference.priors import location_prior, scale_prior
-from bayesmens.inference.quantities import as_datatree, flat_draws
-from bayesmens.inference.tails import is_heavy, tail_df
+from bayesmens.inference.priors import Parameters
+from bayesmens.inference.quantities import as_datatree
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.checks import warn_of_fallback, warn_of_volume_equation
 from bayesmens.stands.classical import YieldClassical
-from bayesmens.stands.curve import YieldCurve, yield_curve
+from bayesmens.stands.curve import YieldCurve, curve_of
+from bayesmens.stands.curve_inputs import read_curve
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import YieldDescription
-from bayesmens.stands.equation import Equation
+from bayesmens.stands.draws import chain_of, effects_of, parameters_of, warn_of_misspelt_groups
+from bayesmens.stands.inputs import Given, Stands
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
 from bayesmens.stands.simulation import ADDITIVE, Simulation
-from bayesmens.stands.sources import held_still, variance_shares
+from bayesmens.stands.sources import variance_shares
+from bayesmens.stands.suspects import joined, name_suspects
 from bayesmens.stands.system import all_regressions, build_regressions
-from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import TableLike
 
 
@@ -46,11 +46,13 @@ class YieldFit(Fit):
 
     model: YieldDescription
     classical: YieldClassical
+    suspect_rows: Mapping[str, pd.DataFrame] | None = None  # `data` lacks the tables' own indexes
 
     def predict(
         self,
         stands: TableLike,
         *,
+        given: Given = (),
         target: PredictionTarget = "new",
         seed: int | None = None,
         client: Any = None,
@@ -61,8 +63,11 @@ class YieldFit(Fit):
         Parameters
         ----------
         stands
-            ``age``; ``dominant_height`` or ``site_index``; ``stems`` or ``planted``; and for
-            totals, ``area``.
+            ``age``; ``dominant_height`` or ``site_index``; ``stems`` or ``planted``; and the
+            model's covariates. Optionally ``area``, for totals; ``site_index_sd``; and the columns
+            of ``group``. Rows with one label share its effect, and a row with none has its own.
+        given
+            Those of ``basal_area``, ``d93`` and ``dmin`` to take as measured. A blank is predicted.
         target
             "new" for one stand, with its own departure from the equations; "mean" for the average
             of all such stands; "median" for the stand that sits on every equation.
@@ -83,19 +88,19 @@ class YieldFit(Fit):
         ('stems', 'basal_area', 'volume')
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        inputs, rows = self._read_stands(stands)
-        chain = self.chain()
-        typical = held_still(chain.take(np.arange(1)), chain)
-        warn_of_volume_equation(typical, self.classical.volume, inputs, rows)
+        checked = self._read_stands(stands, given)
+        simulation = self._simulation(checked, options)
+        warn_of_volume_equation(simulation, self.classical.volume, checked.rows)
         if target == "new":
-            warn_of_fallback(chain, inputs, rows)
-        return self.predict_checked(inputs, rows, options)
+            warn_of_fallback(simulation, checked.rows)
+        return self._prediction(simulation, checked, options)
 
     def curve(
         self,
         stand: TableLike,
         ages: ArrayLike,
         *,
+        given: Given = (),
         target: PredictionTarget = "new",
         seed: int | None = None,
     ) -> YieldCurve:
@@ -107,132 +112,174 @@ class YieldFit(Fit):
             One row: ``site_index``, or ``dominant_height`` with its ``age``; and ``planted``, or
             ``stems`` with its ``age``. The curve passes through what was measured. Without that
             age, or a survival equation, ``stems`` are the same at every age.
+        given
+            Those of ``basal_area``, ``d93`` and ``dmin`` that were measured at the stand's ``age``.
+
+        Returns
+        -------
+        YieldCurve
+            Draws by age. They lack the error of growth from a measurement: see `GrowthModel`.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> tables = [bm.datasets.load(f"slash_pine_simulated_{t}") for t in ("plots", "trees")]
+        >>> fit = bm.YieldModel().fit(*tables, sampler="gibbs", seed=1)
+        >>> fit.curve({"site_index": 18, "planted": 1483}, [15, 20, 25], seed=1).quantities[-1]
+        'mai'
         """
         options = PredictOptions.of(target, seed)
-        table = self.model.table(stand, "stand")
-        return yield_curve(self.chain(), self.classical, table, ages, self.run.shape, options)
+        checked = read_curve(self.classical, self.model.new_rows(stand, "stand"), ages, given)
+        warn_of_misspelt_groups(self.posterior, checked.context)
+        simulation = replace(self._simulation(checked, options), shared_seed=options.seed)
+        heavy = simulation.chain.heavy_quantities(checked.inputs)
+        return curve_of(simulation, checked.inputs["age"], self.run.shape, options, heavy)
 
     def variance_shares(
-        self, stands: TableLike, *, target: PredictionTarget = "new", seed: int | None = None
+        self,
+        stands: TableLike,
+        *,
+        given: Given = (),
+        target: PredictionTarget = "new",
+        seed: int | None = None,
     ) -> pd.DataFrame:
         """Where the variance of the stands' total volume comes from.
 
-        Each of ``stand``, ``heights`` and ``volume_equation`` is varied alone, with its parameters
-        and its residuals. ``share`` is its variance over the sum of the three.
+        Each of ``stand``, ``heights`` and ``volume_equation`` is varied alone, with its parameters,
+        groups and residuals. ``share`` is its variance over the sum of the three.
         """
         options = PredictOptions.of(target, seed)
-        inputs, rows = self._read_stands(stands)
-        predict = partial(self._prediction, rows=rows, options=options)
-        return variance_shares(self.chain(), inputs, predict, target)
+        checked = self._read_stands(stands, given)
+        predict = partial(self._prediction, stands=checked, options=options)
+        return variance_shares(self._simulation(checked, options), predict)
+
+    def suspects(self) -> pd.DataFrame:
+        """The plots and trees that the rest of the data contradict.
+
+        Returns
+        -------
+        DataFrame
+            Indexed as the ``table`` that each row is of, with the ``equation`` and the ``plot``;
+            what was ``observed``, and what the other rows ``expected``; the ``studentised``
+            residual; and its ``p_value``, corrected for the number of rows.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> tables = [bm.datasets.load(f"slash_pine_simulated_{t}") for t in ("plots", "trees")]
+        >>> bm.YieldModel().fit(*tables, sampler="gibbs", seed=1).suspects().empty
+        True
+        """
+        if self.suspect_rows is not None:
+            return joined(self.suspect_rows)
+        with quiet(DataWarning):
+            tables = self.reopened("Finding suspects")
+            plots = read_plots(self.model, *tables)
+            regressions = build_regressions(self.model, plots)
+            return joined(name_suspects(self.model, tables, plots, regressions))
 
     def loo(self) -> pd.DataFrame:
         """Each equation's leave-one-out score beside its PRESS statistic.
 
-        Scores are on the scale of each regression. Heights are left out a plot at a time.
-        ``unreliable`` counts the rows whose Pareto k is too high for LOO's approximation.
+        Scores are on the scale of each regression. An equation with one factor and normal errors,
+        as that of height is, is left out a group at a time. ``unreliable`` counts the rows whose
+        Pareto k is too high for LOO's approximation.
         """
         groups = {"posterior": self.posterior, **pointwise_groups(self._parts(), group_word="plot")}
         return loo_table(as_datatree(groups)).assign(press=pd.Series(self.classical.press))
 
-    def _read_stands(self, stands: TableLike) -> tuple[Variables, pd.Index]:
-        table = self.model.table(stands, "stands")
-        return self.classical.read_stands(table), prediction_rows(table.index)
-
-    def _parts(self) -> dict[str, RegressionPosterior]:
-        """Each equation's rows with its draws."""
-        with quiet(DataWarning):  # given in fitting
-            plots = read_plots(self.model, *self.reopened("LOO"))
-            regressions = all_regressions(self.model, plots, build_regressions(self.model, plots))
-        return {
-            name: RegressionPosterior.from_columns(regression, self.posterior[name].to_numpy())
-            for name, regression in regressions.items()
-            if name in self.posterior
-        }
-
-    def predict_checked(
-        self, inputs: Variables, rows: pd.Index, options: PredictOptions
-    ) -> StandPrediction:
+    def predict_checked(self, stands: Stands, options: PredictOptions) -> StandPrediction:
         """`predict`, for stands that have been read and warned of."""
-        simulation = Simulation(self.chain(), options.target, inputs=inputs)
-        return self._prediction(simulation, rows, options)
+        return self._prediction(self._simulation(stands, options), stands, options)
+
+    def chain(self) -> Chain:
+        """The draws of the whole system, ready to evaluate; without covariates or groups."""
+        return chain_of(self.posterior, self.classical, self.run.seed)
+
+    def without_data(self) -> Self:
+        volume = self.model.volume
+        model = replace(self.model, volume=volume and volume.without_data())
+        classical = replace(self.classical, model=model)
+        return replace(self, data={}, model=model, classical=classical, suspect_rows=None)
+
+    def heading(self) -> list[str]:
+        lines = super().heading()
+        if "survival" in self.classical.fitted:
+            may = "may" if self.classical.stems_may_exceed_planted else "never"
+            lines.append(f"Predicted stems {may} exceed those planted, as in the data")
+        return lines
+
+    def _read_stands(self, stands: TableLike, given: Given) -> Stands:
+        checked = self.classical.read_stands(stands, given)
+        warn_of_misspelt_groups(self.posterior, checked.context)
+        return checked
+
+    def _simulation(self, stands: Stands, options: PredictOptions) -> Simulation:
+        return Simulation(
+            self.chain(),
+            options.target,
+            inputs=stands.inputs,
+            effects=effects_of(self.posterior, self.classical, stands.context, options.seed),
+            measured=stands.measured,
+        )
 
     def _prediction(
-        self, simulation: Simulation, rows: pd.Index, options: PredictOptions
+        self, simulation: Simulation, stands: Stands, options: PredictOptions
     ) -> StandPrediction:
-        area = simulation.inputs["area"]
+        area = stands.inputs["area"]
+        classical = partial(self.classical.predict_checked, stands)
         return StandPrediction(
-            rows=rows,
+            rows=stands.rows,
             options=options,
             simulate=simulation,
             source=simulation,
             shape=self.run.shape,
             quantities=simulation.quantities,
             additive=tuple(name for name in ADDITIVE if name in simulation.quantities),
-            estimate_classically=partial(self.classical.predict_checked, simulation.inputs, rows),
-            weights=None if np.isnan(area).all() else area,
-            heavy=simulation.chain.heavy_quantities(simulation.inputs),
+            estimate_classically=None if self.classical.unsolved else classical,
+            weights=None if pd.isna(area).all() else area,
+            heavy=simulation.chain.heavy_quantities(stands.inputs),
+            caveat=_caveat(simulation),
         )
 
-    def _heavy_equations(self) -> frozenset[str]:
-        """Those with too few rows for the exponential of their t to have a usable SD."""
-        model, classical = self.model, self.classical
-        fits = dict(classical.equations)
-        if model.volume is None and classical.volume is not None:
-            fits["volume"] = classical.volume.least_squares
-        heavy = set()
-        for name, fit in fits.items():
-            priors = [location_prior(model.priors, f"{name}[{term}]") for term in fit.terms]
-            df = tail_df(fit.df, scale_prior(model.priors, f"{name}[sigma]"), priors)
-            if is_heavy(df, "exponential"):
-                heavy.add(name)
-        if model.volume is not None and model.volume.has_heavy_predictions():
-            heavy.add("volume")
-        return frozenset(heavy)
-
-    def chain(self) -> Chain:
-        """The draws of the whole system, ready to evaluate."""
-        draws = {
-            str(name): flat_draws(values).T for name, values in self.posterior.data_vars.items()
+    def _parts(self) -> dict[str, RegressionPosterior]:
+        """Each equation's rows with its draws."""
+        with quiet(DataWarning):  # given in fitting
+            plots = read_plots(self.model, *self.reopened("LOO"))
+            regressions = all_regressions(self.model, plots, build_regressions(self.model, plots))
+        rows = self.posterior.assign(self._rows())
+        return {
+            name: RegressionPosterior.from_variables(regression, rows)
+            for name, regression in regressions.items()
+            if name in self.posterior
         }
-        count = self.run.chains * self.run.draws
-        equations = {}
-        for name, fit in self.classical.equations.items():
-            size = len(fit.terms)
-            equations[name] = Equation(fit.terms, draws[name][:size], draws[name][size])
-        volume = None
-        if self.model.volume is not None:
-            volume = self.model.volume.curves(self.model.units).resized(count)
-            # A pooled equation is applied as to a group that it has not seen.
-            volume = replace(volume, coefficients=volume.group_coefficients("", self.run.seed))
-        elif "volume" in draws:
-            volume = Curves(
-                form=self.model.own_volume_model.equation_form,
-                power=0.0,
-                coefficients=draws["volume"][:-1],
-                sigma=draws["volume"][-1],
-            )
-        plot_sd = draws["height"][-1] if "height" in draws else np.zeros(count)
-        return replace(
-            self.classical.chain(),
-            equations=equations,
-            plot_sd=plot_sd,
-            volume=volume,
-            heavy=self._heavy_equations(),
-        )
 
-    def without_data(self) -> Self:
-        volume = self.model.volume
-        model = replace(self.model, volume=volume and volume.without_data())
-        return replace(self, data={}, model=model, classical=replace(self.classical, model=model))
+    def _rows(self) -> dict[str, xr.DataArray]:
+        """Each parameter as a variable of its own."""
+        return {
+            row: self.posterior[name].isel({f"{name}_term": k}, drop=True)
+            for name, (locations, scales) in parameters_of(self.posterior).items()
+            for k, row in enumerate([*locations, *scales])
+        }
+
+    def _parameters_by_equation(self) -> list[Parameters]:
+        return list(parameters_of(self.posterior).values())
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
             return {}
         return pointwise_groups(self._parts(), self.can_hold_pointwise, "plot")
 
-    def heading(self) -> list[str]:
-        lines = super().heading()
-        if "survival" in self.classical.equations:
-            may = "may" if self.classical.stems_may_exceed_planted else "never"
-            lines.append(f"Predicted stems {may} exceed those planted, as in the data")
-        return lines
+
+def _caveat(simulation: Simulation) -> str:
+    """What a total must say if its rows share no group."""
+    effects = simulation.effects
+    factors = {name: None for shift in effects.shifts.values() for name in shift.factors}
+    if not factors:
+        return INDEPENDENT_ROWS
+    if any((effects.context.groups[name] != "").any() for name in factors):
+        return ""
+    return (
+        "This total takes its rows as independent, for they are in no named group. If they are "
+        f"neighbours, give the table the columns of group=: {listing(factors)}."
+    )

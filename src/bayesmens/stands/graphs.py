@@ -26,17 +26,17 @@ def likelihood_model(model: YieldDescription, plots: Plots) -> pm.Model:
                 regression,
                 "mortality" if name == "survival" else f"log_{name}",
                 row_dim=f"{name}_row",
-                group_dim="plot",
+                group_dim=regression.group_dims,
             )
     return generative
 
 
 def bmom_model(classical: YieldClassical, stand: TableLike) -> pm.Model:
     """The paper's joint density for one stand, in the paper's own variables."""
-    table = classical.model.table(stand, "stand")
-    if len(table) != 1:
-        raise DataError(f"stand must have one row, not {len(table)}.")
-    density = stand_density(classical, classical.read_stands(table), 0)
+    checked = classical.read_stands(stand, name="stand")
+    if len(checked.rows) != 1:
+        raise DataError(f"stand must have one row, not {len(checked.rows)}.")
+    density = stand_density(classical, checked.inputs, 0)
     with pm.Model() as joint:
         variance = {
             name: pm.Exponential(name, scale=density.mean_variances[i])

@@ -1,18 +1,26 @@
 """A yield model, with its verbs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
+from bayesmens.inference.cross_validation import CrossValidation, cross_validate
+from bayesmens.inference.grouping import checked_group, group_factors
 from bayesmens.inference.model import Model
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.stands.classical import YieldClassical, fit_classical
-from bayesmens.stands.cross_validation import CrossValidation, cross_validate
+from bayesmens.stands.cross_validation import predict_fold
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.fit import YieldFit
-from bayesmens.stands.sampling import fit_plots
+from bayesmens.stands.sampling import fit_regressions
+from bayesmens.stands.suspects import (
+    name_suspects,
+    warn_of_missing_heights,
+    warn_of_repeated_visits,
+)
 from bayesmens.stands.system import build_regressions
 from bayesmens.tables.table import Table, TableLike
 
@@ -41,6 +49,16 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         The age at which dominant height is the site index.
     min_dbh
         The limit of measurement. All results are for the stems at or above it.
+    baf, concentric, exclude, plot_key
+        How the trees were chosen, which to leave out, and what names a plot: as for a `Cruise`.
+    group
+        A column of the plots, a list of crossed ones, or nested ones as in "stand/plot". Each
+        group has its own intercept in every equation, which its rows share in a prediction.
+    covariates
+        Further columns of the plots, numbers or labels: a list for every stand equation, or a dict
+        by equation, such as ``{"basal_area": ["soil"]}``.
+    family
+        "normal"; or "student_t", with 4 degrees of freedom, which resists gross errors.
     priors
         By summary row: ``basal_area[ln_stems]``, ``d93[sigma]``, ``height[plot_sd]``, ….
 
@@ -72,12 +90,13 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         ----------
         plots
             A row for each visit: ``plot``, ``age``, and optionally ``dominant_height``, ``planted``
-            and ``area``. Without trees, also ``stems``, ``basal_area``, ``d93`` and ``dmin``.
+            and ``area``. Without trees, also ``stems``, ``basal_area``, ``d93``, ``dmin`` and
+            ``volume``. Then the columns of ``group`` and ``covariates``.
         trees
-            A row for each tree: ``plot``, ``dbh``, and optionally ``height``, ``volume`` and
-            ``expansion``.
+            A row for each tree: ``plot``, ``dbh`` or ``girth``, and optionally ``height``,
+            ``volume``, ``expansion``, ``count`` and ``broken``.
         sampler
-            "nuts" or "gibbs"; or "exact", if there are no heights of trees.
+            "nuts" or "gibbs"; or "exact", with normal errors, no groups and no heights of trees.
         draws, chains, tune
             Draws kept in each chain, the number of chains, and the steps dropped before them.
         seed
@@ -115,7 +134,9 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
     def classical(self, plots: TableLike, trees: TableLike | None = None) -> YieldClassical:
         """Each equation by least squares. Its ``predict`` is the deterministic chain."""
         checked = read_plots(self, *self.open_tables(plots, trees))
-        return fit_classical(self, checked, build_regressions(self, checked))
+        result = fit_classical(self, checked, build_regressions(self, checked))
+        result.refuse_unsolved()
+        return result
 
     def to_pymc(
         self, plots: TableLike, trees: TableLike | None = None, *, stand: TableLike | None = None
@@ -142,7 +163,11 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         seed: int | None = None,
         client: Any = None,
     ) -> CrossValidation:
-        """Bias, error and coverage on plots that the fit has not seen.
+        """Bias, error and coverage on plots that the fit has not seen, and on their totals.
+
+        Basal area, D93, Dmin and volume are predicted from a plot's age, dominant height and stems;
+        stems, from its age and planted stems. The observed volume is the plot's own, if those are
+        fitted; else the sum of its trees' own, or of the equation's if they all have heights.
 
         Parameters
         ----------
@@ -152,9 +177,20 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
             A ``distributed.Client`` to run the folds on.
         """
         tables = self.open_tables(plots, trees)
-        labels = self.table(tables[0]).labels(by)
-        run = Run.of(sampler, draws, chains, seed)
-        return cross_validate(self, read_plots(self, *tables), labels, folds, run, client)
+        run, checked = Run.of(sampler, draws, chains, seed), read_plots(self, *tables)
+        groups = checked.labels
+        if by != "plot":
+            if not isinstance(checked_group(by), str):
+                raise DataError(f"by must name one column, or nested ones, not {by!r}.")
+            groups = group_factors(by, tables[0])[-1].labels(tables[0])
+        build_regressions(self, checked)  # what is wrong with the whole table is said once, here
+        predict = partial(predict_fold, self, checked, groups)
+        return cross_validate(predict, groups, folds, run, client=client, row_word="plot")
 
-    def _fit(self, run: Run, plots: Table, trees: Table | None = None) -> YieldFit:
-        return fit_plots(self, run, read_plots(self, plots, trees))
+    def _fit(self, run: Run, *tables: Table) -> YieldFit:
+        plots = read_plots(self, *tables)
+        regressions = build_regressions(self, plots)
+        warn_of_repeated_visits(self, plots)
+        warn_of_missing_heights(self, plots, regressions)
+        suspects = name_suspects(self, tables, plots, regressions)
+        return replace(fit_regressions(self, run, plots, regressions), suspect_rows=suspects)

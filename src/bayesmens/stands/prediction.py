@@ -146,7 +146,8 @@ class StandTable(Displayed):
         for name in additive:
             if self._stands.heavy_rows(name).any():
                 totals[name].attrs["heavy_tails"] = 1
-        return Draws(totals, f"Total over {len(areas)} stands, by diameter class")
+        note = self._stands.caveat if len(areas) > 1 else ""
+        return Draws(totals, f"Total over {len(areas)} stands, by diameter class", note)
 
     def heading(self) -> list[str]:
         return ["Stand and stock table, per unit area"]

@@ -1,6 +1,6 @@
 """A yield model in words."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,10 @@ from bayesmens.errors import check_choice, listing
 from bayesmens.inference.display import format_number
 from bayesmens.presentation.canvas import spread_evenly, with_unit, without_repeated_warnings
 from bayesmens.presentation.report import Replicated, Report, described
+from bayesmens.presentation.sections import Section
 from bayesmens.stands.data import read_plots
-from bayesmens.stands.description import SIZES
-from bayesmens.stands.figures import plot_yield_curves, yield_unit
+from bayesmens.stands.description import OF_STANDS, SIZES
+from bayesmens.stands.figures import context_columns, plot_yield_curves, yield_unit
 from bayesmens.stands.fit import YieldFit
 
 if TYPE_CHECKING:
@@ -50,26 +51,32 @@ class YieldReport(Report[YieldFit]):
         return [row for row in self.summary.index if not row.endswith("[intercept]")]
 
     @property
-    def typical_stand(self) -> dict[str, float] | None:
+    def typical_stand(self) -> dict[str, Any] | None:
         """A site and planting in the middle of the fitted ones, if a curve can be drawn for it."""
         classical, ranges = self.fit.classical, self.fit.classical.ranges
         needed = {"dominant_height", "survival"} <= classical.equations.keys()
-        if self.is_bmom or not needed or not classical.chain().has_volume:
+        if self.is_bmom or not needed or not self.fit.chain().has_volume:
             return None
         middle = {name: np.sqrt(np.prod(ranges[name])) for name in ("site_index", "planted")}
-        return {name: float(f"{value:.2g}") for name, value in middle.items()}
+        stand: dict[str, Any] = {name: float(f"{value:.2g}") for name, value in middle.items()}
+        for covariate in classical.covariates:
+            usual = covariate.labels or [float(np.mean(ranges[covariate.column]))]
+            stand.setdefault(covariate.column, usual[0])
+        return stand
 
     def unit(self, row: str) -> str:
         return yield_unit(self.fit.model, row)
 
     def findings(self) -> list[str]:
         classical = self.fit.classical
-        names = [name.replace("_", " ") for name in classical.equations]
-        count = max((fit.count for n, fit in classical.equations.items() if n != "height"))
+        names = [name.replace("_", " ") for name in classical.fitted]
+        counts = {name: fit.count for name, fit in classical.equations.items()}
+        counts |= classical.unsolved
+        count = max(counts.get(name, 0) for name in OF_STANDS)
         youngest, oldest = map(format_number, classical.ranges["age"])
         plots = f"{count:,} plots aged {youngest} to {oldest}"
         said = [f"These equations were fitted to {plots}: {listing(names)}."]
-        if "survival" in classical.equations and not self.is_bmom:
+        if "survival" in classical.fitted and not self.is_bmom:
             may = "may" if classical.stems_may_exceed_planted else "never"
             said[0] += f" As in those plots, stems {may} exceed the number planted."
         if stand := self.typical_stand:
@@ -92,30 +99,46 @@ class YieldReport(Report[YieldFit]):
         return said
 
     def included(self) -> list[str]:
-        return [
+        said = [
             "Uncertainty in the coefficients and variances of every equation in the chain.",
             "For a new stand, how single stands depart from those equations.",
             "The scatter of tree heights and volumes, drawn tree by tree."
             if self.is_bmom
             else "Error in the height and volume equations, which all the trees share.",
         ]
+        if factors := [factor.name for factor in self.fit.classical.factors]:
+            said.append(f"What the rows of one {' or one '.join(factors)} have in common.")
+        return said
 
     def left_out(self) -> list[str]:
-        shared = "The error that a stand's trees share through the height and volume equations."
-        return [
-            "Error in the site index, planting or measurements given for a stand.",
+        said = [
+            "Error in the planting or measurements given for a stand, and in a site index that has "
+            "no site_index_sd.",
             "Thinning, fire, pests or a climate unlike those of the fitted plots.",
             "The form of the equations, and diameters that do not follow a Weibull.",
-            shared if self.is_bmom else "Likeness among repeated visits to one plot.",
         ]
+        if self.is_bmom:
+            said.append("The error that a stand's trees share through their equations.")
+        elif not self.fit.classical.factors:
+            said.append(
+                "Likeness among neighbouring stands, or among visits to one plot: rows are taken "
+                "as independent, in totals too. group= allows for it."
+            )
+        volume = self.fit.model.volume
+        return said + (volume.errors_left_out() if volume else [])
+
+    def sections(self) -> list[Section]:
+        if not self.fit.suspect_rows:
+            return []
+        text = "Look for a slip in each of these. They were fitted as they stand."
+        table = self.fit.suspects()
+        return [Section("suspects", "Rows that the others contradict", table, [text])]
 
     def default_priors(self) -> str:
         if self.is_bmom:
             return "The Bayesian method of moments has neither priors nor a likelihood."
-        return (
-            super().default_priors()
-            + " The SD of heights between plots is half-t with 3 degrees of freedom."
-        )
+        between = "An SD between plots or other groups is half-t with 3 degrees of freedom."
+        return f"{super().default_priors()} {between}"
 
     def figures(self) -> dict[str, "Figure"]:
         if not (stand := self.typical_stand):
@@ -126,9 +149,10 @@ class YieldReport(Report[YieldFit]):
     def replicated(self, quantity: str | None) -> Replicated:
         name = quantity or self._sizes[0]
         check_choice("quantity", name, self._sizes)
-        plots = read_plots(self.fit.model, *self.fit.reopened("This plot"))
-        given = ["age", "dominant_height", "stems"]
-        stands = pd.DataFrame(plots.stand)[[*given, name]].dropna()
+        tables = self.fit.reopened("This plot")
+        plots, context = read_plots(self.fit.model, *tables), context_columns(self.fit, tables[0])
+        given = ["age", "dominant_height", "stems", *context]
+        stands = pd.DataFrame({**plots.stand, **context})[[*given, name]].dropna()
         stands = stands.iloc[spread_evenly(len(stands), _MOST_PLOTS_CHECKED)]
         label = with_unit(name, self.unit(name))
         return self._replicate(
@@ -137,4 +161,7 @@ class YieldReport(Report[YieldFit]):
 
     @property
     def _sizes(self) -> list[str]:
-        return [name for name in SIZES if name in self.fit.classical.equations]
+        sizes = [name for name in SIZES if name in self.fit.classical.fitted]
+        return (
+            [*sizes, "volume"] if "stand_volume" in self.fit.classical.fitted and sizes else sizes
+        )

@@ -1,7 +1,7 @@
 """Blocks of stands through the chain, for each target of a prediction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import Protocol
@@ -19,6 +19,8 @@ from bayesmens.stands.averaging import (
     tail_rule,
 )
 from bayesmens.stands.chain import ADJUSTMENTS, Chain
+from bayesmens.stands.description import SIZES
+from bayesmens.stands.effects import StandEffects
 from bayesmens.stands.terms import Variables
 from bayesmens.stands.volume import median_height
 from bayesmens.tables.table import Array
@@ -139,10 +141,13 @@ class Simulation(StandSimulation):
     """The draws of a yield model's stands.
 
     With a ``shared_seed`` all the rows have the same deviates: they are one stand at several ages.
+    Its departures are those of the sizes that were ``measured`` at one age, if any were.
     If ``active`` names some deviates, the others are zero.
     """
 
     inputs: Variables
+    effects: StandEffects = field(default_factory=StandEffects)
+    measured: Variables | None = None
     shared_seed: int | None = None
     active: Sequence[str] | None = None
 
@@ -159,7 +164,10 @@ class Simulation(StandSimulation):
 
     @property
     def deviate_names(self) -> tuple[str, ...]:
-        return ("survival", "basal_area", *self.chain.deviate_names)
+        names = ["survival", "basal_area", *self.chain.deviate_names, *self.effects.deviate_names]
+        if "site_index_log_sd" in self.inputs:
+            names.insert(0, "site_index")
+        return tuple(names)
 
     def new_deviates(self, rows: slice, rng: np.random.Generator) -> Variables:
         if self.shared_seed is not None:
@@ -170,8 +178,21 @@ class Simulation(StandSimulation):
         return {name: values for name, values in deviates.items() if name in self.active}
 
     def stand(self, rows: slice, deviates: Variables) -> Variables:
+        chain, effects = self.chain, self.effects
         inputs = {name: values[rows, None] for name, values in self.inputs.items()}
-        return self.chain.stand(inputs, self.chain.departures(deviates))
+        if "site_index" in deviates:
+            inputs["site_index"] = true_site_index(inputs, deviates["site_index"])
+        departures = effects.added_to(chain.departures(effects.as_errors(deviates)), rows, deviates)
+        if self.measured is not None:
+            residuals = chain.residuals(chain.stand({**inputs, **self.measured}, departures))
+            departures |= {name: residuals[name] for name in SIZES if name in self.measured}
+        return chain.stand(inputs, departures)
+
+
+def true_site_index(inputs: Variables, deviate: Array) -> Array:
+    """Log-normal, with the stated site index as its mean."""
+    log_sd = inputs["site_index_log_sd"]
+    return inputs["site_index"] * np.exp(log_sd * deviate - log_sd**2 / 2)
 
 
 def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]:

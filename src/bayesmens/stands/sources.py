@@ -10,13 +10,13 @@ from bayesmens.errors import DataError
 from bayesmens.inference.prediction import Prediction
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.description import SIZES
+from bayesmens.stands.effects import own_group
 from bayesmens.stands.equation import Equation
 from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import Array
 
 _RESIDUALS_OF = {
-    "stand": ("survival", *SIZES),
+    "stand": ("site_index", "survival", *SIZES),
     "heights": ("plot",),
     "volume_equation": ("stand_volume",),
 }
@@ -49,16 +49,20 @@ def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Cha
     )
 
 
-def variance_shares(
-    chain: Chain, inputs: Variables, predict: Callable[[Simulation], Prediction], target: str
-) -> pd.DataFrame:
+def variance_shares(whole: Simulation, predict: Callable[[Simulation], Prediction]) -> pd.DataFrame:
     """The variance of the total volume when each source varies alone."""
+    chain = whole.chain
     if not chain.has_volume:
         raise DataError("This fit has no volume. Give it volume=, and trees with heights.")
     variances = {}
     for source, residuals in _RESIDUALS_OF.items():
-        alone = replace(held_still(chain, chain, [source]), scatter=(source,))
-        simulation = Simulation(alone, target, inputs=inputs, active=(*residuals, "trees"))
+        equations = [name for name in chain.equations if _SOURCE_OF.get(name, "stand") == source]
+        simulation = replace(
+            whole,
+            chain=replace(held_still(chain, chain, [source]), scatter=(source,)),
+            effects=whole.effects.held_still(equations),
+            active=(*residuals, *map(own_group, equations), "trees"),
+        )
         variances[source] = float(predict(simulation).total().draws["volume"].var())
     variance = pd.Series(variances).rename_axis("source")
     return pd.DataFrame(

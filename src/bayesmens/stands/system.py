@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayesmens.equations import TreeEquation
 from bayesmens.equations.data import FelledTrees, as_regression
@@ -13,6 +14,7 @@ from bayesmens.inference.linear.regression import RowNames
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import YieldDescription, equation_terms, response_of
 from bayesmens.stands.terms import design_of, log_per_hectare, quadratic_mean
+from bayesmens.tables.table import Array
 
 # No other equation needs these: the user can give dominant height and stems instead.
 _OPTIONAL = ("dominant_height", "survival", "stand_volume")
@@ -25,21 +27,11 @@ def build_regressions(
 
     With ``only``, just those equations, of which there may then be none.
     """
-    stand, units = plots.stand, model.units
-    visit = plots.trees["visit"]
-    of_trees = {name: values[visit] for name, values in stand.items()} | dict(plots.trees)
-    of_trees["dq"] = quadratic_mean(of_trees, units)
-    mortality = 1 - log_per_hectare(stand["stems"], units) / log_per_hectare(
-        stand["planted"], units
-    )
     regressions = {}
-    for name, terms in equation_terms(model.method).items():
+    for name in equation_terms(model.method):
         if only is not None and name not in only:
             continue
-        variables = of_trees if name == "height" else stand
-        response = mortality if name == "survival" else np.log(variables[response_of(name)])
-        design = design_of(terms, variables)
-        usable = np.isfinite(response) & np.isfinite(design).all(axis=1)
+        terms, design, response, usable = _rows(model, plots, name)
         if not usable.any():
             continue
         if name != "height" and not usable.all():
@@ -47,33 +39,41 @@ def build_regressions(
                 f"The {name} equation leaves out plots with blanks: "
                 f"{listing(plots.labels[~usable], 5)}."
             )
-        groups = None
-        if name == "height" and model.method != "bmom":
-            groups = GroupEffects.on_first_term(visit[usable], len(terms))
+        visits = plots.trees["visit"][usable] if name == "height" else np.flatnonzero(usable)
+        factors = _factors(model, plots, name, visits, len(terms))
         regression = Regression(
             design=design[usable],
             response=response[usable],
             terms=terms,
-            groups=groups,
+            error_df=model.errors.df,
             what=f"{'trees' if name == 'height' else 'plots'} (for the {name} equation)",
-            names=RowNames(name + "[{}]", group_sds=("plot_sd",)),
-        ).with_priors(model.priors)
+            names=RowNames(name + "[{}]", group_sds=tuple(factors)),
+        )
+        regression = regression.with_factors(list(factors.values())).with_priors(model.priors)
         if _can_be_fitted(name, regression):
             regressions[name] = regression
-    if not regressions and only is None:
-        raise DataError(
-            "No equation can be fitted. Give a trees table, or the plots' dominant_height, stems, "
-            "basal_area, d93 and dmin."
-        )
+    if only is None:
+        _check_what_is_fitted(model, plots, regressions)
     return regressions
+
+
+def rows_used(model: YieldDescription, plots: Plots, name: str) -> Array:
+    """Which visits an equation is fitted to; or which trees, for height and volume."""
+    if name == "volume":
+        return np.isfinite(plots.trees["volume"]) & np.isfinite(plots.trees["height"])
+    return _rows(model, plots, name)[-1]
+
+
+def group_dim(equation: str, factor: str) -> str:
+    """The dim of a factor's groups. Blanks can give each equation different ones."""
+    return f"{equation}_{factor}_group"
 
 
 def own_volume_equation(
     model: YieldDescription, plots: Plots
 ) -> tuple[TreeEquation, FelledTrees] | None:
     """The volume equation to fit along with the rest, and its trees, if there are such."""
-    trees = plots.trees
-    usable = np.isfinite(trees["volume"]) & np.isfinite(trees["height"])
+    trees, usable = plots.trees, rows_used(model, plots, "volume")
     if model.volume is not None or not usable.any():
         return None
     if model.method != "bmom" and not trees["volume"][usable].all():
@@ -94,10 +94,62 @@ def all_regressions(
     own = own_volume_equation(model, plots)
     if own is None:
         return dict(regressions)
-    return {**regressions, "volume": replace(as_regression(*own), names=RowNames("volume[{}]"))}
+    volume = replace(as_regression(*own), names=RowNames("volume[{}]"))
+    return {**regressions, "volume": volume.with_priors(model.priors)}
+
+
+def _rows(
+    model: YieldDescription, plots: Plots, name: str
+) -> tuple[tuple[str, ...], Array, Array, Array]:
+    """An equation's terms; and for all the rows, its design, its response and which have both."""
+    terms, units = equation_terms(model.method)[name], model.units
+    further = plots.context.terms_of(model.covariates_of(name))
+    variables, covariates = plots.stand, plots.context.values
+    if name == "height":
+        visit = plots.trees["visit"]
+        variables = {key: values[visit] for key, values in variables.items()} | dict(plots.trees)
+        variables["dq"] = quadratic_mean(variables, units)
+        covariates = {term: covariates[term][visit] for term in further}
+    if name == "survival":
+        logs = [log_per_hectare(variables[key], units) for key in ("stems", "planted")]
+        response = 1 - logs[0] / logs[1]
+        if model.group or further:  # they move an intercept, which is the loss at planting
+            terms = ("intercept", *terms)
+    else:
+        response = np.log(variables[response_of(name)])
+    design = np.column_stack([design_of(terms, variables), *(covariates[term] for term in further)])
+    usable = np.isfinite(response) & np.isfinite(design).all(axis=1)
+    return (*terms, *further), design, response, usable
+
+
+def _factors(
+    model: YieldDescription, plots: Plots, name: str, visits: Array, terms: int
+) -> dict[str, GroupEffects]:
+    """An equation's factors, by the name of their SD. For heights, the visit's comes first."""
+    factors, visit_count = {}, len(np.unique(visits))
+    for factor, labels in plots.context.groups.items():
+        codes, distinct = pd.factorize(labels[visits])
+        has_prior = f"{name}[{factor}_sd]" in model.priors
+        if len(distinct) == visit_count and (name == "height" or not has_prior):
+            continue  # a group of one visit cannot be told from that visit's own departure
+        if len(distinct) == 1 and not has_prior:
+            raise DataError(
+                f"Column {factor!r} has one group in the {name} equation, and pooling needs at "
+                f"least two, or a prior on {name}[{factor}_sd]."
+            )
+        dim, level = group_dim(name, factor), np.eye(terms, 1)
+        factors[f"{factor}_sd"] = GroupEffects(
+            codes, len(distinct), level, name=dim, labels=tuple(distinct)
+        )
+    if name != "height" or model.method == "bmom":
+        return factors
+    of_visits = replace(GroupEffects.on_first_term(visits, terms), name="plot")
+    return {"plot_visit_sd" if "plot_sd" in factors else "plot_sd": of_visits} | factors
 
 
 def _can_be_fitted(name: str, regression: Regression) -> bool:
+    if any(regression.priors) and not regression.has_least_squares:
+        return True  # the sampler says so if the priors do not make up for the rows
     try:
         if regression.least_squares.residual_ss == 0:
             raise DataError(f"The {regression.what} fit exactly, with no scatter.")
@@ -107,3 +159,28 @@ def _can_be_fitted(name: str, regression: Regression) -> bool:
         warn(f"The {name} equation is not fitted. {error}")
         return False
     return True
+
+
+def _check_what_is_fitted(
+    model: YieldDescription, plots: Plots, regressions: Mapping[str, Regression]
+) -> None:
+    if not regressions and len(plots.trees["dbh"]):
+        raise DataError(
+            "No equation can be fitted. Survival needs the plots' planted stems; the others need "
+            "their dominant_height, or heights of their thickest trees."
+        )
+    if not regressions:
+        raise DataError(
+            "No equation can be fitted. Give a trees table, or the plots' dominant_height, stems, "
+            "basal_area, d93 and dmin."
+        )
+    for factor in plots.context.groups:
+        dims = {group_dim(name, factor) for name in regressions}
+        if not any(dims & {*one.group_dims} for one in regressions.values()):
+            warn(
+                f"Each {factor} has one visit, so its effect cannot be told from the residual, "
+                f"which takes it in. In group=, name what several rows share, such as a stand."
+            )
+    if isinstance(model.covariates, Mapping):
+        for name in model.covariates.keys() - regressions.keys():
+            warn(f"The covariates of {name} are not used: these tables cannot fit that equation.")

@@ -1,17 +1,17 @@
 """A yield model fitted by the method of moments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.diagnostics import warn_of_problems
-from bayesmens.inference.linear import RegressionDraws
+from bayesmens.inference.linear import Regression, RegressionDraws
 from bayesmens.inference.linear.posterior import RegressionPosterior
 from bayesmens.inference.prediction import DEFAULT_CHUNK_ROWS, PredictionTarget, PredictOptions
 from bayesmens.inference.run import Run
@@ -23,9 +23,8 @@ from bayesmens.stands.classical import fit_classical
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import SIZES, YieldDescription
 from bayesmens.stands.fit import YieldFit
-from bayesmens.stands.simulation import Simulation
-from bayesmens.stands.system import all_regressions, build_regressions
-from bayesmens.stands.terms import Variables
+from bayesmens.stands.inputs import Given, Stands
+from bayesmens.stands.system import all_regressions
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import TableLike
 
@@ -43,6 +42,7 @@ class BmomFit(YieldFit):
         self,
         stands: TableLike,
         *,
+        given: Given = (),
         target: PredictionTarget = "new",
         seed: int | None = None,
         client: Any = None,
@@ -62,9 +62,10 @@ class BmomFit(YieldFit):
             _refuse(f"target={target!r}")
         thin = thin if thin is None else whole_number("thin", thin, at_least=1)
         options = PredictOptions.of(target, seed, client, chunk_size)
-        inputs, rows = self._read_stands(stands)
-        warn_of_volume_equation(self.classical.chain(), self.classical.volume, inputs, rows)
-        prediction = self.predict_checked(inputs, rows, options, thin)
+        classical = self.classical
+        checked = classical.read_stands(stands, given)
+        warn_of_volume_equation(classical.simulation(checked), classical.volume, checked.rows)
+        prediction = self.predict_checked(checked, options, thin)
         warn_of_problems(prediction.problems())
         return prediction
 
@@ -81,8 +82,9 @@ class BmomFit(YieldFit):
         _refuse("LOO")
 
     def predict_checked(
-        self, inputs: Variables, rows: pd.Index, options: PredictOptions, thin: int | None = None
+        self, stands: Stands, options: PredictOptions, thin: int | None = None
     ) -> BmomPrediction:
+        inputs, rows = stands.inputs, stands.rows
         for row in range(len(rows)):
             stand_density(self.classical, inputs, row)  # refuses a stand before any is sampled
         run = replace(self.run, seed=options.seed)
@@ -95,9 +97,9 @@ class BmomFit(YieldFit):
             simulate=sampled,
             source=sampled,
             shape=self.run.shape,
-            quantities=Simulation(sampled.chain, options.target, inputs=inputs).quantities,
+            quantities=self.classical.simulation(stands).quantities,
             additive=(),
-            estimate_classically=partial(self.classical.predict_checked, inputs, rows),
+            estimate_classically=partial(self.classical.predict_checked, stands),
         )
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
@@ -109,9 +111,10 @@ class BmomFit(YieldFit):
         return [*self.model.heading(), f"Predictions will be sampled by {settings}"]
 
 
-def fit_bmom(model: YieldDescription, run: Run, plots: Plots) -> BmomFit:
+def fit_bmom(
+    model: YieldDescription, run: Run, plots: Plots, system: Mapping[str, Regression]
+) -> BmomFit:
     """Least squares, and the densities that its moments imply."""
-    system = build_regressions(model, plots)
     if missing := [name for name in SIZES if name not in system]:
         raise DataError(f"method='bmom' needs trees, or the plots' {', '.join(missing)}.")
     variables = {}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesmens.equations import forms
+from bayesmens.equations.classical import EquationClassical
 from bayesmens.inference.linear import LeastSquares
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.terms import Variables, design_of
@@ -30,7 +31,7 @@ def tree_by_tree(classical: YieldClassical, stand: Variables, rng: np.random.Gen
 
 
 def _volumes(classical: YieldClassical, trees: dict[str, Array], rng: np.random.Generator) -> Array:
-    assert classical.volume is not None
+    assert isinstance(classical.volume, EquationClassical)
     model, equation = classical.model, classical.volume
     weibull = Weibull(trees["a"], trees["b"], trees["c"], model.min_dbh)
     trees["dbh"] = weibull.at_hazard(rng.exponential(size=len(trees["a"])))
