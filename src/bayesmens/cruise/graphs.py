@@ -1,6 +1,5 @@
 """A cruise as one PyMC model, for `to_pymc`."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.heights import HeightModel
 from bayesmens.cruise.normal_equation import NormalEquation, NormalTaper, as_normal
 from bayesmens.equations import forms
-from bayesmens.inference.error_law import ErrorLaw
+from bayesmens.equations.graphs import mean_exp
 from bayesmens.inference.graph_priors import Tensor
 from bayesmens.inference.linear.generative import add_regression
 from bayesmens.inference.quantities import variable_name
@@ -19,8 +18,6 @@ from bayesmens.surveys.graphs import survey_model
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.normal import NormalModel
 from bayesmens.tables.table import Array
-
-_TERMS = 16  # of the series for the mean of exp(scale · t)
 
 
 def cruise_model(compilation: Compilation) -> pm.Model:
@@ -107,15 +104,8 @@ def _moments(
     if not normal.has_scatter:
         variance = pt.zeros_like(variance)
     if form.transform == "log" and errors.df is not None:
-        mean = pt.exp(location) * _mean_exp(errors, variance)
-        variance = pt.exp(2 * location) * _mean_exp(errors, 4 * variance) - mean**2
+        mean = pt.exp(location) * mean_exp(errors, variance)
+        variance = pt.exp(2 * location) * mean_exp(errors, 4 * variance) - mean**2
     else:
         mean, variance = forms.response_moments(form, location, variance, errors)
     return curves.output_factor * mean, curves.output_factor**2 * variance
-
-
-def _mean_exp(errors: ErrorLaw, squared_scale: Tensor) -> Tensor:
-    total = pt.zeros_like(squared_scale)
-    for k in reversed(range(_TERMS)):
-        total = total * squared_scale + errors.moment(2 * k) / math.factorial(2 * k)
-    return total

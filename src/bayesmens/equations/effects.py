@@ -26,18 +26,16 @@ def effect_variables(
     regression, draws, varying = part.regression, part.draws, model.varying_coefficients
     if draws.group_sds is None:
         return {}
-    heavy = is_heavy(regression.group_tail_dfs)
+    variables = {
+        "group_sd": group_sds(model, factors, draws.group_sds, is_heavy(regression.group_tail_dfs))
+    }
     if len(factors) == 1:
         (groups,), (effects,) = regression.factors, draws.factor_effects
-        variables = {"group_sd": quantity(draws.group_sds, {"varying": varying}, heavy=heavy)}
         for name in varying:
             k = regression.terms.index(name)
             own = draws.coefficients[..., k, None] + effects @ groups.directions[k]
             variables[f"{name}_by_group"] = quantity(own, {"group": groups.labels}, row=name)
         return variables
-    coords = {"factor": [factor.name for factor in factors], "varying": varying}
-    sds = draws.group_sds.reshape(*draws.sigma.shape, len(factors), -1)
-    variables = {"group_sd": quantity(sds, coords, heavy=heavy.reshape(len(factors), -1))}
     for factor, groups, effects in zip(
         factors, regression.factors, draws.factor_effects, strict=True
     ):
@@ -45,6 +43,21 @@ def effect_variables(
             effects, {groups.name: groups.labels, "varying": varying}
         )
     return variables
+
+
+def group_sds(
+    model: EquationDescription,
+    factors: Sequence[GroupFactor],
+    sds: Array,
+    heavy: Array | bool = False,
+) -> xr.DataArray:
+    """Draws with axes (chain, draw, effect), by varying coefficient and perhaps by factor."""
+    coords = {"varying": model.varying_coefficients}
+    if len(factors) > 1:
+        coords = {"factor": tuple(factor.name for factor in factors)} | coords
+    shape = tuple(map(len, coords.values()))
+    flags = np.broadcast_to(heavy, sds.shape[-1]).reshape(shape)
+    return quantity(sds.reshape(*sds.shape[:2], *shape), coords, heavy=flags)
 
 
 def fitted_effects(

@@ -69,9 +69,10 @@ def _out_of_line(size: Array, below: Array, above: Array, above_is_near: Array) 
     """A neighbour is NaN at the ends of a stem. The tip may be as thin as it likes."""
     thick = size > _THICKER * np.fmax(below, above) + _SLACK
     thin = ~np.isnan(above) & (_THINNER * size + _SLACK < np.fmin(below, above))
-    is_first = np.isnan(below)
-    odd = ~is_first & (thick | thin)
-    # The butt has one neighbour, so it is to blame only if that one is in line.
+    is_first, is_last = np.isnan(below), np.isnan(above)
+    odd = ~is_first & ~is_last & (thick | thin)
+    # An end has one neighbour, so it is to blame only if that one is in line.
+    odd |= is_last & thick & ~np.roll(odd, 1, axis=0)
     odd_butt = thin | (above_is_near & (size > _BUTT * above + _SLACK))
     return odd | (is_first & odd_butt & ~np.roll(odd, -1, axis=0))
 

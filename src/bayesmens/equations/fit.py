@@ -2,34 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.equations import forms
 from bayesmens.equations.checks import suspects_of
 from bayesmens.equations.context import TreeContext, read_context, warn_of_unseen_groups
-from bayesmens.equations.conversion import response_factor, size_factors
-from bayesmens.equations.curves import Curves
-from bayesmens.equations.data import FelledTrees, as_regression, kept_trees, read_felled
-from bayesmens.equations.description import EquationDescription
-from bayesmens.equations.effects import fitted_effects
+from bayesmens.equations.data import as_regression
 from bayesmens.equations.lookup import LookupTable, lookup_table
-from bayesmens.equations.point import PointEquation
+from bayesmens.equations.posterior import EquationPosterior
 from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
 from bayesmens.equations.updating import equation_as_priors
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
-from bayesmens.inference.covariates import Covariate
-from bayesmens.inference.error_law import ErrorLaw
-from bayesmens.inference.fit import Fit
-from bayesmens.inference.grouping import GroupFactor
-from bayesmens.inference.linear.fitted_effects import FittedEffects
-from bayesmens.inference.linear.likelihood import normal_log_density, student_t_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Prediction,
@@ -37,11 +26,11 @@ from bayesmens.inference.prediction import (
     PredictOptions,
 )
 from bayesmens.inference.priors import (
-    Priors,
+    Prior,
     coefficient_prior,
     sd_prior,
 )
-from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
+from bayesmens.inference.quantities import as_datatree
 from bayesmens.inference.tails import Shape, is_heavy, tail_df
 from bayesmens.tables.header_units import warn_of_header_units
 from bayesmens.tables.ranges import warn_if_outside
@@ -55,7 +44,7 @@ _SHAPES: Mapping[str, Shape] = {"identity": "linear", "sqrt": "squared", "log": 
 
 @stored("equation_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EquationFit(Fit):
+class EquationFit(EquationPosterior):
     """The posterior of a `TreeEquation`.
 
     Attributes
@@ -66,29 +55,7 @@ class EquationFit(Fit):
         What `group_factors` and `suspects` give, unless the file that this came from lacks them.
     """
 
-    model: EquationDescription
-    classical: PointEquation
-
-    directions: Array | None = None
-    factors: tuple[GroupFactor, ...] = ()
     suspect_trees: pd.DataFrame | None = None
-
-    @property
-    def group_factors(self) -> tuple[GroupFactor, ...]:
-        """The ways in which the trees were grouped."""
-        if self.factors or self.model.group is None:
-            return self.factors
-        return (GroupFactor((self.model.group_name,)),)
-
-    @property
-    def fitted_labels(self) -> tuple[tuple[str, ...], ...]:
-        """The labels of each factor's fitted groups."""
-        return tuple(tuple(factor.labels) for factor in self._effects)
-
-    @property
-    def covariates(self) -> tuple[Covariate, ...]:
-        """The covariates, with the labels that were fitted."""
-        return self.classical.covariates
 
     @property
     def has_coefficient_error(self) -> bool:
@@ -234,14 +201,14 @@ class EquationFit(Fit):
         groups = {"posterior": self.posterior, **self._pointwise_groups()}
         return loo(as_datatree(groups), pointwise=True)
 
-    def as_priors(  # type: ignore[override]
+    def as_priors(
         self,
         coefficients: Sequence[str] | None = None,
         *,
         joint: bool = False,
         df: float | None = None,
         units: UnitsLike | None = None,
-    ) -> Priors:
+    ) -> dict[Any, Prior]:
         """This posterior as the priors of a later equation of the same form.
 
         A pooled fit gives the distribution of a new group's coefficients.
@@ -285,44 +252,12 @@ class EquationFit(Fit):
             seed=seed,
         )
 
-    def curves(self, units: UnitsLike | None = None) -> Curves:
-        """The draws as curves, which take and give ``units`` if those are not the model's."""
-        model, posterior, fixed = self.model, self.posterior, self.model.fixed_power
-        rows = self.classical.coefficient_rows
-        curves = Curves(
-            form=self.classical.form,
-            coefficients=np.stack([flat_draws(posterior[row]) for row in rows]),
-            sigma=flat_draws(posterior["sigma"]),
-            power=flat_draws(posterior["variance_power"]) if fixed is None else fixed,
-            reference_size=self.classical.reference_size,
-            errors=ErrorLaw(model.error_df),
-            effects=self._effects,
-            directions=self.directions,
-        )
-        if units is None:
-            return curves
-        return replace(
-            curves,
-            input_factors=size_factors(units, model.units),
-            output_factor=response_factor(model, units),
-        )
-
     def has_heavy_predictions(self) -> bool:
         """Whether the trees were too few for a predicted response to have a usable SD."""
         model, (_, flat_df) = self.model, self.classical.residual
         priors = [coefficient_prior(model.priors, row) for row in self.classical.coefficient_rows]
         df = tail_df(flat_df, sd_prior(model.priors, "sigma"), priors)
         return is_heavy(df, _SHAPES[model.equation_form.transform])
-
-    @cached_property
-    def _effects(self) -> tuple[FittedEffects, ...]:
-        if self.directions is None:
-            return ()
-        return fitted_effects(self.model, self.group_factors, self.posterior, self.directions)
-
-    def _felled(self, purpose: str) -> tuple[Table, FelledTrees]:
-        table = kept_trees(self.model, *self.reopened(purpose))
-        return table, read_felled(self.model, table)
 
     def _warn_of_trees(self, table: Table, trees: forms.Trees) -> None:
         warn_if_outside(self.classical.ranges, trees, table)
@@ -353,27 +288,3 @@ class EquationFit(Fit):
                 self.classical.predict_checked, table, trees, options.target
             ),
         )
-
-    def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        if "trees" not in self.data:
-            return {}
-        return self._pointwise_groups(likelihood=self.can_hold_pointwise(len(self.data["trees"])))
-
-    def _pointwise_groups(self, likelihood: bool = True) -> dict[str, xr.Dataset]:
-        model, form = self.model, self.model.equation_form
-        table, trees = self._felled("LOO")
-        name, response = model.response, trees.response
-        rows = {model.tree_dim: range(len(table))}
-        groups = {"observed_data": xr.Dataset({name: (model.tree_dim, response)}, rows)}
-        if likelihood:
-            curves = self.curves().at(read_context(self, table), slice(None), self.run.seed)
-            location, variance = curves.normal({k: v[:, None] for k, v in trees.predictors.items()})
-            residuals = forms.transformed(form, response)[:, None] - location
-            if model.error_df is None:
-                density = normal_log_density(residuals, variance)
-            else:
-                density = student_t_log_density(residuals, variance, model.error_df)
-            density = forms.log_jacobian(form, response) + density.T
-            pointwise = quantity(density.reshape(*self.run.shape, -1), rows)
-            groups["log_likelihood"] = xr.Dataset({name: pointwise})
-        return groups

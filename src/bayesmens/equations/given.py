@@ -106,6 +106,13 @@ class GivenEquation(EquationFit):
     def loo(self) -> Any:
         raise DataError("An equation from given coefficients has no trees to leave out.")
 
+    @property
+    def can_replicate(self) -> bool:
+        return False
+
+    def _free_variables(self) -> Mapping[str, xr.DataArray]:
+        return {}
+
     def suspects(self) -> pd.DataFrame:
         raise DataError("An equation from given coefficients has no trees to suspect.")
 

@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from bayesmens.equations.checks import check_residuals, checked_felled
 from bayesmens.equations.classical import EquationClassical, fit_classical
 from bayesmens.equations.cross_validation import cross_validate_equation
-from bayesmens.equations.data import as_regression
+from bayesmens.equations.data import as_regression, kept_trees
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.given import GivenEquation, given_equation
-from bayesmens.equations.prediction import predict_from_priors
+from bayesmens.equations.prior_prediction import predict_from_priors
 from bayesmens.equations.sampling import fit_equation
 from bayesmens.equations.variance_power import power_by_grouping
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation
-from bayesmens.inference.linear import sample_system
+from bayesmens.inference.linear import outside_system, sample_system
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.prediction import Prediction, PredictionTarget, PredictOptions
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
@@ -238,7 +239,27 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         return given_equation(self, coefficients, sigma, covariance, corrected, ranges, run)
 
     def to_pymc(self, trees: TableLike) -> "pm.Model":
-        """The generative model, with one observed value for each tree, on the form's scale."""
+        """The generative model, with one observed value for each tree, on the form's scale.
+
+        Parameters
+        ----------
+        trees
+            As `fit` takes them.
+
+        Returns
+        -------
+        pymc.Model
+            The predictors are ``pm.Data`` on the dim ``tree``. For a response ``volume`` it
+            observes ``volume``, ``log_volume`` or ``sqrt_volume``. ``volume_mean`` is the mean of
+            trees of each size on the response's own scale, and ``volume_total`` is its sum.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> model = bm.TreeEquation("power", units="imperial")
+        >>> model.to_pymc(bm.datasets.load("black_cherry")).observed_RVs
+        [log_volume]
+        """
         _, felled = checked_felled(self, *self.open_tables(trees))
         from bayesmens.equations.graphs import equation_model
 
@@ -253,9 +274,31 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
         chains: int = 4,
         seed: int | None = None,
     ) -> Prediction:
-        """What the priors alone say of these trees. Every parameter needs a proper prior."""
+        """What the priors alone say of these trees. Every parameter needs a proper prior.
+
+        Parameters
+        ----------
+        trees
+            The predictors, groups and covariates. They need no response.
+        target
+            As for `EquationFit.predict`.
+
+        Returns
+        -------
+        Prediction
+            With the ``parameters`` behind it, and the trees' ``observed`` response if they have it.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> priors = {"b0": bm.Normal(-8.5, 0.1), "b1": bm.Normal(2.4, 0.01)}
+        >>> model = bm.TreeEquation("power", priors=priors | {"sigma": bm.LogNormal(0.1, 0.3)})
+        >>> model.prior_predictive({"dbh": 30}, seed=1).summary()["median"].round(1).item()
+        0.7
+        """
         (table,) = self.open_tables(trees)
-        return predict_from_priors(self, table, (chains, draws), PredictOptions.of(target, seed))
+        options = PredictOptions.of(target, seed)
+        return predict_from_priors(self, kept_trees(self, table), (chains, draws), options)
 
     def power_by_grouping(self, trees: TableLike, *, groups: int | None = None) -> Classical:
         """The variance power by the 1985 paper's method.
@@ -268,3 +311,6 @@ class TreeEquation(EquationDescription, Model[EquationFit, EquationClassical]):
 
     def _fit(self, run: Run, trees: Table) -> EquationFit:
         return fit_equation(self, run, trees, partial(sample_system, run=run))
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, trees: Table) -> EquationFit:
+        return fit_equation(self, run, trees, partial(outside_system, draws=draws))

@@ -1,4 +1,4 @@
-"""Predictions for trees, from the posterior or from the priors."""
+"""Predictions for a table of trees, from an equation's curves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,22 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesmens.equations.context import TreeContext, group_keys
+from bayesmens.equations.context import TreeContext
 from bayesmens.equations.curves import Curves
-from bayesmens.equations.data import (
-    group_directions,
-    power_prior,
-    read_predictors,
-    read_terms,
-    reference_size,
-    with_covariates,
-)
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import warn
-from bayesmens.inference.covariates import covariate_values
-from bayesmens.inference.error_law import ErrorLaw
-from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.inference.prediction import (
     INDEPENDENT_ROWS,
     Draws,
@@ -30,9 +19,6 @@ from bayesmens.inference.prediction import (
     PredictOptions,
     prediction_rows,
 )
-from bayesmens.inference.priors import draw_prior, draw_priors
-from bayesmens.inference.run import stream
-from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_options import Exclusions
 from bayesmens.tables.tree_status import warn_of_dead_trees
@@ -72,41 +58,6 @@ def predict_trees(
         caveat=INDEPENDENT_ROWS if model.group is None else "",
         warn_of_unweighted=partial(_warn_of_unweighted, model, table, exclude),
     )
-
-
-def predict_from_priors(
-    model: EquationDescription, table: Table, shape: tuple[int, int], options: PredictOptions
-) -> Prediction:
-    """Predictions from parameters drawn from their priors."""
-    chains = whole_number("chains", shape[0], at_least=1)
-    draws = whole_number("draws", shape[1], at_least=1)
-    factors, covariates = read_terms(model, table)
-    context = TreeContext(
-        group_keys([factor.labels(table) for factor in factors]) if factors else None,
-        covariate_values(covariates, table),
-    )
-    trees = {**read_predictors(model.equation_form, table), **context.covariates}
-    rng, count = stream(options.seed, "prior"), chains * draws
-    power: Array | float | None = model.fixed_power
-    if power is None:
-        power = draw_prior("variance_power", power_prior(model), rng, count)
-    coefficients = draw_priors(model.priors, model.coefficient_rows(covariates), rng, count)
-    sigma, *sds = draw_priors(model.priors, ["sigma", *model.group_sd_rows(factors)], rng, count)
-    by_factor = np.reshape(sds, (len(factors), len(model.varying_coefficients), count))
-    curves = Curves(
-        form=with_covariates(model.equation_form, covariates),
-        coefficients=coefficients,
-        sigma=sigma,
-        power=power,
-        reference_size=reference_size(model, trees),
-        errors=ErrorLaw(model.error_df),
-        effects=tuple(
-            FittedEffects((), np.empty((count, 0, len(own))), own.T, factor.name)
-            for factor, own in zip(factors, by_factor, strict=True)
-        ),
-        directions=group_directions(model, trees, covariates) if factors else None,
-    )
-    return predict_trees(model, curves, table, trees, context, (chains, draws), options)
 
 
 def is_not_positive(model: EquationDescription, location: Array) -> Array:

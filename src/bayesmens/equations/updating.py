@@ -1,6 +1,7 @@
 """A fitted equation as the priors of a later one."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bayesmens.equations.conversion import coefficients_in, sigma_factor
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
 from bayesmens.errors import check_choice
-from bayesmens.inference.priors import Priors
+from bayesmens.inference.priors import Prior
 from bayesmens.inference.updating import as_priors
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike
@@ -24,7 +25,7 @@ def equation_as_priors(
     df: float | None,
     units: UnitsLike | None,
     seed: int,
-) -> Priors:
+) -> dict[Any, Prior]:
     """Priors on the ``wanted`` of the coefficients, whose names are ``rows``, and of sigma."""
     draws = curves.group_coefficients("", seed)
     if units is not None:

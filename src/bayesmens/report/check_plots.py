@@ -93,15 +93,14 @@ def plot_prior_predictive(
     """
     if isinstance(prior, Prediction):
         simulated = prior.draws[list(prior.quantities)]
-        observed = xr.zeros_like(simulated.isel(chain=0, draw=0))
     else:
         simulated = require(prior, PriorPredictive, "the result of prior_predictive").draws
-        observed = prior.observed
-    data = Replicated.of(observed, simulated, quantity)
-    figure, (axes,) = canvas.panels(1, height=3.4)
-    _distributions(
-        axes, data, "Simulated from the priors", with_observed=not isinstance(prior, Prediction)
+    observed = getattr(prior, "observed", xr.Dataset())
+    data = Replicated.of(
+        observed or xr.zeros_like(simulated.isel(chain=0, draw=0)), simulated, quantity
     )
+    figure, (axes,) = canvas.panels(1, height=3.4)
+    _distributions(axes, data, "Simulated from the priors", with_observed=bool(observed))
     return figure
 
 
