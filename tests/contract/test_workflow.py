@@ -65,7 +65,7 @@ def test_pymc_simulates_from_the_priors_as_the_model_does(case):
             case.model.prior_predictive(**case.tables)
     model = with_proper_priors(case.fit, case.generative)
     ours = [model.prior_predictive(**case.tables, draws=75, seed=seed) for seed in (1, 2)]
-    assert set(case.fit.posterior.data_vars) >= set(ours[0].parameters.data_vars)
+    assert set(case.fit.datatree["posterior"].data_vars) >= set(ours[0].parameters.data_vars)
     assert bm.report.plot_prior_predictive(ours[0]).axes
     if not is_staged(case):
         theirs = pm.sample_prior_predictive(300, model.to_pymc(**case.tables), **UNCOMPILED)

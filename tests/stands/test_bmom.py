@@ -24,7 +24,8 @@ def forward(exact, stands):
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
 def test_samplers_agree_with_forward_simulation(study, stands, forward, sampler):
     plots, trees = study
-    fit = MODEL.fit(plots, trees[["plot", "dbh"]], sampler=sampler, seed=1)
+    with pytest.warns(bm.DataWarning, match="No tree has a height"):
+        fit = MODEL.fit(plots, trees[["plot", "dbh"]], sampler=sampler, seed=1)
     prediction = fit.predict(stands[1:], seed=2)
     assert len(prediction.diagnostics()) == 10
     for name, draws in prediction.variables[1].items():

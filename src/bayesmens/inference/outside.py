@@ -89,6 +89,10 @@ class OutsideDraws:
         self._taken.add(key)
         return values
 
+    def pass_over(self, prefix: str) -> None:
+        """Let variables whose names start so be ignored, as predictions may be."""
+        self._taken |= {name for name in map(str, self._posterior) if name.startswith(prefix)}
+
     def refuse_others(self, known: Collection[str], harmless: Collection[str]) -> None:
         """Refuse variables that were not taken and are not ``known``: they would be ignored."""
         present = list(map(str, self._posterior.data_vars))

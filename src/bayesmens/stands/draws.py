@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesmens.equations.classical import EquationClassical
 from bayesmens.equations.curves import Curves
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.grouping import warn_of_near_misses
 from bayesmens.inference.linear import FittedEffects, RowNames
 from bayesmens.inference.linear.regression import GROUP_PRIOR_DF
@@ -19,6 +20,7 @@ from bayesmens.inference.tails import is_heavy, tail_df
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.context import StandContext
+from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.effects import Shift, StandEffects
 from bayesmens.stands.equation import Equation, split_terms
 from bayesmens.stands.system import group_dim
@@ -29,18 +31,14 @@ def chain_of(posterior: xr.Dataset, classical: YieldClassical, seed: int) -> Cha
     """The draws of the whole system, less the covariates and groups."""
     model, count = classical.model, posterior.sizes["chain"] * posterior.sizes["draw"]
     equations = {name: _split(posterior, name)[0] for name in classical.fitted}
-    plot_sd, volume = np.zeros(count), None
+    plot_sd, volume = np.zeros(count), given_volume(model, seed, count)
     if "height" in equations:
         # Heights are only averaged over, so the SD of their errors is all that counts.
         heights, spread = equations["height"], np.sqrt(model.errors.moment(2))
         equations["height"] = replace(heights, sigma=spread * heights.sigma)
         terms, sds = _labels(posterior, "height")
         plot_sd = flat_draws(posterior["height"])[:, len(terms) + 1] if sds else plot_sd
-    if model.volume is not None:
-        volume = model.volume.curves(model.units).resized(count)
-        # A pooled equation is applied as to a group that it has not seen.
-        volume = replace(volume, coefficients=volume.group_coefficients("", seed))
-    elif "volume" in posterior:
+    if "volume" in posterior:
         draws = flat_draws(posterior["volume"]).T
         volume = Curves(
             form=model.own_volume_model.equation_form,
@@ -56,6 +54,29 @@ def chain_of(posterior: xr.Dataset, classical: YieldClassical, seed: int) -> Cha
         volume=volume,
         heavy=_heavy_equations(posterior, classical),
     )
+
+
+def given_volume(model: YieldDescription, seed: int, count: int | None = None) -> Curves | None:
+    """The draws of the model's ``volume``. A pooled one is applied as to an unseen group."""
+    if model.volume is None:
+        return None
+    curves = model.volume.curves(model.units)
+    curves = curves.resized(count) if count else curves
+    return replace(curves, coefficients=curves.group_coefficients("", seed))
+
+
+def in_new_groups(chain: Chain, posterior: xr.Dataset, errors: ErrorLaw) -> Chain:
+    """For a stand that shares no group: its residuals are normal, and take in the groups' too."""
+    equations, plot_sd = dict(chain.equations), chain.plot_sd
+    for name, equation in chain.equations.items():
+        sds = flat_draws(posterior[name])[:, len(_labels(posterior, name)[0]) + 1 :]
+        between = np.square(sds).sum(axis=1)
+        if name == "height":
+            plot_sd = np.sqrt(between)
+        else:
+            sigma = np.sqrt(errors.moment(2) * equation.sigma**2 + between)
+            equations[name] = replace(equation, sigma=sigma)
+    return replace(chain, equations=equations, plot_sd=plot_sd)
 
 
 def effects_of(

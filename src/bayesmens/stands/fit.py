@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataWarning, listing, quiet
 from bayesmens.inference.codec import stored
-from bayesmens.inference.fit import Fit
+from bayesmens.inference.linear.fit import RegressionsFit
 from bayesmens.inference.linear.posterior import RegressionPosterior, pointwise_groups
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
@@ -41,7 +41,7 @@ from bayesmens.tables.table import TableLike
 
 @stored("yield_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class YieldFit(Fit):
+class YieldFit(RegressionsFit):
     """The posterior of a `YieldModel`."""
 
     model: YieldDescription
@@ -245,7 +245,7 @@ class YieldFit(Fit):
     def _parts(self) -> dict[str, RegressionPosterior]:
         """Each equation's rows with its draws."""
         with quiet(DataWarning):  # given in fitting
-            plots = read_plots(self.model, *self.reopened("LOO"))
+            plots = read_plots(self.model, *self.reopened("This"))
             regressions = all_regressions(self.model, plots, build_regressions(self.model, plots))
         rows = self.posterior.assign(self._rows())
         return {

@@ -8,13 +8,16 @@ from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation, cross_validate
 from bayesmens.inference.grouping import checked_group, group_factors
+from bayesmens.inference.linear.posterior import outside_system
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.stands.classical import YieldClassical, fit_classical
 from bayesmens.stands.cross_validation import predict_fold
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.inputs import Given
 from bayesmens.stands.sampling import fit_regressions
 from bayesmens.stands.suspects import (
     name_suspects,
@@ -139,16 +142,47 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         return result
 
     def to_pymc(
-        self, plots: TableLike, trees: TableLike | None = None, *, stand: TableLike | None = None
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        stand: TableLike | None = None,
+        given: Given = (),
     ) -> "pm.Model":
-        """The generative model; for "bmom", the joint density of one ``stand``'s variables."""
+        """The generative model; for "bmom", the joint density of one ``stand``'s variables.
+
+        Parameters
+        ----------
+        stand, given
+            Stands as ``predict`` takes them. The model then runs the chain forwards for them, to
+            ``stand.stems``, ``stand.dominant_height``, ``stand.basal_area``, ``stand.d93``,
+            ``stand.dmin``, ``stand.a``, ``stand.b``, ``stand.c`` and ``stand.volume``, as far as
+            the equations reach. Their columns are ``pm.Data``, such as ``stand.planted``.
+
+        Returns
+        -------
+        pymc.Model
+            Its parameters are named as the rows of a fit's summary.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> tables = [bm.datasets.load(f"slash_pine_simulated_{t}") for t in ("plots", "trees")]
+        >>> stand = {"age": 20, "site_index": 18, "planted": 1483}
+        >>> bm.YieldModel().to_pymc(*tables, stand=stand)["stand.volume"]
+        stand.volume
+        """
         from bayesmens.stands.graphs import bmom_model, likelihood_model
 
-        if (self.method == "bmom") == (stand is None):
-            raise DataError("to_pymc takes stand= with method='bmom', and only then.")
-        if stand is not None:
+        if stand is None and (given or self.method == "bmom"):
+            raise DataError("to_pymc needs stand= with method='bmom', and with given=.")
+        if stand is not None and self.method == "bmom":
+            if given:
+                raise DataError("method='bmom' takes nothing as given. Use method='likelihood'.")
             return bmom_model(self.classical(plots, trees), stand)
-        return likelihood_model(self, read_plots(self, *self.open_tables(plots, trees)))
+        return likelihood_model(
+            self, read_plots(self, *self.open_tables(plots, trees)), stand, given
+        )
 
     def cross_validate(
         self,
@@ -194,3 +228,11 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         warn_of_missing_heights(self, plots, regressions)
         suspects = name_suspects(self, tables, plots, regressions)
         return replace(fit_regressions(self, run, plots, regressions), suspect_rows=suspects)
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, *tables: Table) -> YieldFit:
+        if self.method == "bmom":
+            raise DataError("method='bmom' has no likelihood, so it takes no outside draws.")
+        draws.pass_over("stand.")  # new stands say nothing of the parameters
+        plots = read_plots(self, *tables)
+        solve = partial(outside_system, draws=draws)
+        return fit_regressions(self, run, plots, build_regressions(self, plots), solve)

@@ -102,6 +102,16 @@ class BmomFit(YieldFit):
             estimate_classically=partial(self.classical.predict_checked, stands),
         )
 
+    @property
+    def can_replicate(self) -> bool:
+        return False
+
+    def _parts(self) -> NoReturn:
+        _refuse("simulated data")
+
+    def _free_variables(self) -> dict[str, xr.DataArray]:
+        return {}
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         return {}
 

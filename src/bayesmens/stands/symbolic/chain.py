@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from bayesmens.errors import DataError
 from bayesmens.inference.graph_priors import Tensor
 from bayesmens.stands.chain import Chain
+from bayesmens.stands.draws import in_new_groups
 from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.symbolic.volume import (
     drawn_curves,
@@ -121,15 +122,18 @@ def add_stand(
         raise DataError(
             f"add_stand needs the fit of a YieldModel by likelihood, not {type(fit).__name__}."
         )
-    if "basal_area" not in fit.classical.equations:
+    if "basal_area" not in fit.classical.fitted:
         raise DataError("This fit has no equation for basal area, nor any that follow from it.")
+    if fit.model.covariates:
+        raise DataError("add_stand takes no covariates. Use the model's to_pymc(..., stand=).")
     given = {"age": age, "dominant_height": dominant_height, "stems": stems}
     given |= {"basal_area": basal_area, "area": area}
     given = {key: as_double(values) for key, values in given.items() if values is not None}
     inputs = dict(zip(given, pt.broadcast_arrays(*given.values()), strict=True))
     inputs |= dict.fromkeys(("site_index", "planted"), np.array(np.nan))
 
-    chain = SymbolicChain.drawn(fit.chain(), pm.Uniform(f"{name}.draw"))
+    draws = in_new_groups(fit.chain(), fit.posterior, fit.model.errors)
+    chain = SymbolicChain.drawn(draws, pm.Uniform(f"{name}.draw"))
     names = ("basal_area", *chain.deviate_names)
     standard = pm.Normal(f"{name}.deviates", shape=(len(names), *inputs["age"].shape))
     stand = chain.stand(inputs, chain.departures({key: standard[k] for k, key in enumerate(names)}))
