@@ -9,7 +9,7 @@ from bayesmens.stands import DiameterDistribution
 from bayesmens.stands.diameters.classical import coordinates_for
 from bayesmens.stands.diameters.data import read_intervals
 from bayesmens.stands.diameters.graphs import weibull_target
-from bayesmens.stands.diameters.sampling import filled_priors
+from bayesmens.stands.diameters.priors import filled_priors
 from tests.support import assert_matches, log_jacobian
 
 TALLY = {"lower": [8, 12, 16, 20, 24], "upper": [12, 16, 20, 24, 28], "count": [14, 31, 33, 17, 5]}
@@ -138,3 +138,45 @@ def test_class_midpoints_are_recognised():
     with pytest.warns(bm.DataWarning, match="steps of 4"):
         result = MODEL.classical({"dbh": [10, 14, 18, 22, 26], "count": TALLY["count"]})
     np.testing.assert_allclose(result.summary(), MODEL.classical(TALLY).summary())
+
+
+def test_each_tree_has_its_own_likelihood_and_is_simulated_in_its_class():
+    fit = MODEL.fit(TALLY, sampler="gibbs", seed=1)
+    tree = fit.to_arviz(seed=1)
+    dist = stats.weibull_min(*(fit.posterior[name] for name in "cab"))
+    second_class = (dist.sf(12) - dist.sf(16)) / dist.sf(8)
+    np.testing.assert_allclose(tree["log_likelihood"]["trees"][..., 14], np.log(second_class))
+    simulated = tree["posterior_predictive"]["trees"]
+    assert simulated.shape == (4, 1000, 100)
+    assert set(np.unique(simulated % 4)) == {2}
+    assert_matches((simulated == 14).mean("tree"), second_class.mean())
+    assert "prior" in tree.children
+    assert bm.report.plot_prior_predictive(MODEL.prior_predictive(TALLY, seed=1)).axes
+
+
+def test_a_crews_list_gives_the_fit_of_its_living_trees():
+    dbh = simulated(3, 60)
+    clean = DiameterDistribution().classical({"dbh": dbh}).summary()
+    crew = {"dbh": [*dbh, np.nan, 55.0], "status": ["live"] * 60 + ["dead"] * 2}
+    with pytest.raises(bm.DataError, match="exclude="):
+        DiameterDistribution().classical(crew)
+    model = DiameterDistribution(exclude={"status": "dead"})
+    np.testing.assert_allclose(model.classical(crew).summary(), clean)
+    assert model.fit(crew, sampler="gibbs", seed=1).observed_data.sizes["tree"] == 60
+    girths = DiameterDistribution().classical({"girth": np.round(np.pi * dbh, 1)}).summary()
+    np.testing.assert_allclose(girths["estimate"], clean["estimate"], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"status": ["live"] * 59 + ["dead"]}, "marks dead"),
+        ({"dbh": [*simulated(3, 60)[:-1], 173.0]}, "far above the others"),
+        ({"dbh": [*simulated(3, 30), *simulated(3, 30)]}, "repeated"),
+        ({"year": [2015] * 30 + [2020] * 30}, "second visit"),
+        ({"area": [0.01] * 30 + [0.05] * 30}, "unequal area"),
+    ],
+)
+def test_slips_in_a_tree_list_draw_a_warning(change, words):
+    with pytest.warns(bm.DataWarning, match=words):
+        DiameterDistribution().classical({"dbh": simulated(3, 60)} | change)

@@ -31,10 +31,17 @@ class Weibull:
         """The share of stems thicker than ``dbh``."""
         return np.exp(self.hazard(self.limit) - self.hazard(dbh))
 
+    def log_share_between(self, lower: Array, upper: Array) -> Array:
+        """ln of the share of stems between two diameters."""
+        start, end = self.hazard(lower), self.hazard(upper)
+        with np.errstate(all="ignore"):
+            return self.hazard(self.limit) - start + np.log(-np.expm1(start - end))
+
     def at_hazard(self, extra: Array | float) -> Array:
         """The dbh that a share exp(−extra) of the stems exceed."""
         start = self.hazard(self.limit) if self.limit else 0.0
-        return self.a + self.b * np.exp(np.log(start + extra) / self.c)
+        with np.errstate(over="ignore"):  # a prior may draw a shape near zero
+            return self.a + self.b * np.exp(np.log(start + extra) / self.c)
 
     def nodes(self, count: int) -> tuple[Array, Array]:
         """Diameters, along a new first axis, and weights that average a smooth function."""

@@ -37,10 +37,7 @@ def log_likelihood(parameters: Array, intervals: Intervals) -> float:
     """The weighted log probability of the intervals."""
     weibull = Weibull(parameters[0], parameters[1], parameters[2], intervals.limit)
     with np.errstate(all="ignore"):
-        start, end = weibull.hazard(intervals.lower), weibull.hazard(intervals.upper)
-        value = intervals.weight @ (
-            weibull.hazard(intervals.limit) - start + np.log(-np.expm1(start - end))
-        )
+        value = intervals.weight @ weibull.log_share_between(intervals.lower, intervals.upper)
     return float(value) if np.isfinite(value) else -np.inf
 
 

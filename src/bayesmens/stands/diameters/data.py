@@ -1,16 +1,21 @@
 """Diameters as weighted intervals, and coordinates in which their posterior is round."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, warn
 from bayesmens.stands.diameters.description import DiameterDescription
+from bayesmens.tables.sizes import warn_of_impossible_sizes
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.tree_columns import marker_rows, read_counts, read_dbh
+from bayesmens.tables.tree_repeats import warn_of_repeats
+from bayesmens.tables.tree_status import excluded_rows, warn_of_dead_trees
 from bayesmens.tables.units import METRIC, UnitsLike, as_units, conversion, warn_if_implausible
 
 _LEAST_CLASSES = 3
+_NOT_WHOLE = "is not a whole number of trees (use expansion for weights)"
 
 
 class Intervals(NamedTuple):
@@ -44,44 +49,104 @@ class Coordinates(NamedTuple):
     anchor: float
 
 
-def read_intervals(model: DiameterDescription, table: Table) -> Intervals:
-    """From ``dbh``, or ``lower`` and ``upper``; with ``count`` and ``expansion`` if present."""
+class Tally(NamedTuple):
+    """The table's rows that count: each one's interval, its trees, and the weight of each tree."""
 
-    limit, units = model.min_dbh, model.units
-    if table.has("dbh") or not table.has("lower"):
-        dbh = table.numbers("dbh", positive=True)
-        table.refuse(dbh < limit, "dbh", f"is below min_dbh = {limit:g}")
-        step = model.resolution or _recorded_step(dbh, units)
-        lower, upper = dbh - step / 2, dbh + step / 2
-    else:
-        lower, upper = (
-            table.numbers("lower", non_negative=True),
-            table.numbers("upper", positive=True),
-        )
-        table.refuse(upper <= lower, "upper", "is not above lower")
-    ones = np.ones(len(table))
-    count = table.numbers("count", non_negative=True) if table.has("count") else ones
-    if table.has("count"):
-        table.refuse(
-            count % 1 != 0, "count", "is not a whole number of trees (use expansion for weights)"
-        )
-    if not table.has("dbh"):
-        table.refuse((upper <= limit) & (count > 0), "upper", f"is not above min_dbh = {limit:g}")
-    expansion = table.numbers("expansion", positive=True) if table.has("expansion") else ones
-    rows = pd.DataFrame(
-        {"lower": np.maximum(lower, limit), "upper": upper, "weight": count * expansion}
-    )
-    classes = rows[count > 0].groupby(["lower", "upper"], as_index=False).sum()
-    if len(classes) < _LEAST_CLASSES:
-        raise DataError(
-            f"Too few trees: a Weibull needs {_LEAST_CLASSES} different diameters or "
-            f"occupied classes, and there are {len(classes)}."
-        )
-    warn_if_implausible(units, dbh=upper)
+    lower: Array
+    upper: Array
+    trees: Array
+    weight: Array
+    limit: float
+
+    def one_by_one(self) -> "Tally":
+        """With a row for each tree."""
+        lower, upper, weight = (np.repeat(v, self.trees) for v in (*self[:2], self.weight))
+        return Tally(lower, upper, np.ones(len(lower), int), weight, self.limit)
+
+    @property
+    def middle(self) -> Array:
+        return (self.lower + self.upper) / 2
+
+    def intervals(self) -> Intervals:
+        """With equal intervals merged."""
+        rows = {"lower": self.lower, "upper": self.upper, "weight": self.trees * self.weight}
+        classes = pd.DataFrame(rows).groupby(["lower", "upper"], as_index=False).sum()
+        if len(classes) < _LEAST_CLASSES:
+            raise DataError(
+                f"Too few trees: a Weibull needs {_LEAST_CLASSES} different diameters or "
+                f"occupied classes, and there are {len(classes)}."
+            )
+        lower, upper, weight = (np.array(classes[name], dtype=float) for name in rows)
+        return Intervals(lower, upper, weight, self.limit, float(upper.min()))
+
+
+def read_intervals(model: DiameterDescription, table: Table) -> Intervals:
+    """The table as the samplers take it."""
+    return read_tally(model, table).intervals()
+
+
+def read_tally(model: DiameterDescription, table: Table) -> Tally:
+    """From ``dbh`` or ``girth``, or ``lower`` and ``upper``; with ``count`` and ``expansion``."""
+    table = table.subset(~excluded_rows(table, model.exclude))
+    is_by_class = table.has("lower") and not table.has("dbh")
+    table, lower, upper, count = (_classes if is_by_class else _trees)(model, table)
+    table.refuse(count % 1 != 0, "count", _NOT_WHOLE)
+    warn_of_dead_trees(table, model.exclude)
+    expansion = _expansion(table)
     # Unequal weights carry the information of fewer trees: Kish's effective number.
-    weight = classes["weight"].to_numpy() * (count @ expansion) / (count @ expansion**2)
-    edges = (np.array(classes[name], dtype=float) for name in ("lower", "upper"))
-    return Intervals._make([*edges, weight, float(limit), float(classes["upper"].min())])
+    weight = expansion * (count @ expansion) / (count @ expansion**2 or 1)
+    limit = float(model.min_dbh)
+    return Tally(np.maximum(lower, limit), upper, count.astype(int), weight, limit)
+
+
+def as_recorded(dbh: Array, intervals: Intervals, xp: Any = np) -> Array:
+    """The middle of the class that each diameter would be tallied in. ``xp`` may be PyTensor."""
+    step, origin = np.median(intervals.upper - intervals.lower), intervals.top
+    place = xp.searchsorted(intervals.lower[1:], dbh)
+    lower, upper = xp.take(intervals.lower, place), xp.take(intervals.upper, place)
+    elsewhere = origin + step * (xp.floor((dbh - origin) / step) + 0.5)
+    return xp.where((lower <= dbh) & (dbh <= upper), (lower + upper) / 2, elsewhere)
+
+
+def _classes(model: DiameterDescription, table: Table) -> tuple[Table, Array, Array, Array]:
+    lower, upper = table.numbers("lower", non_negative=True), table.numbers("upper", positive=True)
+    table.refuse(upper <= lower, "upper", "is not above lower")
+    count = table.numbers("count", non_negative=True) if table.has("count") else np.ones(len(table))
+    kept, limit = count > 0, model.min_dbh
+    table.refuse((upper <= limit) & kept, "upper", f"is not above min_dbh = {limit:g}")
+    warn_if_implausible(model.units, dbh=upper)
+    return table.subset(kept), lower[kept], upper[kept], count[kept]
+
+
+def _trees(model: DiameterDescription, table: Table) -> tuple[Table, Array, Array, Array]:
+    plot = np.zeros(len(table), int)
+    if table.holds("plot"):
+        plot = pd.factorize(table.peek_labels("plot"))[0]
+    if table.has("count"):
+        table.numbers("count", non_negative=True, allow_blank=True)
+    count = read_counts(table, plot)
+    kept = ~marker_rows(table, np.bincount(plot)[plot] == 1) & (count > 0)
+    table = table.subset(kept)
+    dbh = read_dbh(table)
+    column = "dbh" if table.has("dbh") else "girth"
+    table.refuse(dbh < model.min_dbh, column, f"is below min_dbh = {model.min_dbh:g}")
+    warn_of_impossible_sizes(table, model.units, dbh=dbh)
+    warn_of_repeats(table, plot[kept], dbh)
+    # A girth's step is π times that of the dbh which follows from it.
+    scale = 1 if column == "dbh" else np.pi
+    step = (model.resolution or _recorded_step(dbh * scale, model.units)) / scale
+    return table, dbh - step / 2, dbh + step / 2, count[kept]
+
+
+def _expansion(table: Table) -> Array:
+    if table.has("expansion"):
+        return table.numbers("expansion", positive=True)
+    if table.holds("area") and pd.Series(table.peek("area")[0]).nunique() > 1:
+        warn(
+            "The trees come from plots of unequal area, and each counts alike. If the small plots "
+            "hold only the thin trees, give each tree's stems per unit of area as 'expansion'."
+        )
+    return np.ones(len(table))
 
 
 def _recorded_step(dbh: Array, units: UnitsLike) -> float:

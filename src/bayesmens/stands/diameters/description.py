@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bayesmens.inference.description import Description
 from bayesmens.inference.priors import Parameters
 from bayesmens.tables.options import number
+from bayesmens.tables.tree_options import VISIT_COLUMNS, Exclusions, as_exclusions
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 PARAMETERS = ("a", "b", "c")
@@ -17,19 +18,21 @@ class DiameterDescription(Description):
     min_dbh: float = 0
     resolution: float | None = None
     units: UnitsLike = "metric"
+    exclude: Exclusions | None = None
 
     table_names = ("trees",)
-    optional_columns = ("dbh", "lower", "upper", "count", "expansion")
+    optional_columns = ("dbh", "lower", "upper", "count", "expansion", "girth")
 
     def _check_options(self) -> None:
-        self._set(units=as_units(self.units))
+        self._set(units=as_units(self.units), exclude=as_exclusions(self.exclude))
         number("min_dbh", self.min_dbh, at_least=0)
         if self.resolution is not None:
             number("resolution", self.resolution, above=0)
 
     @property
     def column_names(self) -> tuple[str, ...]:
-        return self.optional_columns
+        checked = ("plot", "area", "subplot", "tree", "stem", *VISIT_COLUMNS)
+        return (*self.optional_columns, *checked, *(self.exclude or {}))
 
     @property
     def parameters(self) -> Parameters:

@@ -3,18 +3,21 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from bayesmens.errors import check_choice
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.stands.diameters.classical import (
     classical_weibull,
 )
-from bayesmens.stands.diameters.data import read_intervals
-from bayesmens.stands.diameters.description import DiameterDescription
+from bayesmens.stands.diameters.data import read_intervals, read_tally
+from bayesmens.stands.diameters.description import PARAMETERS, DiameterDescription
 from bayesmens.stands.diameters.fit import DiameterFit
-from bayesmens.stands.diameters.sampling import filled_priors, fit_weibull
+from bayesmens.stands.diameters.sampling import fit_weibull, weibull_fit
 from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
@@ -34,8 +37,10 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
     min_dbh
         The limit of measurement, at which the distribution is truncated.
     resolution
-        The step that ``dbh`` was recorded to. By default 1 mm, or 0.1 in; if every diameter lies
+        The step that dbh or girth was read to. By default 1 mm, or 0.1 in; if every diameter lies
         on a coarser grid, that grid's step, with a warning.
+    exclude
+        Trees to leave out, by a column of the table: ``{"status": ["dead"]}``.
     priors
         Normal or Student-t, cut to the parameter's range. By default ``a`` is uniform up to the
         smallest tree, and ``b`` and ``c`` are half-t with 3 df, scaled by the mean dbh and by 5.
@@ -63,8 +68,8 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
         Parameters
         ----------
         trees
-            ``dbh``, or ``lower`` and ``upper`` for classes; ``count`` if a row is several trees;
-            and ``expansion`` if trees stand for unequal numbers of stems.
+            ``dbh`` or ``girth``, or ``lower`` and ``upper`` for classes; ``count`` if a row is
+            several trees; and ``expansion`` if trees stand for unequal numbers of stems.
         sampler
             "nuts" or "gibbs".
         draws, chains, tune
@@ -106,11 +111,14 @@ class DiameterDistribution(DiameterDescription, Model[DiameterFit, Classical]):
         return classical_weibull(read_intervals(self, *self.open_tables(trees)), estimator)
 
     def to_pymc(self, trees: TableLike) -> "pm.Model":
-        """The model, with the trees of each interval as its observed variable."""
+        """The model, with each tree's recorded dbh as its observed variable, ``trees``."""
         from bayesmens.stands.diameters.graphs import generative_model
 
-        intervals = read_intervals(self, *self.open_tables(trees))
-        return generative_model(intervals, filled_priors(self.priors, intervals))
+        return generative_model(read_tally(self, *self.open_tables(trees)), self.priors)
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, trees: Table) -> DiameterFit:
+        taken = np.stack([draws.take(name, positive=name != "a") for name in PARAMETERS])
+        return weibull_fit(self, run, read_intervals(self, trees), taken)
 
     def _fit(self, run: Run, trees: Table) -> DiameterFit:
         return fit_weibull(self, run, read_intervals(self, trees))

@@ -4,16 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmens.errors import check_choice
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import CLASSICAL, plot
-from bayesmens.presentation.report import Report
+from bayesmens.presentation.canvas import CLASSICAL, plot, with_unit
+from bayesmens.presentation.report import Replicated, Report
 from bayesmens.presentation.stand_figures import MOST_TICKS, class_bars, stand_unit
-from bayesmens.stands.diameters.data import read_intervals
 from bayesmens.stands.diameters.fit import DiameterFit
 from bayesmens.tables.units import unit_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_TREES_CHECKED = 1000
 
 
 class DiameterReport(Report[DiameterFit]):
@@ -54,6 +56,17 @@ class DiameterReport(Report[DiameterFit]):
             else {}
         )
 
+    def replicated(self, quantity: str | None) -> Replicated:
+        """The measured trees are taken in proportion to their expansion, as the stand has them."""
+        check_choice("quantity", quantity or "trees", ("trees",))
+        intervals = self.fit.tally("This plot").intervals()
+        count = min(round(intervals.weight.sum()), _MOST_TREES_CHECKED)
+        shares = np.cumsum(intervals.weight) / intervals.weight.sum()
+        observed = intervals.middle[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
+        drawn = self.fit.simulated_trees(count, self.fit.run.rng("check")).reshape(-1, count)
+        label = with_unit("dbh", unit_label(self.fit.model.units, "dbh"))
+        return Replicated(label, observed, drawn)
+
     def plot_by_dbh_class(self) -> "Figure":
         return _plot_shares(self.fit, self.prob)
 
@@ -62,7 +75,7 @@ class DiameterReport(Report[DiameterFit]):
 def _plot_shares(fit: DiameterFit, prob: float) -> "Figure":
     from matplotlib.ticker import MaxNLocator
 
-    intervals = read_intervals(fit.model, *fit.reopened("This plot"))
+    intervals = fit.tally("This plot").intervals()
     edges: Any = np.union1d(intervals.lower, intervals.upper)
     if len(edges) > 2 * MOST_TICKS:
         edges = MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1])

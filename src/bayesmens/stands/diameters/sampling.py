@@ -10,9 +10,6 @@ from bayesmens.inference.classical import Estimate
 from bayesmens.inference.influence import Evidence, prior_influence
 from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.priors import (
-    LocationPrior,
-    Prior,
-    StudentT,
     location_prior,
     location_table,
 )
@@ -23,22 +20,31 @@ from bayesmens.stands.diameters.classical import D93_HAZARD, classical_weibull, 
 from bayesmens.stands.diameters.data import Coordinates, Intervals, parameters_at
 from bayesmens.stands.diameters.description import PARAMETERS, DiameterDescription
 from bayesmens.stands.diameters.fit import DiameterFit
+from bayesmens.stands.diameters.priors import filled_priors
 from bayesmens.stands.weibull import Weibull
 from bayesmens.tables.table import Array
-
-_SHAPE_PRIOR = StudentT(3, 0, 5)
-
 
 _TARGET_ACCEPT = 0.99  # the posterior is a bent ridge
 _APPROXIMATE_DRAWS = 2000
 
 
 def fit_weibull(model: DiameterDescription, run: Run, intervals: Intervals) -> DiameterFit:
-    """Sample (a, b, c), and derive the 93rd percentile."""
+    """Sample (a, b, c)."""
     sample = chosen_sampler(run, "the three-parameter Weibull", nuts=_by_nuts, gibbs=_by_gibbs)
     priors = location_table(filled_priors(model.priors, intervals))
     draws, statistics = sample(intervals, priors, coordinates_for(intervals, priors), run)
-    variables = {name: draws[..., k] for k, name in enumerate(PARAMETERS)}
+    return weibull_fit(model, run, intervals, np.moveaxis(draws, -1, 0), statistics)
+
+
+def weibull_fit(
+    model: DiameterDescription,
+    run: Run,
+    intervals: Intervals,
+    draws: Array,
+    statistics: xr.Dataset | None = None,
+) -> DiameterFit:
+    """The fit of draws with axes (parameter, chain, draw)."""
+    variables = dict(zip(PARAMETERS, draws, strict=True))
     variables["d93"] = Weibull(**variables, limit=model.min_dbh).at_hazard(D93_HAZARD)
     return DiameterFit(
         model=model,
@@ -48,13 +54,6 @@ def fit_weibull(model: DiameterDescription, run: Run, intervals: Intervals) -> D
         sample_stats=statistics,
         prior_influence=_influence(model, intervals, variables, run),
     )
-
-
-def filled_priors(priors: Mapping[str, Prior], intervals: Intervals) -> list[LocationPrior | None]:
-    """The priors on a, b and c, with the defaults filled in."""
-    mean_dbh = np.average(intervals.middle, weights=intervals.weight)
-    defaults = {"a": None, "b": StudentT(3, 0, mean_dbh), "c": _SHAPE_PRIOR}
-    return [location_prior(priors, name) or default for name, default in defaults.items()]
 
 
 def _influence(
