@@ -281,3 +281,43 @@ def test_a_model_file_gives_what_python_gives(case, capsys):
     assert stop.value.code == 0, printed.err
     medians = {row["quantity"]: row["median"] for row in json.loads(printed.out)["summary"]}
     assert medians == dict(case.fit.summary()["median"])
+
+
+# Reading well
+
+
+def test_the_comparison_fits_a_terminal(case):
+    table = case.fit.compare()
+    printed = repr(table)
+    assert max(map(len, printed.splitlines())) <= 80
+    assert all(word in printed for word in ("bayesian", "classical", "lower", table.index[0]))
+    assert type(table["bayesian"]) is pd.DataFrame
+
+
+def test_a_prediction_shows_its_inputs_units_and_level(case):
+    if not hasattr(case.fit, "predict"):
+        return
+    prediction = case.fit.predict(case.new, seed=1)
+    assert len(prediction.inputs) == len(case.new)
+    for printed in (repr(prediction), prediction._repr_html_()):
+        assert "95%" in printed
+        assert prediction.inputs.columns[0] in printed
+        assert all(unit in printed for unit in prediction.units.values())
+    assert prediction.units or not hasattr(case.model, "units")
+
+
+def test_predict_takes_the_librarys_names_and_the_users(case):
+    if not hasattr(case.fit, "predict"):
+        return
+    columns = {name: f"their {name}" for name in case.columns_read}
+    fit = case.refit(case.renamed(columns), columns=columns)
+    expected = case.fit.predict(case.new, seed=1).draws
+    for new in (case.new, case.new.rename(columns=columns)):
+        assert fit.predict(new, seed=1).draws.identical(expected)
+
+
+def test_a_header_that_contradicts_the_units_is_reported(case):
+    if hasattr(case.model, "units"):
+        name = next(name for name in ("dbh", "dominant_height") if name in case.columns_read)
+        with pytest.warns(bm.DataWarning, match=f"{name}.* says mm"):
+            case.model.classical(**case.renamed({name: f"{name} (mm)"}))

@@ -97,11 +97,12 @@ def run(
         Path | None, Option(metavar="DIR", help="Write the fit, CSV tables and a report here.")
     ] = None,
     as_json: AsJson = False,
+    cores: Annotated[int | None, Option(help="The cores to use; by default all.")] = None,
 ) -> None:
     """Fit a model file, and print its results."""
     from bayesmens.cli import commands
 
-    given = {"sampler": sampler, "seed": seed, "draws": draws}
+    given = {"sampler": sampler, "seed": seed, "draws": draws, "cores": cores}
     commands.run(file, {k: v for k, v in given.items() if v is not None}, out, as_json)
 
 

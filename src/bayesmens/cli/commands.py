@@ -7,64 +7,99 @@ from typing import Any
 
 from bayesmens._loading import load
 from bayesmens.cli import extras
-from bayesmens.cli.model_file import read_study
+from bayesmens.cli.model_file import Study, read_study
+from bayesmens.cli.output_folder import FIT, REPORT, OutputFolder, output_folder
 from bayesmens.cli.sources import Sources
 from bayesmens.cli.terminal import print_json, print_section, print_text, reporting
 from bayesmens.errors import ConvergenceWarning, DataError
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import chosen_seed
+from bayesmens.inference.threads import using_cores
 from bayesmens.presentation import results
 from bayesmens.presentation.family import family_of, report_of
 from bayesmens.presentation.file_sections import Context
 from bayesmens.presentation.sections import Section
 from bayesmens.report import write_csv, write_report
 
-_FIT, _REPORT = "fit.nc", "report.html"
+_EVERY_RUN = (FIT, REPORT, "summary.csv", "comparison.csv", "diagnostics.csv")
 
 
 def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool) -> None:
     """Fit a model file."""
     with reporting() as warnings:
         study = read_study(file, sampling)
-        _make_folder(out)
-        fit = study.recipe.fit(study.run)
-        prob = study.prob
-        if out is not None:  # first, so that a mistake in a later section does not cost the fit
-            fit.save(_target(out, _FIT, study.sources))
-        report = report_of(fit, prob)
-        simulated = any("simulated" in name for name in study.sources.datasets)
-        context = Context(fit, study.recipe.tables, prob, fit.run.seed, out is not None, simulated)
-        asked = [
-            section
-            for name, options in study.extras.items()
-            for section in extras.sections_of(study.recipe.family, context, name, options)
-        ]
-        comparison, convergence = results.comparison(fit, prob), results.convergence(fit)
-        summary = Section("summary", "Summary", fit.summary(prob))
-        every = [summary, comparison, convergence, *report.sections(), *asked]
-        # The fit's own verdict on convergence has a place of its own.
-        others = [message for message in warnings if not _is_verdict_of(fit, message)]
-        if out is not None:
-            with working("Writing the report"):
-                _write_tables(every, out, study.sources)
-                page = _target(out, _REPORT, study.sources)
-                texts: dict[str, Any] = {"title": study.title, "note": study.note}
-                write_report(fit, page, **texts, sections=asked, warnings=others, prob=prob)
+        with output_folder(out, study.sources.files) as folder, using_cores(study.cores):
+            if folder is not None:
+                folder.refuse_to_replace(*_EVERY_RUN)
+            fit = study.recipe.fit(study.run)
+            asked = _asked_for(study, fit, folder)
+            report = report_of(fit, study.prob)
+            summary = Section("summary", "Summary", fit.summary(study.prob))
+            comparison, convergence = results.comparison(fit, study.prob), results.convergence(fit)
+            own = [summary, comparison, convergence, *report.sections()]
+            further = [section for sections in asked.values() for section in sections]
+            # The fit's own verdict on convergence has a place of its own.
+            others = [message for message in warnings if not _is_verdict_of(fit, message)]
+            if folder is not None:
+                _write_results(study, fit, own, asked, others, folder)
     # A volume equation, or the stands of the method of moments, have samplers of their own.
     elsewhere = [message for message in others if warnings[message] is ConvergenceWarning]
     if as_json:
-        facts = {"title": study.title, "note": study.note, "prob": prob, **_facts(fit, elsewhere)}
-        print_json(facts | {"warnings": list(warnings)}, every)
+        facts = {"title": study.title, "note": study.note, "prob": study.prob}
+        print_json(facts | _facts(fit, elsewhere) | {"warnings": list(warnings)}, own + further)
     else:
         print_text(study.title, study.note)
+        print_text(*report.findings(), *convergence.text, *elsewhere)
+        for section in further:
+            print_section(section)
         print(*fit.model.heading(), _settings(fit), sep="\n", end="\n\n")
         print_section(comparison)
-        print_text(*report.findings(), *convergence.text, *elsewhere)
-        for section in asked:
-            print_section(section)
-    if out is not None:
-        print(f"Wrote {out / _REPORT}, {_FIT} and {len(every)} CSV tables.", file=sys.stderr)
+    if folder is not None:
+        count = len(own) + len(further)
+        print(f"Wrote {folder.path / REPORT}, {FIT} and {count} CSV tables.", file=sys.stderr)
+
+
+def _asked_for(study: Study, fit: Fit, folder: OutputFolder | None) -> dict[str, list[Section]]:
+    """The results of each further section. A mistake in one does not cost the fit."""
+    simulated = any("simulated" in name for name in study.sources.datasets)
+    tables, family = study.recipe.tables, study.recipe.family
+    context = Context(fit, tables, study.prob, fit.run.seed, folder is not None, simulated)
+    if folder is not None:
+        fit.save(folder.draft(FIT))
+    try:
+        return {
+            name: extras.sections_of(family, context, name, options)
+            for name, options in study.extras.items()
+        }
+    except DataError:
+        if folder is not None:
+            folder.publish()
+        raise
+
+
+def _write_results(
+    study: Study,
+    fit: Fit,
+    own: Sequence[Section],
+    asked: Mapping[str, Sequence[Section]],
+    warnings: Sequence[str],
+    folder: OutputFolder,
+) -> None:
+    with working("Writing the report"):
+        _draft_tables(own, folder, "fit")
+        for name, sections in asked.items():
+            _draft_tables(sections, folder, "prediction" if name == "predict" else "fit")
+        write_report(
+            fit,
+            folder.draft(REPORT),
+            title=study.title,
+            note=study.note,
+            sections=[section for sections in asked.values() for section in sections],
+            warnings=warnings,
+            prob=study.prob,
+        )
+    folder.publish()
 
 
 def predict(
@@ -86,10 +121,13 @@ def predict(
         if predictor is None:
             raise DataError(f"A {type(fit.model).__name__} fit has no rows to predict.")
         rows = sources.table("table", table)
-        _make_folder(out)
-        sections = predictor(Context(fit, {}, prob, seed), table=rows, **options)
-        if out is not None:
-            _write_tables(sections, out, sources)
+        with output_folder(out, sources.files) as folder:
+            if folder is not None:
+                folder.refuse_to_replace("predictions.csv")
+            sections = predictor(Context(fit, {}, prob, seed), table=rows, **options)
+            if folder is not None:
+                _draft_tables(sections, folder, "prediction")
+                folder.publish(replacing=["prediction"])
     if as_json:
         facts = {
             "target": options["target"],
@@ -122,7 +160,8 @@ def _load(saved: Path) -> Fit:
             f"{saved} is a model file, and this command needs a saved fit. "
             f"Make one with: bayesmens run {saved} --out DIR"
         )
-    return load(saved / _FIT if saved.is_dir() else saved)
+    saved = saved.expanduser()
+    return load(saved / FIT if saved.is_dir() else saved)
 
 
 def _settings(fit: Fit) -> str:
@@ -146,21 +185,6 @@ def _is_verdict_of(fit: Fit, warning: str) -> bool:
     return bool(problems) and all(problem in warning for problem in problems)
 
 
-def _make_folder(out: Path | None) -> None:
-    if out is not None:
-        if out.exists() and not out.is_dir():
-            raise DataError(f"--out takes a folder, and {out} is a file.")
-        out.mkdir(parents=True, exist_ok=True)
-
-
-def _write_tables(sections: Sequence[Section], out: Path, sources: Sources) -> None:
-    targets = [_target(out, f"{section.name}.csv", sources) for section in sections]
-    for section, target in zip(sections, targets, strict=True):
-        write_csv(section.table, target)
-
-
-def _target(out: Path, name: str, sources: Sources) -> Path:
-    target = out / name
-    if target.exists() and any(target.samefile(file) for file in sources.files):
-        raise DataError(f"Writing {target} would replace an input. Choose another --out.")
-    return target
+def _draft_tables(sections: Sequence[Section], folder: OutputFolder, part: str) -> None:
+    for section in sections:
+        write_csv(section.table, folder.draft(f"{section.name}.csv", part))

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from bayesmens.cli.sources import Sources
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.prediction import TARGETS
@@ -31,9 +29,5 @@ def sections_of(
     family: Family, context: Context, name: str, options: Mapping[str, Any]
 ) -> list[Section]:
     """The results of one section."""
-    rows = options.get("table")
-    if isinstance(rows, pd.DataFrame):  # rows written in the file may use either name of a column
-        ours = {our: their for our, their in context.fit.model.columns.items() if their not in rows}
-        options = {**options, "table": rows.rename(columns=ours)}
     with within(name):
         return family.sections[name](context, **options)

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 from bayesmens._loading import load
 from bayesmens.cli.extras import check_extra
 from bayesmens.cli.sources import Sources
+from bayesmens.cli.toml_text import read_toml
 from bayesmens.errors import DataError, check_choice, listing, suggestion
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.model import Model
@@ -26,19 +26,11 @@ from bayesmens.presentation.keys import (
     section,
     within,
 )
-from bayesmens.tables.decoding import decode_text, read_bytes
 from bayesmens.tables.options import probability
 
 _PRIORS: dict[str, Callable[..., Prior]] = {kind.__name__: kind for kind in PRIOR_KINDS}
 _FIT_SECTIONS = ("model", "data", "priors", "columns")
 _TOP = ("title", "note", "prob", *_FIT_SECTIONS, "sampling")
-_HINTS = (
-    ("[“”‘’]", "Use straight quotes, not the curly ones of a word processor."),
-    (r'"[^"]*\\', "In a path, use forward slashes or single quotes."),
-    (r"=\s*-?\d+,\d", "Numbers take a decimal point, and no thousands separator."),
-    (r"=\s*(True|TRUE|False|FALSE)", "Write true and false in small letters."),
-    (r"=\s*[A-Za-z]", "Text needs quotes."),
-)
 
 
 @dataclass(frozen=True)
@@ -88,11 +80,12 @@ class Study:
     run: Run
     extras: Mapping[str, Mapping[str, Any]]
     sources: Sources
+    cores: int | None
 
 
 def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
     """Read a model file; ``sampling`` overrides its own settings."""
-    content = _parsed(path)
+    content = read_toml(path)
     sources = Sources(path.parent, [path])
     inner_fits = [name for family in families().values() for name in family.fitted_first]
     every_extra = [name for family in families().values() for name in family.sections]
@@ -101,8 +94,10 @@ def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
         if not isinstance(content.get(key, ""), str):
             raise DataError(f"{key} must be text in quotes, not {content[key]!r}.")
     settings = section("sampling", content.get("sampling", {}))
-    check_keys("sampling", settings, [setting.name for setting in fields(Run)])
-    run = Run.of(**settings | dict(sampling))
+    check_keys("sampling", settings, [*(setting.name for setting in fields(Run)), "cores"])
+    settings |= sampling
+    cores = settings.pop("cores", None)
+    run = Run.of(**settings)
     recipe = _recipe("", content, sources, tuple(families()))
     extras = {
         name: check_extra(recipe.family, name, given, sources)
@@ -111,19 +106,8 @@ def read_study(path: Path, sampling: Mapping[str, Any]) -> Study:
     }
     note = " ".join([content.get("note", ""), *sources.credits()]).strip()
     prob = probability("prob", content.get("prob", 0.95))
-    return Study(content.get("title", path.stem), note, prob, recipe, run, extras, sources)
-
-
-def _parsed(path: Path) -> dict[str, Any]:
-    text = decode_text(read_bytes(path), path.name, remedy="").replace("\xa0", " ")
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else ""
-        hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        quoted = f", in {line!r}" if line else ""
-        raise DataError(f"{path} is not a valid model file: {error}{quoted}.{hint}") from None
+    title = content.get("title", path.stem)
+    return Study(title, note, prob, recipe, run, extras, sources, cores)
 
 
 def _recipe(

@@ -10,7 +10,6 @@ from bayesmens.equations.forms import Trees
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.suspects import find_suspects, power_test, warn_of_suspects
-from bayesmens.tables.header_units import warn_of_header_units
 from bayesmens.tables.sizes import warn_of_impossible_sizes
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_columns import read_broken
@@ -27,7 +26,6 @@ def checked_felled(
     if not len(table):
         raise DataError("exclude= leaves no trees.")
     trees = read_felled(model, table, grouped=grouped)
-    warn_of_header_units(table, model.units, table.columns_read)
     warn_of_dead_trees(table, model.exclude)
     warn_of_sizes(model, table, trees.predictors, trees.response)
     _warn_of_repeats(model, table, trees)

@@ -32,7 +32,6 @@ from bayesmens.inference.priors import (
 )
 from bayesmens.inference.quantities import as_datatree
 from bayesmens.inference.tails import Shape, is_heavy, tail_df
-from bayesmens.tables.header_units import warn_of_header_units
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.tree_options import Exclusions
@@ -136,7 +135,6 @@ class EquationFit(EquationPosterior):
             if not len(table):
                 raise DataError("exclude= leaves no trees.")
         trees, context = self.classical.read_trees(table), read_context(self, table)
-        warn_of_header_units(table, self.model.units, table.columns_read)
         self._warn_of_trees(table, trees)
         warn_of_unseen_groups(self, context, table, only_misspelt=True)
         return self._predict(table, trees, context, options, exclude)

@@ -23,7 +23,6 @@ from bayesmens.errors import check_choice
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.covariates import Covariate, covariate_values
 from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
-from bayesmens.tables.header_units import warn_of_header_units
 from bayesmens.tables.ranges import Ranges, warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import UnitsLike
@@ -71,7 +70,6 @@ class PointEquation(Classical):
         """
         table = self.model.new_rows(new)
         trees = self.read_trees(table)
-        warn_of_header_units(table, self.model.units, table.columns_read)
         warn_if_outside(self.ranges, trees, table)
         warn_if_not_positive(self.model, self._location(trees), table)
         return self.predict_checked(table, trees, target)

@@ -57,7 +57,7 @@ def predict_trees(
         additive=() if model.response_measure == "height" else (name,),
         caveat=INDEPENDENT_ROWS if model.group is None else "",
         warn_of_unweighted=partial(_warn_of_unweighted, model, table, exclude),
-    )
+    ).about(table, lambda _: model.response_unit)
 
 
 def is_not_positive(model: EquationDescription, location: Array) -> Array:

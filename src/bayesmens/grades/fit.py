@@ -85,10 +85,11 @@ class GradeFit(Fit):
             Draws of each grade's share of each log.
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        rows, design = self.classical.new_logs(new, target)
+        table = self.model.new_rows(new, "new logs")
+        rows, design = self.classical.new_logs(table, target)
         if self.model.family == "normal":
             self.classical.warn_if_impossible(rows, design)
-        return self.predict_checked(rows, design, options)
+        return self.predict_checked(rows, design, options).about(table)
 
     def predict_checked(self, rows: pd.Index, design: Array, options: PredictOptions) -> Prediction:
         """`predict`, for logs that have been read and warned of."""

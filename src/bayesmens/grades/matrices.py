@@ -10,7 +10,7 @@ from bayesmens.grades.description import GradeDescription
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.prediction import TARGETS, prediction_rows
 from bayesmens.tables.ranges import Ranges, warn_if_outside
-from bayesmens.tables.table import Array, TableLike
+from bayesmens.tables.table import Array, Table, TableLike
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -56,7 +56,7 @@ class ShareMatrices(Classical):
     def new_logs(self, new: TableLike, target: str) -> tuple[pd.Index, Array]:
         """The rows and the design of logs to predict, with a warning if they are unusual."""
         check_choice("target", target, TARGETS)
-        table = self.model.table(new, "new logs")
+        table = new if isinstance(new, Table) else self.model.new_rows(new, "new logs")
         design = read_design(table, self.model.predictors)
         warn_if_outside(
             self.ranges, dict(zip(self.model.predictors, design.T[1:], strict=True)), table

@@ -19,6 +19,7 @@ from bayesmens.inference.priors import (
     marginal_prior,
     refuse_general,
 )
+from bayesmens.tables.header_units import warn_of_header_units
 from bayesmens.tables.table import Table, TableLike
 
 
@@ -107,7 +108,13 @@ class Description(Displayed):
             for own, given in self.columns.items()
             if theirs.holds(own) or not ours.holds(own) or own in self.columns.values()
         }
-        return Table(theirs, theirs.name, columns)
+        return self.with_checked_headers(Table(theirs, theirs.name, columns))
+
+    def with_checked_headers(self, table: Table) -> Table:
+        """The table, after a warning of any header whose unit contradicts the model's ``units``."""
+        if units := getattr(self, "units", None):
+            warn_of_header_units(table, units, self.column_names)
+        return table
 
     def as_table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """Columns under the library's names as a table under the user's."""

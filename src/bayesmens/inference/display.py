@@ -2,6 +2,7 @@
 
 import sys
 import unicodedata
+from collections.abc import Mapping
 from html import escape
 
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from bayesmens.errors import quiet
 
 _MOST_ROWS = 40
+_MOST_INPUTS = 5
+_WIDTH = 80
 _SPELLINGS = {
     "∝": "~", "√": "sqrt ", "σ": "sigma", "−": "-", "–": "-", "·": "*", "×": "x", "…": "...",
     "²": "^2", "³": "^3", "⁴": "^4", "≥": ">=", "≤": "<=", "→": "->",
@@ -18,6 +21,32 @@ _SPELLINGS = {
 def format_number(value: float) -> str:
     """Four significant digits, with no exponent for large numbers."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def format_cell(value: object) -> str:
+    """A cell of a table as it is printed; nothing for a blank."""
+    if pd.isna(value):
+        return ""
+    return format_number(value) if isinstance(value, float) else str(value)
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A label such as "volume (m³)"."""
+    return f"{name} ({unit})" if unit else name
+
+
+def with_units(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
+    """A summary whose quantities are labelled with their units."""
+    labels = {name: with_unit(name, unit) for name, unit in units.items()}
+    return table.rename(labels, level="quantity")
+
+
+def with_inputs(table: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:
+    """A summary by row and quantity, with the first few of each row's ``inputs`` in between."""
+    rows, quantities = (table.index.get_level_values(name) for name in ("row", "quantity"))
+    given = inputs.iloc[:, :_MOST_INPUTS].loc[rows].astype(object).map(format_cell)
+    levels = [rows, *given.to_numpy().T, quantities]
+    return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["row", *given, "quantity"]))
 
 
 def printable(text: str) -> str:
@@ -62,3 +91,19 @@ class Displayed:
             "" if table is None else table.to_html(float_format=format_number, max_rows=_MOST_ROWS)
         )
         return f"<div><pre>{heading}</pre>{body}</div>"
+
+
+class Comparison(pd.DataFrame):
+    """Two summaries side by side, which print within 80 columns. Any part is a plain DataFrame."""
+
+    def __repr__(self) -> str:
+        if self.columns.nlevels != 2:  # its user has changed it
+            return super().__repr__()
+        beside = self.drop(columns="median", level=1, errors="ignore")
+        stacked = self.stack(level=0).dropna(how="all")
+        narrower = (stacked.drop(columns=c, errors="ignore") for c in ("median", ["median", "sd"]))
+        for layout in (beside, stacked, *narrower):
+            text = layout.to_string(float_format=format_number, na_rep="", max_rows=4 * _MOST_ROWS)
+            if max(map(len, text.splitlines())) <= _WIDTH:
+                break
+        return printable(text)

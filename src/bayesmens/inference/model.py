@@ -202,7 +202,7 @@ class Model[F: Fit, C: Classical](Description):
         if missing or len(tables) > len(self.table_names):
             raise _wrong_tables(self, len(tables) + len(named))
         opened = [
-            self.table(given[name], name)
+            self.with_checked_headers(self.table(given[name], name))
             for name in self.table_names
             if given.get(name) is not None or name not in self.optional_tables
         ]

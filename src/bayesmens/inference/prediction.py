@@ -1,5 +1,6 @@
 """Predictions for the rows of a table, made in blocks so that memory does not grow with them."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -13,14 +14,14 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.classical import Classical
-from bayesmens.inference.display import Displayed
+from bayesmens.inference.display import Displayed, with_inputs, with_units
 from bayesmens.inference.outside import predictive_arrays
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import chosen_seed, stream
 from bayesmens.inference.summary import side_by_side, summarize, summary_statistics, summary_table
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.tables.options import probability, whole_number
-from bayesmens.tables.table import Array
+from bayesmens.tables.table import Array, Table
 
 type PredictionTarget = Literal["new", "mean", "median"]
 
@@ -30,6 +31,7 @@ TARGETS = get_args(PredictionTarget.__value__)
 BLOCK_ROWS = 32
 DEFAULT_CHUNK_ROWS = 256
 _MOST_ROWS_PRINTED = 200
+_PER_AREA = re.compile(r"/\w+|^per \w+")
 INDEPENDENT_ROWS = (
     "This total takes its rows as independent. If they are neighbours, which share a site, it is "
     "less certain than it looks: fit with group=."
@@ -46,16 +48,17 @@ class Draws(Displayed):
     draws: xr.Dataset
     title: str = "Posterior draws"
     note: str = ""
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, SD, median and equal-tailed interval of each quantity."""
         return summarize(self.draws, prob)
 
     def heading(self) -> list[str]:
-        return [self.title, *textwrap.wrap(self.note, 80)]
+        return [f"{self.title}, with 95% intervals", *textwrap.wrap(self.note, 80)]
 
     def printed_table(self) -> pd.DataFrame:
-        return self.summary()
+        return with_units(self.summary(), self.units)
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,11 @@ class Prediction(Displayed):
         The index of the table.
     quantities
         What is summarised. Any other variables appear in `draws` alone.
+    inputs
+        The columns of the table that the prediction used.
+    units
+        Of each quantity that has one, as it is printed. One such as "m³/ha" is for a unit of area,
+        and a total over areas is in "m³".
     """
 
     rows: pd.Index
@@ -116,6 +124,8 @@ class Prediction(Displayed):
     heavy: Mapping[str, Array | bool] = field(default_factory=dict)  # for all rows, or for each
     bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
     caveat: str = ""  # what a total of several rows must say of itself
+    inputs: pd.DataFrame | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_draws(
@@ -225,7 +235,14 @@ class Prediction(Displayed):
             for name, values in zip(self.additive, sums, strict=True)
         }
         note = self.caveat if len(self.rows) > 1 else ""
-        return Draws(xr.Dataset(totals), f"Total over {len(self.rows)} rows", note)
+        title = f"Total over {self._counted_rows}"
+        return Draws(xr.Dataset(totals), title, note, units=self._total_units(weights))
+
+    def _total_units(self, weights: ArrayLike | None) -> dict[str, str]:
+        """Weights of amounts per unit of area are areas. Other weights count the rows."""
+        if weights is None and self.weights is None:
+            return dict(self.units)
+        return {name: _PER_AREA.sub("", unit, count=1) for name, unit in self.units.items()}
 
     def heavy_rows(self, name: str) -> Array:
         """For each row, whether theory says that this quantity has no usable SD."""
@@ -253,6 +270,11 @@ class Prediction(Displayed):
         if not (np.isfinite(values) & (values >= 0)).all():
             raise DataError("weights must be finite and not negative.")
         return values
+
+    def about(self, table: Table, unit: Callable[[str], str] = lambda name: "") -> Self:
+        """The same, to print with what was read from ``table`` and each quantity's ``unit``."""
+        units = {name: unit(name) for name in self.quantities if unit(name)}
+        return replace(self, inputs=table.checked(), units=units)
 
     def derived(
         self, simulate: Simulate, quantities: tuple[str, ...], **changes: Any
@@ -285,10 +307,18 @@ class Prediction(Displayed):
             yield from results
 
     def heading(self) -> list[str]:
-        return [f"Prediction for {len(self.rows)} rows, target {self.target!r}, seed {self.seed}"]
+        settings = f"target {self.target!r}, seed {self.seed}"
+        return [f"Prediction for {self._counted_rows}, with 95% intervals: {settings}"]
 
     def printed_table(self) -> pd.DataFrame | None:
-        return self.summary() if self._is_printed else None
+        if not self._is_printed:
+            return None
+        table = with_units(self.summary(), self.units)
+        return table if self.inputs is None else with_inputs(table, self.inputs.set_axis(self.rows))
+
+    @property
+    def _counted_rows(self) -> str:
+        return "1 row" if len(self.rows) == 1 else f"{len(self.rows)} rows"
 
     @property
     def _is_printed(self) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import HeavyTailWarning, listing, warn
+from bayesmens.inference.display import Comparison
 from bayesmens.inference.quantities import as_rows
 from bayesmens.tables.options import probability
 from bayesmens.tables.table import Array
@@ -64,7 +65,8 @@ def summary_table(statistics: Array, index: pd.Index) -> pd.DataFrame:
 
 def side_by_side(bayesian: pd.DataFrame, classical: pd.DataFrame) -> pd.DataFrame:
     """Two summaries under the headings "bayesian" and "classical", in the first one's order."""
-    return pd.concat({"bayesian": bayesian, "classical": classical}, axis=1, sort=False)
+    both = pd.concat({"bayesian": bayesian, "classical": classical}, axis=1, sort=False)
+    return Comparison(both)
 
 
 def _quantile(ordered: Array, level: float) -> Array:

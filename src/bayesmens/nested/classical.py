@@ -71,7 +71,7 @@ class NestedAnova(Classical):
         """
         if self.model is None or self.nesting is None:
             raise DataError("Sums of squares say nothing of single units. Use the raw table.")
-        units = find_units(self.model, self.nesting, new, target)
+        units = find_units(self.model, self.nesting, self.model.new_rows(new, "new"), target)
         variances = self.anova["component"].to_numpy().clip(min=0)
         estimate, variance = best_linear_predictions(self.nesting, units, variances, target)
         columns = {"estimate": estimate, "sd": np.sqrt(variance), "df": self.anova["df"].iloc[0]}

@@ -79,7 +79,8 @@ class NestedFit(Fit):
             Draws for each row, with ``summary``, ``compare`` and ``total``.
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        units = find_units(self.model, self._nesting, new, target)
+        table = self.model.new_rows(new, "new")
+        units = find_units(self.model, self._nesting, table, target)
         mean, variances = self._parameters()
         rng = stream(options.seed, "units")
         *_, values = draw_unit_means(
@@ -98,7 +99,7 @@ class NestedFit(Fit):
             additive=(name,),
             estimate_classically=partial(self.classical.predict, new, target),
             heavy={name: has_heavy_tails(self.posterior["mean"])},
-        )
+        ).about(table)
 
     @property
     def _nesting(self) -> Nesting:

@@ -13,7 +13,7 @@ from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.prediction import TARGETS, prediction_rows
 from bayesmens.nested.data import Nesting, read_levels
 from bayesmens.nested.description import NestedDescription
-from bayesmens.tables.table import Array, TableLike
+from bayesmens.tables.table import Array, Table
 
 _CELLS_PER_BATCH = 2_000_000
 
@@ -32,10 +32,9 @@ class Units:
     fitted: Sequence[Array]
 
 
-def find_units(model: NestedDescription, nesting: Nesting, new: TableLike, target: str) -> Units:
+def find_units(model: NestedDescription, nesting: Nesting, table: Table, target: str) -> Units:
     """Match a table's labels with the fitted units."""
     check_choice("target", target, TARGETS)
-    table = model.table(new, "new")
     named = [name for name in model.levels if table.has(name)]
     if not named or named != list(model.levels[: len(named)]):
         missing = next(name for name in model.levels if name not in named)

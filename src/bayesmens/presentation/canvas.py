@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, DataWarning, HeavyTailWarning, quiet
+from bayesmens.inference.display import with_unit as with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,11 +93,6 @@ def dots(count: int) -> dict[str, Any]:
     many = count > 200
     style = {"ms": 2.5 if many else 4.5, "alpha": 0.4 if many else 0.9, "rasterized": many}
     return {"marker": "o", "ls": "", "color": DATA, "mew": 0, **style}
-
-
-def with_unit(name: str, unit: str) -> str:
-    """An axis label."""
-    return f"{name} ({unit})" if unit else name
 
 
 def percent(prob: float) -> str:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bayesmens.inference.display import format_number
+from bayesmens.inference.display import format_number, with_unit, with_units
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.prediction import Draws, Prediction
-from bayesmens.presentation.canvas import percent, with_unit
+from bayesmens.presentation.canvas import percent
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import described
 from bayesmens.presentation.sections import Section
@@ -94,7 +94,9 @@ def predictions(fit: Fit, prediction: Prediction, inputs: pd.DataFrame, prob: fl
 def total(draws: Draws, prob: float) -> Section:
     """A prediction's total."""
     title = f"{draws.title}, with {percent(prob)} intervals"
-    return Section("total", title, draws.summary(prob), [draws.note] if draws.note else [])
+    table = draws.summary(prob)
+    shown = with_units(table, draws.units)
+    return Section("total", title, table, [draws.note] if draws.note else [], shown)
 
 
 def with_intervals(summary: pd.DataFrame, decimals: int | None = None) -> pd.Series:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesmens.inference.display import format_number
+from bayesmens.inference.display import format_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,16 +44,10 @@ def as_text(section: Section, most_rows: int) -> tuple[pd.DataFrame, str]:
     """The table that people see, rounded, and a note if it had to be cut short."""
     table = section.table if section.shown is None else section.shown
     note = f"The first {most_rows} of {len(table):,} rows." if len(table) > most_rows else ""
-    return with_index_as_columns(table.iloc[:most_rows]).astype(object).map(_cell), note
+    return with_index_as_columns(table.iloc[:most_rows]).astype(object).map(format_cell), note
 
 
 def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Move the index into the first columns, unless it only counts the rows."""
     unnamed = isinstance(table.index, pd.RangeIndex) and table.index.name is None
     return table.reset_index(drop=unnamed, allow_duplicates=True)
-
-
-def _cell(value: object) -> str:
-    if pd.isna(value):
-        return ""
-    return format_number(value) if isinstance(value, float) else str(value)

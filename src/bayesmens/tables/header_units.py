@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from bayesmens.errors import warn
+from bayesmens.errors import DataError, warn
 from bayesmens.tables.table import Table
 from bayesmens.tables.units import UnitsLike, as_units
 
@@ -25,9 +25,12 @@ def warn_of_header_units(table: Table, units: UnitsLike, columns: Iterable[str])
     units = as_units(units)
     for column in dict.fromkeys(columns):
         quantity = next((q for q, (_, names) in _QUANTITIES.items() if column in names), None)
-        if not (quantity or column in _PER_AREA) or not table.holds(column):
+        if not (quantity or column in _PER_AREA):
             continue
-        unit, _, per = (table.stated_unit(column) or "").partition("/")
+        try:
+            unit, _, per = (table.stated_unit(column) or "").partition("/")
+        except DataError:  # there is no such column, or two: that is said if it is read
+            continue
         if quantity and unit in _QUANTITIES[quantity][0]:
             if quantity == "area" and getattr(units, "plot_area", None):
                 quantity = "plot_area"
