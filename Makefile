@@ -2,11 +2,16 @@
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint validate validate-quick
+.PHONY: demo docs test lint validate validate-quick
 
 demo: $(READY)
 	$(BIN)/bayesmens run models/black_cherry.toml
 	$(BIN)/bayesmens run models/slash_pine_simulated.toml --out out/demo
+
+# A link that leads nowhere is a warning, and a warning is an error.
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs out/docs
+	@echo "Open out/docs/index.html"
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -1,24 +1,36 @@
 """Run every study: ``python -m validation [--quick] [--scheduler ADDRESS]``."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+from validation.study import SKIPPED
+
 # Timings mean nothing on a shared machine, and the picture is a file of the manual.
-_FULL_ONLY = {"speed", "scaling", "picture"}
+_FULL_ONLY = {"speed", "speed_first_run", "scaling", "picture"}
 
 
 def main() -> None:
-    options, failed = sys.argv[1:], []
+    options = sys.argv[1:]
+    statuses = {}
     for path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
         is_study = '__name__ == "__main__"' in path.read_text(encoding="utf-8")
         if is_study and not ("--quick" in options and path.stem in _FULL_ONLY):
             print(f"\n## {path.stem}\n", flush=True)
             command = [sys.executable, "-m", f"validation.{path.stem}", *options]
-            if subprocess.run(command, check=False).returncode:
-                failed.append(path.stem)
+            statuses[path.stem] = subprocess.run(command, check=False).returncode
+    skipped = [name for name, status in statuses.items() if status == SKIPPED]
+    failed = [name for name, status in statuses.items() if status not in (0, SKIPPED)]
+    passed = len(statuses) - len(skipped) - len(failed)
+    print(f"\nstudies: {passed} passed, {len(failed)} failed, {len(skipped)} skipped")
+    if skipped:
+        print(f"NOT RUN, for lack of the real data: {', '.join(skipped)}")
     if failed:
         sys.exit(f"Failed studies: {', '.join(failed)}")
+    # A full run stands behind the manual's figures, and data that were pointed to must be there.
+    if skipped and ("--quick" not in options or os.environ.get("BAYESMENS_DATA")):
+        sys.exit(SKIPPED)
 
 
 main()

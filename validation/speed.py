@@ -1,8 +1,6 @@
 """bayesmens beside its peers, timed in one run on the same model and data."""
 
 import importlib.util
-import os
-import platform
 import shutil
 import subprocess
 import tempfile
@@ -19,30 +17,18 @@ import bayesmens as bm
 from bayesmens.inference.run import Run
 from tests.support import STANDARD_ERRORS, gap
 from validation.study import Study, main
-from validation.timed import timed
+from validation.timed import Row, ratio_row, say_ratios, timed
 from validation.timed.cherry import cherry_trees, equation
-
-# The work, the peer, our figure, the peer's, how many times faster we are, and the aim.
-type Row = tuple[str, str, str, str, float, float | None]
 
 GIBBS_DRAWS = 5000
 STANDS, STAND_DRAWS, STANDS_BY_TREE = 10_000, 1000, 40
 
 
 def run(study: Study) -> None:
-    rows = [*_nuts(study), *_gibbs(study), *_yield(study), *_imports()]
-    table = pd.DataFrame(rows, columns=["work", "peer", "bayesmens", "the peer", "ratio", "aim"])
-    study.say(
-        f"On {os.cpu_count()} cores of {platform.machine()}, Python {platform.python_version()}."
-    )
-    study.table(table.set_index("work").round(1))
+    say_ratios(study, [*_nuts(study), *_gibbs(study), *_yield(study), *_imports()])
     profiles = pd.DataFrame([timed("-m", "validation.timed.phases").result for _ in range(3)])
     study.say("Where the whole NUTS process spends its time, before Python shuts down:")
     study.table(profiles.min().round(2).rename_axis("phase").to_frame("seconds"))
-
-
-def _seconds(work: str, peer: str, ours: float, theirs: float, aim: float) -> Row:
-    return work, peer, f"{ours:,.2f} s", f"{theirs:,.2f} s", theirs / ours, aim
 
 
 def _quickest(work: Callable[[], object], repeats: int = 3) -> float:
@@ -69,17 +55,17 @@ def _nuts(study: Study) -> Iterator[Row]:
         agreement = gap(ours.result["slope"], theirs.result["slope"], "mean")
         study.check(abs(agreement) < STANDARD_ERRORS, f"{peer} finds the same slope")
         if count == 31:
-            yield _seconds(
+            yield ratio_row(
                 "black cherry by NUTS, whole process", peer, ours.seconds, theirs.seconds, 2.5
             )
-            yield _seconds(
+            yield ratio_row(
                 "a further NUTS fit, on other data",
                 peer,
                 *(fit(library, count, "again").result["again"] for library in libraries),
                 10,
             )
         else:
-            yield _seconds(
+            yield ratio_row(
                 "100,000 trees by NUTS, whole process",
                 "PyMC, a row for each tree",
                 ours.seconds,
@@ -165,7 +151,7 @@ def _yield(study: Study) -> Iterator[Row]:
     study.check(
         max(map(abs, gaps)) < STANDARD_ERRORS, "the tree-by-tree total has the same mean and SD"
     )
-    yield _seconds(
+    yield ratio_row(
         "yield of 10,000 stands × 1,000 draws",
         f"tree by tree in NumPy, scaled from {STANDS_BY_TREE} stands",
         ours,
@@ -204,7 +190,7 @@ def _imports() -> Iterator[Row]:
         ("`bayesmens --help`", "from bayesmens.cli import main; main()"),
     ):
         ours = _quickest(lambda code=code: timed("-c", code, "--help"), 5)
-        yield _seconds(work, "`import pandas`", ours, pandas, 1)
+        yield ratio_row(work, "`import pandas`", ours, pandas, 1)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ import bayesmens as bm
 from bayesmens.inference.display import format_number
 from bayesmens.inference.tasks import run_tasks
 
+SKIPPED = 77  # the exit status of a study that did not run, as in Automake
 DOCS = Path(__file__).parent.parent / "docs"
 
 
@@ -92,7 +93,7 @@ def main(run: Callable[[Study], None]) -> None:
             run(study)
         except NoDataError as reason:
             print(f"{study.name} skipped: {reason}. docs/validation/index.md lists the data.")
-            return
+            sys.exit(SKIPPED)
     if not study.quick:
         _rewrite_block(study)
     if study.failures:
