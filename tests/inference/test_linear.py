@@ -1,9 +1,6 @@
-"""The linear block: its samplers against closed forms and each other, and its graphs."""
-
-from dataclasses import replace
+"""The linear block: its samplers against closed forms and each other."""
 
 import numpy as np
-import pymc as pm
 import pytest
 from scipy import stats
 
@@ -15,12 +12,8 @@ from bayesmens.inference.linear import (
     least_squares,
     sample_regressions,
 )
-from bayesmens.inference.linear.generative import add_regression
-from bayesmens.inference.linear.nuts import general_target, plain_target
-from bayesmens.inference.linear.regression import RowNames
-from bayesmens.inference.log_density import LogDensity
 from bayesmens.inference.run import Run
-from tests.support import assert_agree, assert_matches, log_jacobian
+from tests.support import assert_agree, assert_matches
 
 
 def simulated(count=24, effects=0, power=False, **options):
@@ -85,7 +78,6 @@ def test_samplers_agree_with_exact_draws(sampler, options):
         assert_agree(exact.coefficients[..., term], draws.coefficients[..., term])
 
 
-# Each structure takes half a minute to compile. The calibration study runs the others.
 @pytest.mark.parametrize(("effects", "power"), [(1, False), (2, True)])
 def test_gibbs_and_nuts_agree_with_groups_and_a_power(effects, power):
     regression = simulated(48, effects, power, priors=(None, bm.StudentT(4, 2.2, 0.2)))
@@ -95,48 +87,6 @@ def test_gibbs_and_nuts_agree_with_groups_and_a_power(effects, power):
             first, second = (getattr(d, name).reshape(4, 1500, -1) for d in (gibbs, nuts))
             for i in range(min(first.shape[2], 4)):
                 assert_agree(first[..., i], second[..., i])
-
-
-@pytest.mark.parametrize(("effects", "power"), [(0, False), (2, True)])
-def test_fast_graph_and_generative_model_differ_by_a_constant(effects, power):
-    regression = simulated(48, effects, power, priors=(bm.Normal(1, 2), bm.StudentT(4, 2, 1)))
-    names = ["sd_a", "sd_b"][:effects]
-    with pm.Model() as model:
-        add_regression(
-            replace(regression, names=RowNames(group_sds=tuple(names))), "y", row_dim="row"
-        )
-    logp = model.compile_logp(mode="FAST_COMPILE")
-    density = LogDensity(general_target(regression) if effects else plain_target([regression]))
-
-    def parameters(point):
-        values = density.values(point)
-        scales = np.append(values["sigma"], values.get("group_sds", []))
-        return np.concatenate(
-            [values["coefficients"], np.log(scales), np.ravel(values.get("power", []))]
-        )
-
-    def generative(point):
-        labels = ["a", "b", "log_sigma", *(f"{name}_log__" for name in names), "variance_power"]
-        values = dict(zip(labels, parameters(point), strict=False))
-
-        def given(z):
-            return logp(values | {f"{n}_z": z[6 * k : 6 * k + 6] for k, n in enumerate(names)})
-
-        # The density is quadratic in the effects, so differences integrate them exactly.
-        unit, at_zero = np.eye(6 * effects), given(np.zeros(6 * effects))
-        if not effects:
-            return at_zero
-        up = np.array([given(z) for z in unit])
-        curvature = up[:, None] + up - at_zero - [[given(a + b) for a in unit] for b in unit]
-        slope = up - at_zero + np.diag(curvature) / 2
-        return (
-            at_zero
-            + (slope @ np.linalg.solve(curvature, slope) - np.linalg.slogdet(curvature)[1]) / 2
-        )
-
-    points = density.start + np.random.default_rng(0).normal(0, 0.4, (4, len(density.start)))
-    gaps = [density.evaluate(p)[0] - log_jacobian(parameters, p) - generative(p) for p in points]
-    assert np.ptp(gaps) < 1e-5
 
 
 def test_collinear_terms_are_named():

@@ -6,24 +6,19 @@ from timeit import timeit
 
 
 def phases() -> dict[str, float]:
-    seconds = {
-        "importing nutpie, ArviZ and PyTensor": timeit(
-            lambda: [*map(import_module, ("nutpie", "pytensor.tensor"))], number=1
-        )
-    }
+    seconds = {"importing nutpie and ArviZ": timeit(lambda: import_module("nutpie"), number=1)}
 
     from bayesmens.equations.data import as_regression, read_felled
-    from bayesmens.inference.linear.nuts import plain_target
-    from bayesmens.inference.log_density import LogDensity
+    from bayesmens.inference.linear.sparse.nuts import SparseDensity
     from bayesmens.inference.run import Run
     from validation.timed.cherry import cherry_trees, equation
 
     model, trees, fits = equation(), cherry_trees(31), []
-    target = plain_target([as_regression(model, read_felled(model, model.table(trees)))])
-    seconds["loading the graph and its machine code"] = timeit(lambda: LogDensity(target), number=1)
+    target = as_regression(model, read_felled(model, model.table(trees)))
+    seconds["loading the density's machine code"] = timeit(lambda: SparseDensity(target), number=1)
     run = Run("nuts", 1000, 4, 1)
     seconds["sampling"] = timeit(lambda: fits.append(model.sample(run, trees)), number=1)
-    density = LogDensity(target)
+    density = SparseDensity(target)
     steps = round(
         float(fits[0].sample_stats["n_steps"].mean()) * run.chains * (run.draws + run.tune)
     )

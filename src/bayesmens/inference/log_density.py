@@ -89,7 +89,7 @@ class LogDensity:
         """The density as nutpie takes it."""
         from bayesmens.inference.native import NativeDensity
 
-        return NativeDensity.of(self._function, self._inputs, self.start)
+        return NativeDensity.of(self._function, [self._inputs], [self.start])
 
 
 def _as_input(values: ArrayLike) -> Array:

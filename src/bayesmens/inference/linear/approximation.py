@@ -66,6 +66,15 @@ def approximate(regression: Regression) -> Approximation:
     sds = effect_units(regression, sigma)
     trust = _capped_leverages(regression, power) if df else np.ones(count)
     coefficients: Any = None
+    units = effect_units(regression, 1.0)
+    is_direct = not df and not any(regression.priors)  # so that one pass may be enough
+
+    def state() -> Array:
+        # An SD too small to matter would go on shrinking.
+        return np.concatenate(
+            [np.log([sigma, *np.hypot(sds, 0.1 * sigma * units)]), [power], trust]
+        )
+
     for iteration in range(_MOST_ITERATIONS):
         priors = normal_priors(regression, coefficients)
         weights = regression.weights_at(power) * trust
@@ -77,7 +86,7 @@ def approximate(regression: Regression) -> Approximation:
         left = rows[:, -1] - basis @ projected
         leverages = np.square(basis).sum(axis=1)
 
-        before = np.concatenate([np.log([sigma, *sds]), [power], trust])
+        before = state()
         of_effects = slice(count, count + len(absorber.effect_of))
         used = 1 - absorber.prior_leverages() - leverages[of_effects]
         for k, prior in enumerate(regression.group_priors):
@@ -85,7 +94,7 @@ def approximate(regression: Regression) -> Approximation:
             squares = np.sum((sds[k] * left[of_effects][own]) ** 2)
             # A floor, from which an SD can recover once the outliers have lost their weight.
             sds[k] = max(_pooled(squares, used[own].sum(), prior, sds[k]), sds[k] / 2)
-        sds = np.maximum(sds, 0.01 * effect_units(regression, sigma))
+        sds = np.maximum(sds, 0.01 * sigma * units)
         spare = count - len(regression.terms) - used.sum() + leverages[of_effects.stop :].sum()
         errors = sigma * left[:count] / np.sqrt(trust)
         sigma = _pooled(trust @ errors**2, spare, regression.sigma_prior, sigma)
@@ -96,8 +105,7 @@ def approximate(regression: Regression) -> Approximation:
             trust = (df + 1) / (df + (errors / sigma) ** 2)
         plain_errors = errors * np.sqrt(regression.weights_at() / regression.weights_at(power))
         power = _next_power(regression, power, trust * (errors / sigma) ** 2)
-        after = np.concatenate([np.log([sigma, *sds]), [power], trust])
-        if iteration and np.abs(after - before).max() < _SETTLED:
+        if (iteration or is_direct) and np.abs(state() - before).max() < _SETTLED:
             break
     return Approximation(coefficients, sigma, sds, power, trust, plain_errors, priors, root)
 

@@ -44,6 +44,6 @@ def _by_gibbs(regressions: Sequence[Regression], run: Run) -> _Sampled:
 
 
 def _by_nuts(regressions: Sequence[Regression], run: Run) -> _Sampled:
-    from bayesmens.inference.linear.nuts import sample_by_nuts
+    from bayesmens.inference.linear.sparse.nuts import sample_by_nuts
 
     return sample_by_nuts(regressions, run)

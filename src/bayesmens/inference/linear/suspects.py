@@ -7,12 +7,13 @@ share in the prediction. Priors play no part.
 
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.inference.linear.approximation import approximate
+from bayesmens.inference.linear.approximation import Approximation, approximate
 from bayesmens.inference.linear.least_squares import unit_columns
 from bayesmens.inference.linear.mixed import Absorber
 from bayesmens.inference.linear.regression import STUDENT_T_DF, Regression
@@ -31,6 +32,9 @@ _SD_PER_SCALE = 1.2  # of normal errors that are fitted as a t with 4 df
 _MOST_NAMED = 5
 _POWER_REJECTED_BELOW = 0.001
 _LEAST_POWER_SHIFT = 0.25  # less than this hardly moves an interval, however sure it is
+
+# Several checks of one regression start from the same fit.
+_ROBUST_FITS: WeakKeyDictionary[Regression, Approximation] = WeakKeyDictionary()
 
 
 class PowerTest(NamedTuple):
@@ -193,8 +197,10 @@ def _robust_scales(regression: Regression) -> tuple[Array, Array]:
     """The rows' weights, and the group SDs over the residual SD, by a fit that resists outliers."""
     if regression.groups is None and regression.power is None:
         return regression.weights_at(), np.empty(0)
-    try:
-        near = approximate(replace(regression.without_priors(), error_df=STUDENT_T_DF))
-    except DataError:  # most rows fit exactly
-        near = approximate(replace(regression.without_priors(), error_df=None))
+    if (near := _ROBUST_FITS.get(regression)) is None:
+        try:
+            near = approximate(replace(regression.without_priors(), error_df=STUDENT_T_DF))
+        except DataError:  # most rows fit exactly
+            near = approximate(replace(regression.without_priors(), error_df=None))
+        _ROBUST_FITS[regression] = near
     return regression.weights_at(near.power), near.group_sds / (_SD_PER_SCALE * near.sigma)
