@@ -104,7 +104,7 @@ class NativeDensity:
 
     def raise_any_error(self) -> None:
         """Evaluate again from Python where the density failed, so that its error is itself."""
-        for part in np.flatnonzero(self.buffers[:, _HAS_FAILED]):
+        for part in np.flatnonzero(self.buffers[:, _HAS_FAILED]).tolist():
             self.function(self.failed_at[part], *self.data[part])
             raise RuntimeError("The log density failed in the sampler, and not when tried again.")
 
