@@ -244,6 +244,7 @@ def test_the_generative_model_has_the_heights_error(exact_equation, plots, trees
         "height[curvature]": 0.0,
         "log_height[sigma]": np.log(sigma),
         "height[plot_sd]": plot_sd,
+        "height[plot_slope_sd]": 0.0,
     }
     # The missing heights are then log-normal about 20 m, and correlated within a plot.
     missing = trees["height"].isna()

@@ -43,12 +43,17 @@ def test_the_total_is_still_that_of_the_survey(fit, stand):
 def test_groups_on_few_plots_are_marked(fit):
     for whole in (fit, fit.without_data()):
         parts = whole.by("species")
-        assert parts.plot_counts.to_dict() == {"oak": 40, "elm": 3, "yew": 1}
+        assert parts.support["plots"].to_dict() == {"oak": 40, "elm": 3, "yew": 1}
         assert parts.few_plots == ["elm", "yew"]
     assert list(parts.summary()) == list(fit.summary())
     assert parts.table().loc["volume_per_area[elm]", ["plots", "few"]].tolist() == [3, "*"]
     assert "fewer than 10 plots" in " ".join(repr(parts).split())
     assert "few plots" in repr(fit) and "elm (3), yew (1)" in repr(fit)
+
+
+def test_a_group_on_every_plot_of_a_small_cruise_is_not_marked(stand):
+    fit = fitted(bm.Cruise(), stand[0][:6], stand[1].query("plot < 6"), draws=10)
+    assert fit.by("species").few_plots == ["elm", "yew"] and fit.by().few_plots == []
 
 
 def test_a_census_marks_nothing(stand):

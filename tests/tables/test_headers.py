@@ -18,6 +18,8 @@ NAMES = ["plot", "dbh", "height", "volume"]
         ("# Exported: 2024-05-03\n# Source: office\nplot,dbh,height,volume", NAMES),
         ("plot,Size,,volume\n,dbh,height,", NAMES),
         ("Where,Size,,volume\nplot,dbh,height,", NAMES),
+        ("Where,Values,,\nplot,dbh,count,year", ["plot", "dbh", "count", "year"]),
+        ("plot,dbh,Age,\n,cm,year,volume", ["plot", "dbh (cm)", "Age (year)", "volume"]),
         ("plot,dbh,height,volume\n,cm,m,m3 o.b.", NAMES),
         ("plot,dbh,height,volume\nномер,см,м,м³", NAMES),
         ("Koeala,Koko,,Tilavuus\n,Lpm,Pituus,", ["Koeala", "Lpm", "Pituus", "Tilavuus"]),

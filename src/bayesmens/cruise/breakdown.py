@@ -3,11 +3,12 @@
 import textwrap
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from bayesmens.cruise.subtotals import ENOUGH_PLOTS
 from bayesmens.inference.prediction import Draws
 
-ENOUGH_PLOTS = 10
 FEW_PLOTS = (
     f"A star marks a group with trees on fewer than {ENOUGH_PLOTS} plots. Its interval is rough: "
     "the truth often lies above it, and a group that no plot caught is given as zero."
@@ -20,21 +21,26 @@ class Breakdown(Draws):
 
     Attributes
     ----------
-    plot_counts
-        The number of plots on which each group has trees. It is None for a census.
+    support
+        For each group, the ``plots`` on which it has trees, and whether they are ``few``: under
+        ten, and not all that were measured. It is None for a census.
     """
 
-    plot_counts: pd.Series | None = None
+    support: pd.DataFrame | None = None
 
     @property
     def few_plots(self) -> list[str]:
-        """The groups with trees on under ten plots, whose truth often lies above the interval."""
-        counts = self.plot_counts
-        return [] if counts is None else list(counts.index[counts < ENOUGH_PLOTS])
+        """The groups that rest on few plots, whose truth often lies above the interval."""
+        return [] if self.support is None else list(self.support.index[self.support["few"]])
 
     def table(self, prob: float = 0.95) -> pd.DataFrame:
         """The summary, with each row's number of ``plots``, and a star if they are ``few``."""
-        return marked(self.summary(prob), self.plot_counts)
+        summary = self.summary(prob)
+        if self.support is None or self.support.empty:
+            return summary
+        # The summary runs through the groups once for each quantity.
+        plots, few = (np.resize(self.support[name], len(summary)) for name in ("plots", "few"))
+        return summary.assign(plots=plots, few=np.where(few, "*", ""))
 
     @property
     def notes(self) -> list[str]:
@@ -47,11 +53,3 @@ class Breakdown(Draws):
 
     def printed_table(self) -> pd.DataFrame:
         return self.table()
-
-
-def marked(summary: pd.DataFrame, plot_counts: pd.Series | None) -> pd.DataFrame:
-    """A summary with the columns ``plots`` and ``few``. Its rows run through the groups in turn."""
-    if plot_counts is None or plot_counts.empty:
-        return summary
-    plots = pd.Series(list(plot_counts) * (len(summary) // len(plot_counts)), summary.index)
-    return summary.assign(plots=plots, few=(plots < ENOUGH_PLOTS).map({True: "*", False: ""}))

@@ -56,10 +56,7 @@ class CruiseClassical(Classical):
     @property
     def plots(self) -> pd.DataFrame:
         """Each measured plot's stems, basal area and volume or biomass, per unit area."""
-        ledger = self.stored_ledger("A table of plots")
-        columns = dict(zip(self.layout.amounts, ledger.plot_sums(), strict=True))
-        table = pd.DataFrame(columns, pd.Index(ledger.plot_labels, name="plot"))
-        return table[ledger.tract.measured]
+        return self.stored_ledger("A table of plots").plots()
 
     def precision(self, prob: float = 0.95) -> pd.DataFrame:
         """Each row's ``sampling_error_percent``: the interval's half-width over the estimate."""

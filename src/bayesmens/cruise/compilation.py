@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesmens.cruise.classical import CruiseClassical, conventional_report
 from bayesmens.cruise.data import Tally, read_tally
@@ -77,8 +78,21 @@ class Compilation:
             equation, self.model.units, self.tally, run.chains * run.draws, run.seed
         )
 
+    def suspects(self) -> pd.DataFrame:
+        """The heights that the height curve contradicts; none if there is no curve."""
+        if self.height_model is None:
+            columns = ["observed", "expected", "studentised", "p_value"]
+            return pd.DataFrame(columns=columns, dtype=float)
+        return self.height_model.suspects(self.tally.trees)
+
     def report(self, *, strict: bool) -> CruiseClassical:
         """Unless ``strict``, a stratum with one plot and no remedy gets no standard error."""
+        if self.height_model is not None:
+            self.height_model.warn_of_suspects(self.tally.trees)
+        return conventional_report(self.ledger(strict=strict), self._notes())
+
+    def ledger(self, *, strict: bool) -> Ledger:
+        """What each tree adds to its plot."""
         model, tally, tract = self.model, self.tally, self.tally.tract
         layout = Layout(
             response=tally.response,
@@ -88,7 +102,7 @@ class Compilation:
             areas=tract.areas,
             products=model.products,
         )
-        ledger = Ledger(
+        return Ledger(
             layout=layout,
             tract=tract,
             strict=strict,
@@ -98,7 +112,6 @@ class Compilation:
             factors={**tally.factors, **tally.other_factors(model.columns)},
             aliases=self._aliases(),
         )
-        return conventional_report(ledger, self._notes())
 
     def _aliases(self) -> dict[str, str]:
         stratum, columns = self.model.design.stratum, self.model.columns

@@ -35,7 +35,7 @@ _NOT_IN_A_CRUISE = ("probability", "auxiliary", "cluster")
 
 HEIGHT_LOCATIONS = ("height[intercept]", "height[slope]", "height[curvature]")
 
-HEIGHT_SCALES = ("height[sigma]", "height[plot_sd]")
+HEIGHT_SCALES = ("height[sigma]", "height[plot_sd]", "height[plot_slope_sd]")
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmens.cruise.breakdown import ENOUGH_PLOTS, Breakdown
+from bayesmens.cruise.breakdown import Breakdown
 from bayesmens.cruise.budget import Budget
 from bayesmens.cruise.classical import CruiseClassical
 from bayesmens.cruise.compilation import Compilation
@@ -44,6 +44,7 @@ class CruiseFit(Fit):
     subtotals: Subtotals
     budget: Budget
     product_budgets: Mapping[str, Budget] = field(default_factory=dict)
+    suspect_heights: pd.DataFrame | None = None
 
     @property
     def layout(self) -> Layout:
@@ -63,9 +64,7 @@ class CruiseFit(Fit):
             note = "" if self.layout.has(names) else _SHARES_OF_THE_AREA
         coords = subtotals.layout.coords(names)
         title = f"Cruise by {', '.join(names) or 'tract'}"
-        return Breakdown(
-            xr.Dataset(subtotals.by(coords)), title, note, subtotals.plot_counts(coords)
-        )
+        return Breakdown(xr.Dataset(subtotals.by(coords)), title, note, subtotals.support(coords))
 
     @cached_property
     def plots(self) -> Prediction:
@@ -74,7 +73,21 @@ class CruiseFit(Fit):
         The rows are the plots' labels. The volume has the errors of the equation, of the predicted
         heights and of the plot's own trees.
         """
-        return plot_prediction(self._compiled("fit.plots"), self._height_draws, self.run)
+        compilation = self._compiled("fit.plots")
+        return plot_prediction(compilation, self._height_draws, self.run)
+
+    def suspects(self) -> pd.DataFrame:
+        """The measured heights that the height curve contradicts, indexed as the trees are.
+
+        Returns
+        -------
+        The ``observed`` and ``expected`` height, the ``studentised`` residual of its logarithm,
+        and a ``p_value`` that allows for the number of trees. It is empty if no height was missing,
+        for then there is no curve.
+        """
+        if self.suspect_heights is not None:
+            return self.suspect_heights.copy()
+        return self._compiled("suspects()").suspects()
 
     def plots_needed(
         self,
@@ -158,12 +171,12 @@ class CruiseFit(Fit):
         """What the reader must know of the sample, such as which rows rest on few plots."""
         rare = []
         for coords in self.layout.summary_breakdowns()[1:]:
-            if (counts := self.subtotals.plot_counts(coords)) is not None:
-                rare += [f"{label} ({n})" for label, n in counts[counts < ENOUGH_PLOTS].items()]
+            if (support := self.subtotals.support(coords)) is not None:
+                rare += [f"{label} ({n})" for label, n in support["plots"][support["few"]].items()]
         if not rare:
             return list(self.classical.notes)
         few = (
-            f"These have trees on few plots, so their truth often lies above their interval: "
+            "These rest on few plots (in brackets), so the truth often lies above their interval: "
             f"{listing(rare, 12)}."
         )
         return [*self.classical.notes, few]
@@ -171,7 +184,8 @@ class CruiseFit(Fit):
     def without_data(self) -> Self:
         equation = self.model.equation
         model = replace(self.model, volume=None if equation is None else equation.without_data())
-        return replace(self, data={}, model=model, classical=replace(self.classical, ledger=None))
+        classical = replace(self.classical, ledger=None)
+        return replace(self, data={}, model=model, classical=classical, suspect_heights=None)
 
     def _budget_of(self, response: str | None) -> Budget:
         budgets = {self.layout.main: self.budget, **self.product_budgets}

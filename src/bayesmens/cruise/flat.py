@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.errors import DataError
-from bayesmens.tables.plot_keys import plot_labels
-from bayesmens.tables.table import Array, Table
+from bayesmens.tables.plot_keys import comparable, plot_labels
+from bayesmens.tables.table import Table
 from bayesmens.tables.tree_options import key_columns
 from bayesmens.tables.tree_status import excluded_rows
 
@@ -26,7 +26,7 @@ def plots_of(model: CruiseDescription, trees: Table) -> Table:
         trees = trees.subset(~(excluded & has_no_plot))
         excluded = excluded[~(excluded & has_no_plot)]
     plot = pd.factorize(plot_labels(trees, model.plot_key))[0]
-    cells = {name: _comparable(trees, name) for name in _plot_columns(model) if trees.holds(name)}
+    cells = {name: comparable(trees, name) for name in _plot_columns(model) if trees.holds(name)}
     blanks = sum((values == "" for values in cells.values()), np.zeros(len(trees)))
     order = np.lexsort((excluded, blanks, plot))
     chosen = order[np.unique(plot[order], return_index=True)[1]]
@@ -35,10 +35,12 @@ def plots_of(model: CruiseDescription, trees: Table) -> Table:
         try:
             trees.refuse(differs, name, "changes within a plot")
         except DataError as error:
+            first = chosen[plot[differs][:1]]
             place = name if name == model.design.stratum else "stand"
             raise DataError(
-                f"{error} Correct it; or, if plots of the same number are different plots, name "
-                f"the columns that tell them apart, as in plot_key={[place, *key]!r}."
+                f"{error} The same plot has {trees.peek_labels(name)[first[0]]!r} in "
+                f"{trees.where(first)}. Correct one; or, if plots of the same number are different "
+                f"plots, name the columns that tell them apart, as in plot_key={[place, *key]!r}."
             ) from None
     return trees.subset(chosen)
 
@@ -50,9 +52,3 @@ def _plot_columns(model: CruiseDescription) -> list[str]:
     if isinstance(model.baf, str):
         columns.append(model.baf)
     return columns
-
-
-def _comparable(trees: Table, column: str) -> Array:
-    """Each cell as a number where it is one, so that 0.04 is 0.040; else its label, or ""."""
-    numbers, labels = trees.peek(column)[0], trees.peek_labels(column)
-    return np.where(np.isfinite(numbers), numbers.astype(object), labels)

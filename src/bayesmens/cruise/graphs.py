@@ -72,20 +72,22 @@ def _trees_error(compilation: Compilation) -> Tensor:
 
 def _add_heights(heights: HeightModel, missing: Array) -> Tensor:
     model, regression = pm.modelcontext(None), heights.regression
-    variables = add_regression(
-        regression, "log_height", row_dim="height_tree", group_dim="height_plot"
-    )
+    variables = add_regression(regression, "log_height", row_dim="height_tree")
     model.add_coord("other_tree", missing)
     log_height = pt.dot(heights.design[missing], pt.stack([variables[t] for t in regression.terms]))
     log_height += variables["sigma"] * pm.Normal("height_z", dims="other_tree")
     if regression.groups is not None:
         seen = np.unique(heights.plot[heights.measured])
         unseen = np.setdiff1d(heights.plot, seen)
-        standard = pt.zeros(heights.plot_count)[seen].set(model["height[plot_sd_z]"])
         if len(unseen):
             model.add_coord("other_plot", unseen)
-            standard = standard[unseen].set(pm.Normal("other_plot_z", dims="other_plot"))
-        log_height += variables["plot_sd"] * standard[heights.plot[missing]]
+        for term, sd in enumerate(regression.names.group_sds):
+            standard = pt.zeros(heights.plot_count)[seen].set(variables[f"{sd}_z"])
+            if len(unseen):
+                name = f"other_{sd.removesuffix('_sd')}_z"
+                standard = standard[unseen].set(pm.Normal(name, dims="other_plot"))
+            effects = variables[sd] * standard[heights.plot[missing]]
+            log_height += effects * heights.design[missing, term]
     return pt.exp(log_height)
 
 

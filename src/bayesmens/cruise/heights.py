@@ -1,6 +1,6 @@
 """The height–diameter model that fills in the heights that were not measured.
 
-    ln H = intercept + slope · s + curvature · s² + species + plot + error
+    ln H = intercept + slope · s + curvature · s² + species + plot + plot slope · s + error
 
 where s = 2(1 − √(D₀ / D)) and D₀ is the geometric mean dbh of the height trees. Near D₀, s is
 ln(D / D₀); for large trees it levels off, as height does.
@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesmens.cruise.data import Tally
@@ -19,15 +20,17 @@ from bayesmens.inference.linear import GroupEffects, Regression, least_squares
 from bayesmens.inference.linear.effects import level_effects
 from bayesmens.inference.linear.posterior import RegressionPosterior, SystemPosterior, sample_system
 from bayesmens.inference.linear.regression import RowNames
+from bayesmens.inference.linear.suspects import find_suspects, warn_of_suspects
 from bayesmens.inference.priors import Prior
 from bayesmens.inference.run import Run
-from bayesmens.tables.table import Array
+from bayesmens.tables.table import Array, Table
 
-_NAMES = RowNames("height[{}]", group_sds=("plot_sd",))
+_NAMES = RowNames("height[{}]", group_sds=("plot_sd", "plot_slope_sd"))
 _LEAST_HEIGHTS = 4
 _HEIGHTS_FOR_CURVATURE = 30
 _HEIGHTS_FOR_SPECIES = 5
 _MOST_SPECIES = 20
+_PLOTS_FOR_SLOPES, _HEIGHTS_FOR_A_SLOPE = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +54,14 @@ class HeightModel:
             )
         columns = _columns(tally, measured, _NAMES.row("curvature") in priors)
         design = np.column_stack(list(columns.values()))
-        groups: GroupEffects | None = GroupEffects.on_first_term(tally.plot[measured], len(columns))
-        if groups and not 1 < groups.count < measured.sum():
-            groups = None
+        has_slopes = _NAMES.row("plot_slope_sd") in priors or _can_tell_slopes(tally.plot[measured])
+        plots, codes = np.unique(tally.plot[measured], return_inverse=True)
+        directions = np.eye(len(columns), 1 + has_slopes)
+        labels = list(tally.plots.labels[plots])
+        groups: GroupEffects | None = None
+        if 1 < len(plots) < measured.sum():
+            groups = GroupEffects(codes, len(plots), directions, name="height_plot", labels=labels)
+        else:
             warn(
                 "Heights were measured in one plot only, or on one tree in each, so the height "
                 "model has no plot effects and its error is understated."
@@ -64,21 +72,42 @@ class HeightModel:
             terms=tuple(columns),
             groups=groups,
             what="measured heights",
-            names=_NAMES,
+            names=replace(_NAMES, group_sds=_NAMES.group_sds[: 1 + has_slopes]),
         ).with_priors(priors)
         return cls(regression, design, tally.plot, measured, len(tally.tract.stratum_of_plot))
 
+    def suspects(self, trees: Table) -> pd.DataFrame:
+        """The heights that the others contradict, as `find_suspects` gives them."""
+        found = self._suspects.set_axis(trees.index[self._suspects.index])
+        found[["observed", "expected"]] = np.exp(found[["observed", "expected"]])
+        return found
+
+    def warn_of_suspects(self, trees: Table) -> None:
+        """Name the heights that the others contradict."""
+        if len(self._suspects):
+            where = trees.where(np.sort(self._suspects.index))
+            remedy = "Mark a broken top in a column 'broken', which keeps it out of the curve."
+            warn_of_suspects(self._suspects, self.regression, "height", remedy, where=where)
+
     @cached_property
-    def _plot_sums(self) -> tuple[Array, Array]:
-        """For each plot: the number of heights, and the sums of [design, ln H]."""
+    def _suspects(self) -> pd.DataFrame:
+        return find_suspects(self.regression, pd.Index(np.flatnonzero(self.measured)))
+
+    def _sums(self, weights: Array) -> Array:
+        """For each plot, the weighted sums of [design, ln H] over its height trees."""
         plot, regression = self.plot[self.measured], self.regression
         columns = [*regression.design.T, regression.response]
-        sums = np.column_stack([np.bincount(plot, column, self.plot_count) for column in columns])
-        return np.bincount(plot, minlength=self.plot_count), sums
+        return np.column_stack([np.bincount(plot, weights * c, self.plot_count) for c in columns])
+
+    @cached_property
+    def _plot_sums(self) -> tuple[Array, Array]:
+        """The plain `_sums`, and those times s."""
+        return self._sums(self.regression.design[:, 0]), self._sums(self.regression.design[:, 1])
 
     def conventional(self) -> Array:
-        """Every tree's mean height, by generalised least squares with variances from moments."""
-        regression, (counts, sums) = self.regression, self._plot_sums
+        """Every tree's mean height, by generalised least squares with a level for each plot."""
+        regression, sums = self.regression, self._plot_sums[0]
+        counts = sums[:, 0]
         fit, plot = regression.least_squares, self.plot[self.measured]
         coefficients, within, between = fit.coefficients, fit.variance, 0.0
         means = sums / counts.clip(1)[:, None]
@@ -120,18 +149,33 @@ class HeightModel:
         plots = np.arange(self.plot_count) if plots is None else plots
         coefficients = np.stack([draws[row] for row in self.regression.parameters.locations])
         sigma = draws[_NAMES.row("sigma")]
-        plot_sd = draws.get(_NAMES.row("plot_sd"), np.zeros_like(sigma))
-        counts, sums = (values[plots] for values in self._plot_sums)
-        residuals = sums[:, -1:] - sums[:, :-1] @ coefficients
-        effects, variance = level_effects(counts[:, None], residuals, sigma, plot_sd)
-        effects += np.sqrt(variance) * rng.standard_normal(effects.shape)
+        sds = [draws.get(_NAMES.row(name), np.zeros_like(sigma)) for name in _NAMES.group_sds]
+        sums, with_size = (values[plots] for values in self._plot_sums)
+        counts, sizes, squares = sums[:, :1], sums[:, 1:2], with_size[:, 1:2]
+        residuals, tilts = (v[:, -1:] - v[:, :-1] @ coefficients for v in (sums, with_size))
+
+        def drawn(information: Array, scores: Array, sd: Array) -> Array:
+            mean, variance = level_effects(information, scores, sigma, sd)
+            return mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+
+        # First the slope, with the level integrated out; then the level, given the slope.
+        absorbed = sizes * sds[0] ** 2 / (sigma**2 + counts * sds[0] ** 2)
+        slopes = drawn(squares - absorbed * sizes, tilts - absorbed * residuals, sds[1])
+        levels = drawn(counts, residuals - slopes * sizes, sds[0])
 
         def heights(trees: Array) -> Array:
             noise = sigma * rng.standard_normal((len(trees), len(sigma)))
-            own = effects[np.searchsorted(plots, self.plot[trees])]
-            return np.exp(self.design[trees] @ coefficients + own + noise)
+            own, design = np.searchsorted(plots, self.plot[trees]), self.design[trees]
+            return np.exp(
+                design @ coefficients + levels[own] + slopes[own] * design[:, 1:2] + noise
+            )
 
         return heights
+
+
+def _can_tell_slopes(plot: Array) -> bool:
+    enough = np.bincount(plot) >= _HEIGHTS_FOR_A_SLOPE
+    return len(plot) >= _HEIGHTS_FOR_CURVATURE and bool(enough.sum() >= _PLOTS_FOR_SLOPES)
 
 
 def _columns(tally: Tally, measured: Array, curved: bool) -> dict[str, Array]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesmens.cruise.data import MOST_LABELS
 from bayesmens.cruise.layout import Factor, Layout
@@ -36,6 +37,13 @@ class Ledger:
         """The sums of some trees, with axes (amount, plot)."""
         plot, count = self.plot[trees], len(self.plot_labels)
         return np.array([np.bincount(plot, amount[trees], count) for amount in self.amounts])
+
+    def plots(self) -> pd.DataFrame:
+        """The measured plots' amounts per unit area."""
+        index = pd.Index(self.plot_labels, name="plot")
+        return pd.DataFrame(self.plot_sums().T, index, list(self.layout.amounts))[
+            self.tract.measured
+        ]
 
     def means(self, sums: Array) -> list[Mean]:
         """Each stratum's estimate from one value for each plot."""

@@ -58,8 +58,8 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     min_volume_dbh
         Smaller trees count in stems and basal area, but have no volume or biomass.
     priors
-        On ``height[intercept]``, ``height[slope]``, ``height[curvature]``, ``height[sigma]`` and
-        ``height[plot_sd]``.
+        On ``height[intercept]``, ``height[slope]``, ``height[curvature]``, ``height[sigma]``,
+        ``height[plot_sd]`` and ``height[plot_slope_sd]``.
 
     Examples
     --------

@@ -26,7 +26,7 @@ def plot_prediction(
 ) -> Prediction:
     """Stems and basal area are as tallied. The response has every error but that of sampling."""
     tally = compilation.tally
-    conventional = compilation.report(strict=False).plots
+    conventional = compilation.ledger(strict=False).plots()
     names = tuple(conventional.columns)
     simulate = _PlotSimulator(
         conventional=conventional,

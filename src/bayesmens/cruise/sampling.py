@@ -1,5 +1,7 @@
 """Fit a cruise: the conventional report first, and then every error around it."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -35,8 +37,10 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
     heavy = np.tile(sampling.has_heavy_tails, (len(amounts), 1))
     heavy[RESPONSE:] |= compilation.has_heavy_values
     draws = amounts.reshape(*amounts.shape[:2], *run.shape)
-    occupied = cells.occupied() if sampling.is_sampled.any() else None
-    subtotals = Subtotals(layout, cells.table, draws, heavy, occupied)
+    subtotals = Subtotals(layout, cells.table, draws, heavy)
+    if sampling.is_sampled.any():
+        taken = np.array([len(stratum.rows) for stratum in tally.tract.strata])
+        subtotals = replace(subtotals, occupied=cells.occupied(), plots_taken=taken)
     variables = {
         "_by_".join([name, *coords]): variable
         for coords in layout.summary_breakdowns()
@@ -61,6 +65,7 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         subtotals=subtotals,
         budget=budgets.pop(layout.main),
         product_budgets=budgets,
+        suspect_heights=compilation.suspects(),
     )
 
 

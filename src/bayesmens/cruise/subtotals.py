@@ -14,6 +14,8 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.quantities import quantity
 from bayesmens.tables.table import Array
 
+ENOUGH_PLOTS = 10
+
 
 @stored("cruise_subtotals")
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Subtotals:
 
     ``cells`` numbers each cell's stratum, species and class. ``heavy`` has the axes (amount,
     stratum), and marks the posteriors with no SD. ``occupied`` has each pair of a cell and a plot
-    on which it has trees; it is None if that does not matter, as in a census.
+    on which it has trees, and ``plots_taken`` counts each stratum's. In a census they are None.
     """
 
     layout: Layout
@@ -30,6 +32,7 @@ class Subtotals:
     draws: Array
     heavy: Array
     occupied: Array | None = None
+    plots_taken: Array | None = None
 
     def by(self, coords: Mapping[str, Sequence[str]]) -> dict[str, xr.DataArray]:
         """Each reported quantity, with a dim for each of the factors in ``coords``."""
@@ -53,15 +56,22 @@ class Subtotals:
             for row in layout.rows()
         }
 
-    def plot_counts(self, coords: Mapping[str, Sequence[str]]) -> pd.Series | None:
-        """The number of plots on which each group has trees, by its labels."""
-        if self.occupied is None:
+    def support(self, coords: Mapping[str, Sequence[str]]) -> pd.DataFrame | None:
+        """For each group, the ``plots`` on which it has trees, and whether those are ``few``.
+
+        A group that is on all the plots that could have it is not rare, however few they are.
+        """
+        if self.occupied is None or self.plots_taken is None:
             return None
         cell, plot = self.occupied.T
         groups = np.unique(np.column_stack([self._groups(coords)[cell], plot]), axis=0)[:, 0]
-        labels = [", ".join(parts) for parts in product(*coords.values())]
-        index = pd.Index(labels, name=", ".join(coords))
-        return pd.Series(np.bincount(groups, minlength=len(labels)), index, name="plots")
+        shape = [len(labels) for labels in coords.values()]
+        counts = np.bincount(groups, minlength=math.prod(shape))
+        taken = self.plots_taken if "stratum" in coords else self.plots_taken.sum()
+        taken = np.reshape(taken, [-1 if factor == "stratum" else 1 for factor in coords])
+        few = counts < np.broadcast_to(np.minimum(taken, ENOUGH_PLOTS), shape).ravel()
+        index = pd.Index(map(", ".join, product(*coords.values())), name=", ".join(coords))
+        return pd.DataFrame({"plots": counts, "few": few}, index)
 
     def _groups(self, coords: Mapping[str, Sequence[str]]) -> Array:
         groups = np.zeros(len(self.cells), dtype=int)

@@ -16,6 +16,8 @@ from bayesmens.tables.unit_names import plain_unit
 _UNIT = r"([mcd]?m|in|inch|inches|ft|feet|k?g|mg|t|lbs?|ha|ac|acres?|yrs?|years?|n|%|stems|trees)"
 _UNITS = re.compile(rf"[(\[].*[)\]]|(cu\.? ?|sq\.? ?)?{_UNIT}\^?[23²³]?( ?/ ?{_UNIT}[23²³]?)?")
 _RULE = re.compile(r":?[-–—=_]+:?")
+# Units that also name columns, and the headings under which they are units.
+_ALSO_NAMES = {"year": "age", "count": "stems|trees", "stems": "density", "trees": "stems|density"}
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 
 
@@ -226,7 +228,9 @@ def _completed(names: Sequence[str], upper: Sequence[str]) -> list[str]:
     def completed(name: str, over: str, heading: str) -> str:
         if not name:
             return over
-        if heading and _is_unit(name):
+        measures = _ALSO_NAMES.get(name.casefold())
+        is_own_name = measures and not re.fullmatch(measures, over.casefold())
+        if heading and _is_unit(name) and not is_own_name:
             return f"{heading} ({name.strip('()[]')})"
         return f"{heading} {name}".strip() if counts[name] > 1 or is_number(name) else name
 

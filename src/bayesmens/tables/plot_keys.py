@@ -63,8 +63,9 @@ def warn_of_other_places(
     for place in dict.fromkeys([*further, *_PLACES]):
         if place in key or not trees.holds(place):
             continue
-        own = trees.peek_labels(place)
-        theirs = plots.peek_labels(place)[plot] if plots.holds(place) else first_given(own, plot)
+        read = comparable if place in further else Table.peek_labels
+        own = read(trees, place)
+        theirs = read(plots, place)[plot] if plots.holds(place) else first_given(own, plot)
         if (elsewhere := (own != theirs) & (own != "") & (theirs != "")).any():
             trees.warn_of(
                 elsewhere,
@@ -74,6 +75,12 @@ def warn_of_other_places(
                 f"plot_key={[place, *key]!r}.",
             )
             return
+
+
+def comparable(table: Table, column: str) -> Array:
+    """Each cell as a number where it is one, so that 0.04 is 0.040; else its label, or ""."""
+    numbers, labels = table.peek(column)[0], table.peek_labels(column)
+    return np.where(np.isfinite(numbers), numbers.astype(object), labels)
 
 
 def first_given(labels: Array, plot: Array) -> Array:
