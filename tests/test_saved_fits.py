@@ -25,6 +25,7 @@ USES = {
     ),
     "yield": lambda fit: fit.predict(STAND, target="median", seed=1),
     "bmom": lambda fit: fit.classical.predict(STAND),
+    "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
     "diameters": lambda fit: fit.class_shares([10, 20]),
     "cruise": lambda fit: fit.by("species"),
     "nested": lambda fit: fit.means("block"),
@@ -90,6 +91,10 @@ def small_fits():
         "bmom": (bm.YieldModel(method="bmom"), plots, trees),
         "diameters": (bm.stands.DiameterDistribution(), trees.query("plot == 1")),
         "survey": (bm.Survey("volume", design), load("simulated_inventory")),
+        "survey_visits": (
+            bm.Survey(["canopy", "volume"], design),
+            load("simulated_inventory"),
+        ),
         "cruise": (
             bm.Cruise(volume, tract_area="stratum_area", design=bm.Design(stratum="stratum")),
             load("simulated_cruise_plots"),
@@ -110,7 +115,8 @@ def small_fits():
             load("log_grades"),
         ),
     }
-    return {name: model.fit(*tables, **options) for name, (model, *tables) in studies.items()}
+    fits = {name: model.fit(*tables, **options) for name, (model, *tables) in studies.items()}
+    return fits | {"survey_change": fits["survey_visits"].change("canopy", "volume")}
 
 
 if __name__ == "__main__":

@@ -18,13 +18,31 @@ def _on_grid(log_density, first, second, rng):
     return first, second, chosen.reshape(SHAPE)
 
 
-def unbounded_mean(y, strata, rng):
-    """The mean of an infinite population, in one of so many strata, from a sample with no zeros."""
+def unbounded_mean(y, rng):
+    """The mean of an infinite population, from a sample with no zeros."""
     y = np.asarray(y)
     cv, _, at = _on_grid(lambda cv, _: _log_marginal(y, 1, cv), _CVS, [0], rng)
     shape = cv[at] ** -2
-    stocked = rng.beta(len(y) + 1, 0.5 / strata, SHAPE)
-    return stocked * shape * y.sum() / rng.gamma(len(y) * shape)
+    return rng.beta(len(y) + 1, 0.5, SHAPE) * shape * y.sum() / rng.gamma(len(y) * shape)
+
+
+def sum_of_unbounded_means(strata, rng):
+    """The same summed over strata, whose cvs are drawn from their prior and weighted."""
+    count, power, size = len(strata), 1 - 1 / len(strata), 1_000_000
+    typical, spread = np.abs(rng.standard_t(10, size)), 0.5 * np.abs(rng.standard_t(30, size))
+    shapes = (typical * np.exp(spread * rng.standard_normal((count, size)))) ** -2
+    log_weights = 0
+    for y, shape in zip(map(np.asarray, strata), shapes, strict=True):
+        posterior_shape = len(y) * shape + power
+        log_weights += shape * np.log(y).sum() - len(y) * special.gammaln(shape)
+        log_weights += special.gammaln(posterior_shape) - posterior_shape * np.log(y.sum())
+        log_weights -= power * np.log(shape)
+    kept = shapes[:, rng.choice(size, SHAPE, p=special.softmax(log_weights))]
+    return sum(
+        rng.beta(len(y) + 1 / count, 0.5 / count, SHAPE)
+        * (shape * y.sum() / rng.gamma(len(y) * shape + power))
+        for y, shape in zip(strata, kept, strict=True)
+    )
 
 
 def finite_total(y, x, estimator, rest, rest_x, centre, rng):

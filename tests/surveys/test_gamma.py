@@ -9,7 +9,12 @@ import bayesmens as bm
 from bayesmens.inference.run import Run
 from tests.support import assert_agree, assert_matches, short_run
 from tests.surveys.cases import case
-from tests.surveys.gamma_reference import SHAPE, finite_total, unbounded_mean
+from tests.surveys.gamma_reference import (
+    SHAPE,
+    finite_total,
+    sum_of_unbounded_means,
+    unbounded_mean,
+)
 
 Y = np.array([0, 0, 0, 3, 11, 14, 26, 40, 75, 190.0])
 LEVELS = (0.1, 0.5, 0.9)
@@ -86,14 +91,14 @@ def test_a_systematic_sample_is_taken_as_random():
 def test_stratified_draws_with_unequal_probabilities():
     table, total = total_of("scheme_35_mean")
     strata, rng = table.groupby("stratum"), np.random.default_rng(0)
-    each = [unbounded_mean(own["y"] / own["probability"], len(strata), rng) for _, own in strata]
-    assert_agree(total, sum(each), LEVELS)
+    each = [own["y"] / own["probability"] for _, own in strata]
+    assert_agree(total, sum_of_unbounded_means(each, rng), LEVELS)
 
 
 def test_clusters_drawn_with_unequal_probabilities():
     table, total = total_of("scheme_19_mean")
     estimates = table.groupby("cluster").mean().eval("cluster_size * y / probability")
-    assert_agree(total, unbounded_mean(estimates, 1, np.random.default_rng(0)), LEVELS)
+    assert_agree(total, unbounded_mean(estimates, np.random.default_rng(0)), LEVELS)
 
 
 @pytest.mark.parametrize("estimator", ["ratio", "regression"])
@@ -121,6 +126,8 @@ def test_a_stratum_of_zeros_borrows_the_size_of_a_stocked_plot():
     with pytest.warns(bm.DataWarning, match="stratum bog.*borrows"):
         draws = survey.fit(table, sampler="gibbs", seed=1).posterior
     rng = np.random.default_rng(0)
-    expected = rng.beta(1, 12 + 0.25, 400_000) * rng.lognormal(np.log(Y[Y > 0].mean()), 1, 400_000)
+    expected = rng.beta(0.5, 12 + 0.25, 400_000) * rng.lognormal(
+        np.log(Y[Y > 0].mean()), 1, 400_000
+    )
     for level in (0.5, 0.9):
         assert_matches(draws["mean_by_stratum"][..., 1], np.quantile(expected, level), level)

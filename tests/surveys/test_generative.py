@@ -6,9 +6,9 @@ from scipy import special
 
 import bayesmens as bm
 from bayesmens.inference.log_density import LogDensity
-from bayesmens.surveys.data import read_samples
 from bayesmens.surveys.gamma_nuts import gamma_target
-from bayesmens.surveys.sampling import response_models
+from bayesmens.surveys.responses import response_models
+from bayesmens.surveys.units import read_units
 from tests.support import log_jacobian
 from tests.surveys.cases import CASES, case
 
@@ -81,15 +81,18 @@ def test_gamma_graph_and_generative_model_differ_by_a_constant(priors):
     names = [level, "cv_log__", "zero_share_logodds__", "zero_tilt", "rise_interval__"]
 
     def parameters(point):
-        values = density.values(point)
+        values = density.values(whole(point))
         logs = np.log([values["level"] * stratum.unit, values["cv"]])
         return np.ravel(
             [*logs, values["zero_logit"], values["tilt"], special.logit(values["rise"])]
         )
 
-    points = density.start + np.random.default_rng(0).normal(0, 0.5, (5, 5))
+    def whole(point):
+        return np.append(point, density.start[5:])  # one stratum shares nothing
+
+    points = density.start[:5] + np.random.default_rng(0).normal(0, 0.5, (5, 5))
     gaps = [
-        density.evaluate(point)[0]
+        density.evaluate(whole(point))[0]
         - log_jacobian(parameters, point)
         - logp(dict(zip(names, parameters(point), strict=True)))
         for point in points
@@ -98,5 +101,5 @@ def test_gamma_graph_and_generative_model_differ_by_a_constant(priors):
 
 
 def models_of(survey, units):
-    table = survey.table(units)
-    return response_models(survey, table, read_samples(survey, table))
+    responses = response_models(survey, read_units(survey, survey.table(units)))
+    return {response.name: response.core for response in responses}

@@ -17,6 +17,7 @@ from tests.support import assert_agree, assert_matches, assert_standard_normal, 
 from tests.surveys.cases import CASES, case
 
 ONE_STAGE = [n for n, c in CASES.items() if "cluster" not in c["design"] or n[7:9] in ("19", "51")]
+NO_SIZE_SLOPE = {"size_slope": bm.Normal(0, 1e-9)}
 
 
 def posterior(survey, table, sampler="exact", draws=2000):
@@ -110,7 +111,7 @@ def test_unequal_clusters_add_to_the_variance_of_those_not_sampled():
     table = balanced_clusters().rename(columns={"c": "cluster"})
     sizes = np.repeat([6, 6, 6, 8, 8, 10, 16, 100], 5)
     table = table.assign(cluster_size=sizes, cluster_count=16, population_size=320)
-    survey = bm.Survey("y", bm.Design(**CASES["scheme_17_mean"]["design"]))
+    survey = bm.Survey("y", bm.Design(**CASES["scheme_17_mean"]["design"]), priors=NO_SIZE_SLOPE)
     draws = survey.fit(table, sampler="gibbs", seed=1).posterior
     assert_is_the_two_stage_total(draws["total"], table, draws["sigma"], draws["cluster_sd"])
 
@@ -219,7 +220,7 @@ def test_a_lonely_stratum_borrows_the_variance_and_says_so():
     ],
 )
 def test_lonely_clusters_borrow_too(kept, message):
-    survey, table = case("scheme_49_mean")
+    survey, table = case("scheme_49_mean", priors=NO_SIZE_SLOPE)
     table = table.assign(first=~table.duplicated(["stratum", "cluster"])).query(kept)
     with pytest.warns(bm.DataWarning, match=message):
         draws = posterior(survey, table, "gibbs", 500)
@@ -229,9 +230,9 @@ def test_lonely_clusters_borrow_too(kept, message):
         assert_is_the_two_stage_total(total, rows, own["sigma"], own["cluster_sd"])
 
 
-def test_a_stratum_of_three_has_no_sd_and_neither_has_the_whole():
+def test_by_itself_a_stratum_of_three_has_no_sd_and_neither_has_the_whole():
     table = {"s": list("aaabbbbbbbb"), "y": np.arange(11.0) ** 1.5}
-    survey = bm.Survey("y", bm.Design(stratum="s", population_size=50))
+    survey = bm.Survey("y", bm.Design(stratum="s", population_size=50), share_variances=False)
     fit = survey.fit(table, sampler="exact", seed=1)
     with pytest.warns(bm.HeavyTailWarning):
         sds = fit.summary()["sd"]

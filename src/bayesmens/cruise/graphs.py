@@ -14,7 +14,7 @@ from bayesmens.equations.graphs import mean_exp
 from bayesmens.inference.graph_priors import Tensor
 from bayesmens.inference.linear.generative import add_regression
 from bayesmens.inference.quantities import variable_name
-from bayesmens.surveys.graphs import survey_model
+from bayesmens.surveys.graphs import mean_model
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.normal import NormalModel
 from bayesmens.tables.table import Array
@@ -29,10 +29,12 @@ def cruise_model(compilation: Compilation) -> pm.Model:
     model, tally, tract = compilation.model, compilation.tally, compilation.tally.tract
     sums = compilation.main_on_plots
     strata = [replace(stratum, y=sums[stratum.rows]) for stratum in tract.strata]
-    survey = NormalModel.of(strata, model.design, "mean", ResponsePriors({}), pool=False)
+    survey = NormalModel.of(
+        strata, model.design, "mean", ResponsePriors({}, "plots."), False, False
+    )
     response = variable_name(tally.response or "basal_area")
     name = f"plot_{response}"
-    with survey_model({name: survey}, {name: strata}, {name: "plots."}, ()) as result:
+    with mean_model(survey, name) as result:
         per_area = result["plots.mean"]
         if model.equation is not None:
             per_area = per_area + _trees_error(compilation)

@@ -1,8 +1,9 @@
 """Forest inventory: twenty sampling schemes, each with a classical and a Bayesian answer."""
 
+from bayesmens.surveys.change import Change, ChangeClassical
 from bayesmens.surveys.classical import SurveyClassical
 from bayesmens.surveys.design import Design
 from bayesmens.surveys.fit import SurveyFit
 from bayesmens.surveys.model import Survey
 
-__all__ = ["Design", "Survey", "SurveyClassical", "SurveyFit"]
+__all__ = ["Change", "ChangeClassical", "Design", "Survey", "SurveyClassical", "SurveyFit"]

@@ -8,44 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.surveys import plausibility
-from bayesmens.surveys.description import SurveyDescription
 from bayesmens.surveys.design import ByStratum, Design, as_tuple
-from bayesmens.surveys.repeats import warn_of_repeated_units
 from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array, Table
 
 _ROUNDING = 1e-3  # how far printed totals may be from adding up
 
-type Samples = dict[str, list[Sample]]
-
-
-def read_samples(model: SurveyDescription, table: Table) -> Samples:
-    """The strata of each response."""
-    design = model.design
-    samples = {name: read_strata(table, name, design, model.estimator) for name in model.prefixes}
-    strata = next(iter(samples.values()))
-    if design.stratum_weight is not None:
-        codes, labels = stratum_codes(table, design)
-        weights = stratum_values(table, "stratum_weight", design.stratum_weight, codes, labels)
-        plausibility.warn_of_partial_shares(weights)
-    if design.probability is not None:
-        plausibility.warn_of_probabilities(strata, design.probability)
-    if design.two_phase:
-        for response, own in samples.items():
-            plausibility.warn_of_no_second_phase(table, response, own)
-    plausibility.warn_of_unused_auxiliary(design, model.estimator)
-    plausibility.warn_of_known_means(strata, model.auxiliaries)
-    warn_of_repeated_units(table, list(samples), design)
-    return samples
-
 
 def read_strata(table: Table, response: str, design: Design, estimator: str) -> list[Sample]:
     """The strata of one response, in order of appearance."""
     y = table.numbers(response, allow_blank=True)
-    if not design.two_phase:
-        table.refuse(np.isnan(y), response, "is blank, which only a two-phase design allows,")
-    auxiliaries = as_tuple(design.auxiliary) if estimator != "mean" else ()
+    auxiliaries = as_tuple(design.auxiliary) if estimator in ("ratio", "regression") else ()
     x = np.array([table.numbers(name) for name in auxiliaries]).reshape(-1, len(y)).T
     codes, labels = stratum_codes(table, design)
 
@@ -70,7 +43,7 @@ def read_strata(table: Table, response: str, design: Design, estimator: str) -> 
     if design.probability is not None:
         chances = table.numbers(design.probability)
         table.refuse((chances <= 0) | (chances > 1), design.probability, "is outside (0, 1]")
-    cluster_counts, shares = setting("cluster_count", design.cluster_count), weights / weights.sum()
+    shares = weights / weights.sum()
     strata = [
         Sample(
             label=label,
@@ -81,12 +54,11 @@ def read_strata(table: Table, response: str, design: Design, estimator: str) -> 
             weight=shares[h],
             x_mean=None if x_means is None else x_means[h],
             probability=None if chances is None else chances[rows],
-            cluster_count=cluster_counts[h],
         )
         for h, (label, rows) in enumerate(zip(labels, members(codes), strict=True))
     ]
     if design.cluster is not None:
-        strata = _with_clusters(table, design, strata, codes, labels, chances)
+        strata = with_clusters(table, design, strata, whole=estimator == "ratio_to_size")
     for stratum in strata:
         _check_counts(table, response, stratum)
         _check_auxiliaries(table, auxiliaries, stratum, estimator)
@@ -108,20 +80,21 @@ def stratum_values(
     labels: Sequence[str],
     *,
     positive: bool = True,
+    what: str = "stratum",
 ) -> Array:
     """One number for each stratum; infinite if none is given."""
     if isinstance(given, str):
         values = table.numbers(given, positive=positive)
-        return _constant_within(table, given, values, codes, "a stratum")
+        return _constant_within(table, given, values, codes, f"a {what}")
     if not isinstance(given, Mapping):
         return np.full(len(labels), math.inf if given is None else given)
     if unknown := [label for label in labels if label not in given]:
-        which = f"stratum {listing(unknown)}" if any(labels) else "a design with no stratum"
+        which = f"{what} {listing(unknown)}" if any(labels) else "a design with no stratum"
         raise DataError(f"{option} has no value for {which}.")
     if unsampled := sorted(given.keys() - set(labels)):
         raise DataError(
-            f"{option} names stratum {listing(unsampled)}, which has no rows in the {table.name} "
-            "table. Join it to a stratum that was sampled, or leave it out of the population."
+            f"{option} names {what} {listing(unsampled)}, which has no rows in the {table.name} "
+            f"table. Join it to a {what} that was sampled, or leave it out of the population."
         )
     return np.array([given[label] for label in labels])
 
@@ -138,23 +111,24 @@ def _constant_within(table: Table, column: str, values: Array, codes: Array, gro
     return first
 
 
-def _with_clusters(
-    table: Table,
-    design: Design,
-    strata: list[Sample],
-    codes: Array,
-    labels: Sequence[str],
-    chances: Array | None,
+def with_clusters(
+    table: Table, design: Design, strata: Sequence[Sample], *, whole: bool
 ) -> list[Sample]:
+    """The strata with their clusters. If ``whole``, a cluster of no stated size is its rows."""
+    codes, labels = stratum_codes(table, design)
+    counts = stratum_values(table, "cluster_count", design.cluster_count, codes, labels)
     within, names = table.groups(str(design.cluster))
     clusters = pd.factorize(codes * len(names) + within)[0]  # a label may recur in another stratum
     if isinstance(design.cluster_size, str):
         sizes = table.numbers(design.cluster_size, positive=True)
         _constant_within(table, design.cluster_size, sizes, clusters, "a cluster")
+    elif design.cluster_size is None and whole:
+        sizes = np.bincount(clusters)[clusters].astype(float)
     else:
         sizes = stratum_values(table, "cluster_size", design.cluster_size, codes, labels)[codes]
-    if chances is not None:
-        _constant_within(table, str(design.probability), chances, clusters, "a cluster")
+    if design.probability is not None:
+        chances = table.numbers(design.probability)
+        _constant_within(table, design.probability, chances, clusters, "a cluster")
 
     def cluster(stratum: Sample, own: Array) -> Sample:
         rows = stratum.rows[own]
@@ -166,7 +140,8 @@ def _with_clusters(
         own_codes = pd.factorize(clusters[stratum.rows])[0]
         return tuple(cluster(stratum, own) for own in members(own_codes))
 
-    return [replace(stratum, clusters=split(stratum)) for stratum in strata]
+    pairs = zip(strata, counts, strict=True)
+    return [replace(s, clusters=split(s), cluster_count=count) for s, count in pairs]
 
 
 def _check_counts(table: Table, response: str, stratum: Sample) -> None:
@@ -184,7 +159,7 @@ def _check_counts(table: Table, response: str, stratum: Sample) -> None:
                 f"There are {len(sample.y)} units in {name}, more than its {option} of "
                 f"{sample.size:g}, though they are drawn without replacement",
             )
-    if not clusters or stratum.probability is not None or math.isinf(stratum.size):
+    if not clusters or stratum.probability is not None:
         return
     if len(clusters) > stratum.cluster_count:
         refuse(
@@ -192,12 +167,17 @@ def _check_counts(table: Table, response: str, stratum: Sample) -> None:
             f"There are {len(clusters)} clusters in {where}, more than its cluster_count of "
             f"{stratum.cluster_count:g}",
         )
+    if math.isinf(stratum.size):
+        return
     covered = sum(cluster.size for cluster in clusters)
     spare, all_taken = stratum.size - covered, len(clusters) == stratum.cluster_count
+    if math.isinf(stratum.cluster_count):
+        all_taken = spare == 0
     if abs(spare) > _ROUNDING * stratum.size if all_taken else spare <= 0:
+        among = f" of the {stratum.cluster_count:g}" if stratum.knows_mean_cluster_size else ""
         refuse(
             stratum,
-            f"The cluster_size of {len(clusters)} of the {stratum.cluster_count:g} clusters in "
+            f"The cluster_size of {len(clusters)}{among} clusters in "
             f"{where} adds up to {covered:g}, against a population_size of {stratum.size:g} "
             "final units",
         )

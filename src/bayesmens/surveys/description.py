@@ -6,7 +6,18 @@ from typing import Literal
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.description import Description
 from bayesmens.inference.priors import Prior
-from bayesmens.surveys.design import Design, as_tuple, column_names, scheme
+from bayesmens.surveys.design import Design, as_tuple, column_names
+from bayesmens.surveys.schemes import (
+    check_scheme,
+    estimates_denominator,
+    estimator_of_means,
+    scheme_name,
+    scheme_number,
+)
+
+INDEPENDENT_RESPONSES = (
+    "Each response is drawn independently: use change() to compare two, not a difference of draws."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -15,10 +26,13 @@ class SurveyDescription(Description):
 
     response: str | tuple[str, ...]
     design: Design = field(default_factory=Design)
-    estimator: Literal["mean", "ratio", "regression"] = "mean"
+    estimator: Literal["mean", "ratio", "regression", "ratio_to_size"] = "mean"
     family: Literal["normal", "gamma"] = "normal"
     _: KW_ONLY
     pool: bool = False
+    domain: str | None = None
+    variance: Literal["plain", "robust"] = "plain"
+    share_variances: bool = True
 
     table_names = ("units",)
 
@@ -28,24 +42,82 @@ class SurveyDescription(Description):
         if not isinstance(design, Design):
             raise DataError(f"design must be a Design, not {design!r}.")
         check_choice("family", self.family, ("normal", "gamma"))
-        _, name = scheme(design, self.estimator)
-        if self.pool not in (True, False):
-            raise DataError(f"pool must be True or False, not {self.pool!r}.")
-        if self.family == "gamma" and self.is_hierarchical:
-            raise DataError(f"There is no gamma model for {name}. Use family='normal'.")
-        if self.family == "gamma" and len(self.auxiliaries) > 1:
+        check_choice("variance", self.variance, ("plain", "robust"))
+        check_scheme(design, self.estimator)
+        for option in ("pool", "share_variances"):
+            if getattr(self, option) not in (True, False):
+                raise DataError(f"{option} must be True or False, not {getattr(self, option)!r}.")
+        if not isinstance(self.domain, str | None):
+            raise DataError(f"domain must name a column, not {self.domain!r}.")
+        if self.family == "gamma":
+            self._check_gamma()
+        if self.pool:
+            self._check_pool()
+
+    def _check_gamma(self) -> None:
+        unserved = {
+            self.scheme: self.is_hierarchical or self.estimates_denominator or self.is_calibrated,
+            "domains": self.domain is not None,
+            "variance='robust'": self.is_robust,
+        }
+        for what, is_asked in unserved.items():
+            if is_asked:
+                raise DataError(f"There is no gamma model for {what}. Use family='normal'.")
+        if len(self.auxiliaries) > 1:
             raise DataError("The gamma family takes one auxiliary. Use family='normal'.")
-        if self.pool and (not design.stratum or self.is_hierarchical or self.family == "gamma"):
+
+    def _check_pool(self) -> None:
+        has_strata = self.design.stratum or self.design.post_stratum
+        if not has_strata or self.is_hierarchical or self.family == "gamma":
             raise DataError(
-                f"There is no pooled {self.family} model for {name}: pool=True needs strata, one "
-                "stage and the normal family."
+                f"There is no pooled {self.family} model for {self.scheme}: pool=True needs "
+                "strata, one stage and the normal family."
             )
+        if self.is_robust or self.estimates_denominator or self.is_calibrated:
+            what = "variance='robust'" if self.is_robust else self.scheme
+            raise DataError(f"There is no pooled model for {what}. Leave pool=True out.")
 
     def _describe(self) -> list[str]:
-        number, name = scheme(self.design, self.estimator)
         family = f"{self.family} model, strata pooled" if self.pool else f"{self.family} model"
-        responses = ", ".join(as_tuple(self.response))
-        return [f"Survey of {responses}: {name} (scheme {number}); {family}", f"  {self.design!r}"]
+        responses = as_tuple(self.response)
+        number = scheme_number(self.design, self.estimator)
+        method = self.method if number is None else f"{self.method} (scheme {number})"
+        lines = [f"Survey of {', '.join(responses)}: {method}; {family}", f"  {self.design!r}"]
+        if self.domain is not None:
+            lines.append(f"  Domains by {self.domain}")
+        if len(responses) > 1:
+            lines.append(f"  {INDEPENDENT_RESPONSES}")
+        return lines
+
+    @property
+    def scheme(self) -> str:
+        return scheme_name(self.design, self.estimator)
+
+    @property
+    def method(self) -> str:
+        """The design, the estimator and its variance, in words."""
+        return self.scheme + (" and the robust variance" if self.is_robust else "")
+
+    @property
+    def kind(self) -> str:
+        """The estimator that gives the mean of a column."""
+        return estimator_of_means(self.design, self.estimator)
+
+    @property
+    def estimates_denominator(self) -> bool:
+        return estimates_denominator(self.design, self.estimator)
+
+    @property
+    def is_robust(self) -> bool:
+        return self.variance == "robust"
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether post-strata cut across the design, so that they cannot be taken as its strata."""
+        design = self.design
+        return bool(
+            design.post_stratum and (design.stratum or design.cluster or design.probability)
+        )
 
     @property
     def prefixes(self) -> dict[str, str]:
@@ -55,7 +127,8 @@ class SurveyDescription(Description):
 
     @property
     def auxiliaries(self) -> tuple[str, ...]:
-        return () if self.estimator == "mean" else as_tuple(self.design.auxiliary)
+        """Those that the estimator of means uses."""
+        return as_tuple(self.design.auxiliary) if self.kind in ("ratio", "regression") else ()
 
     @property
     def is_hierarchical(self) -> bool:
@@ -63,7 +136,7 @@ class SurveyDescription(Description):
 
     @property
     def column_names(self) -> list[str]:
-        return [*as_tuple(self.response), *self.design.column_names]
+        return [*as_tuple(self.response), *self.design.column_names, *as_tuple(self.domain)]
 
     def prior_on(self, row: str) -> Prior | None:
         """A slope's prior that names no stratum serves each that has none of its own."""

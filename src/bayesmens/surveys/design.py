@@ -1,4 +1,4 @@
-"""How a sample was drawn, and which estimators that allows."""
+"""How a sample was drawn."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -15,10 +15,9 @@ from bayesmens.tables.options import number
 type ByStratum = float | str | Mapping[Any, float]
 type ByAuxiliary = ByStratum | Sequence[ByStratum] | Mapping[str, ByStratum]
 
-ESTIMATORS = ("mean", "ratio", "regression")
 REMEDIES = ("average", "centre", "ignore")
 
-_SIZES = ("population_size", "stratum_weight", "cluster_count", "cluster_size")
+_SIZES = ("population_size", "stratum_weight", "cluster_count", "cluster_size", "post_stratum_size")
 
 
 @stored("design")
@@ -49,7 +48,11 @@ class Design:
         x was measured on every row and the response on a subsample; the other rows are blank.
     cluster, cluster_count, cluster_size
         The column that labels first-stage units within strata, their number in the population,
-        and the number of final units in each. With no sizes, clusters weigh equally.
+        and the number of final units in each. With no sizes, clusters weigh equally, unless the
+        estimator is "ratio_to_size", which then takes each cluster to be its rows.
+    post_stratum, post_stratum_size
+        The column of groups that were formed after sampling, and the number of final units (or
+        the share) that each has in the population: a column, or a dict by post-stratum.
     lonely
         The classical variance of a stratum or cluster with one observation: "average" borrows
         that of the others, "centre" takes its squared distance from their mean, "ignore" takes
@@ -74,9 +77,11 @@ class Design:
     cluster_count: ByStratum | None = None
     cluster_size: ByStratum | None = None
     lonely: Literal["average", "centre", "ignore"] | None = None
+    post_stratum: str | None = None
+    post_stratum_size: ByStratum | None = None
 
     def __post_init__(self) -> None:
-        for name in ("stratum", "probability", "cluster"):
+        for name in ("stratum", "probability", "cluster", "post_stratum"):
             if not isinstance(getattr(self, name), str | None):
                 raise DataError(f"{name} must name a column, not {getattr(self, name)!r}.")
         for name in ("systematic", "two_phase"):
@@ -128,13 +133,11 @@ class Design:
             "probability": ["population_size"],
             "auxiliary_total": ["population_size"],
             "two_phase": ["auxiliary"],
-            "cluster_count": ["cluster", "cluster_size", "population_size"],
-            "cluster_size": ["cluster", "population_size"],
+            "cluster_count": ["cluster"],
+            "cluster_size": ["cluster"],
+            "post_stratum": ["post_stratum_size"],
+            "post_stratum_size": ["post_stratum"],
         }
-        if "population_size" in has:
-            needs["cluster"] = ["cluster_size"]
-            if "probability" not in has:
-                needs["cluster"].append("cluster_count")
         for name, others in needs.items():
             if name in has and (missing := [other for other in others if other not in has]):
                 raise DataError(f"A design with {name} also needs {listing(missing)}.")
@@ -168,38 +171,3 @@ def by_stratum(option: str, given: Any, *, above: float | None = None) -> ByStra
     if isinstance(given, Mapping | pd.Series):
         return {as_label(k): number(f"{option}[{k!r}]", v, above=above) for k, v in given.items()}
     return number(option, given, above=above)
-
-
-def scheme(design: Design, estimator: str) -> tuple[int, str]:
-    """The scheme's number in Jayaraman (1996) and its name; one with no estimator is refused."""
-    check_choice("estimator", estimator, ESTIMATORS)
-    uses_x = estimator != "mean"
-    # The numbers are sums of powers of two, one for each feature.
-    features = {
-        "stratified": 32 * (design.stratum is not None),
-        "two-stage": 16 * (design.cluster is not None),
-        "two-phase": 8 * design.two_phase,
-        "systematic": 1 * design.systematic,
-        "PPS": 2 * (design.probability is not None),
-    }
-    words = [word for word, value in features.items() if value]
-    name = f"{' '.join(words) or 'simple random'} sampling with the {estimator} estimator"
-    knows_x = design.auxiliary_total is not None or design.auxiliary_mean is not None
-    problem = None
-    if design.systematic and design.probability is not None:
-        problem = "Selection is either systematic or by probability."
-    elif uses_x and (design.systematic or design.probability is not None):
-        problem = "Ratio and regression need random selection; use estimator='mean'."
-    elif design.two_phase and not uses_x:
-        problem = "Two phases need estimator='ratio' or 'regression'."
-    elif design.cluster is not None and estimator == "regression":
-        problem = "Two stages allow estimator='mean' or 'ratio'."
-    elif uses_x and design.auxiliary is None:
-        problem = "The design must name an auxiliary."
-    elif estimator == "ratio" and len(as_tuple(design.auxiliary)) > 1:
-        problem = "A ratio takes one auxiliary; use estimator='regression' for several."
-    elif uses_x and not design.two_phase and not knows_x:
-        problem = "The design needs auxiliary_total, auxiliary_mean or two_phase=True."
-    if problem:
-        raise DataError(f"There is no estimator for {name}. {problem}")
-    return 1 + sum(features.values()) + 4 * (uses_x and not design.two_phase), name

@@ -2,44 +2,60 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.classical import satterthwaite
-from bayesmens.inference.linear import LeastSquares, least_squares
 from bayesmens.surveys.design import Design
+from bayesmens.surveys.residuals import fitted_line, left_out_factors
 from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mean:
     """An estimated mean, whose variance has a term for each stage or phase.
 
     The first is unit_variance · (1/count − 1/limit), where ``count`` of ``limit`` units were drawn
-    at the stage or phase that more fieldwork would enlarge. The second is other_unit_variance ·
-    other_share. A unit variance is NaN if it has no df.
+    at the stage or phase that more fieldwork would enlarge. The second is another unit variance
+    times ``other_share``. Each is kept as its *scatter*: a vector that is linear in the response,
+    and whose squared length is the variance. A scatter is NaN if it has no df.
     """
 
     value: float
-    unit_variance: float
+    scatter: Array
     df: float
     count: int
     limit: float
-    other_unit_variance: float = 0.0
+    other_scatter: Array = field(default_factory=lambda: np.zeros(0))
     other_share: float = 0.0
 
     @property
+    def unit_variance(self) -> float:
+        return float(self.scatter @ self.scatter)
+
+    @property
     def other_variance(self) -> float:
-        return self.other_unit_variance * self.other_share if self.other_share else 0.0
+        if not self.other_share:
+            return 0.0
+        return float(self.other_scatter @ self.other_scatter) * self.other_share
 
     @property
     def variance(self) -> float:
         share = 1 / self.count - 1 / self.limit
         return (self.unit_variance * share if share else 0.0) + self.other_variance
+
+    @property
+    def deviations(self) -> Array:
+        """The scatter of the estimate itself."""
+        terms = (
+            (1 / self.count - 1 / self.limit, self.scatter),
+            (self.other_share, self.other_scatter),
+        )
+        return np.concatenate([[], *(math.sqrt(share) * own for share, own in terms if share > 0)])
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,11 @@ class Estimator:
     design: Design
     kind: str
     strict: bool = True
+    robust: bool = False
+
+    @property
+    def uses_auxiliaries(self) -> bool:
+        return self.kind in ("ratio", "regression")
 
     def by_stratum(self, strata: Sequence[Sample]) -> list[Mean]:
         """Each stratum's mean per final unit."""
@@ -57,23 +78,23 @@ class Estimator:
         return self._mended(means, [stratum.name for stratum in strata])
 
     def _one_stage(self, sample: Sample) -> Mean:
-        y, x = sample.y[sample.measured], sample.x[sample.measured]
+        y = sample.y[sample.measured]
         df = len(y) - 1
-        if self.kind == "regression":
-            line = regression_line(sample)
-            value, unit_variance, df = line.coefficients[0], line.variance, line.df
-        elif self.kind == "ratio":
-            ratio = y.sum() / x.sum()
-            value, unit_variance = ratio * sample.x_centre[0], _variance(y - ratio * x[:, 0])
+        if self.uses_auxiliaries:
+            line = fitted_line(sample, self.kind, robust=self.robust)
+            value, scatter = line.height, _scatter(line.residuals.y[sample.measured])
+            if self.kind == "regression" and not self.robust:
+                df -= len(line.slopes)
+                scatter *= math.sqrt((len(y) - 1) / df)
         elif self.design.systematic and df:
-            value, unit_variance = y.mean(), np.square(np.diff(y)).mean() / 2
+            value, scatter = y.mean(), np.diff(y) / math.sqrt(2 * df)
         else:
-            value, unit_variance = y.mean(), _variance(y)
+            value, scatter = y.mean(), _scatter(y)
         if not self.design.two_phase:
-            return Mean(value, unit_variance, df, len(y), sample.size)
+            return Mean(value, scatter, df, len(y), sample.size)
         first_phase = len(sample.y)
         share = 1 / first_phase - 1 / sample.size
-        return Mean(value, unit_variance, df, len(y), first_phase, _variance(y), share)
+        return Mean(value, scatter, df, len(y), first_phase, _scatter(y), share)
 
     def two_stage(self, strata: Sequence[Sample]) -> list[Mean]:
         """Each stratum's mean from its clusters, with no remedy for a lonely one."""
@@ -85,19 +106,29 @@ class Estimator:
         if math.isfinite(strata[0].cluster_count):
             within = self._mended(within, [f"cluster {cluster.label}" for cluster in clusters])
         remaining = iter(within)
-        return [_over_clusters(s, list(islice(remaining, len(s.clusters)))) for s in strata]
+        return [self._over_clusters(s, list(islice(remaining, len(s.clusters)))) for s in strata]
 
     def _two_stage_ratio(self, strata: Sequence[Sample]) -> list[Mean]:
         """R X̄, with the variance of the two-stage mean of y − Rx."""
+        lines = [fitted_line(stratum, "ratio", robust=self.robust) for stratum in strata]
+        plain = replace(self, kind="mean", robust=False)
+        means = plain.two_stage([line.residuals for line in lines])
+        return [replace(mean, value=line.height) for mean, line in zip(means, lines, strict=True)]
 
-        def about_the_ratio(stratum: Sample) -> tuple[float, Sample]:
-            y, x = stratum.relative_sizes() @ [(c.y.mean(), c.x.mean()) for c in stratum.clusters]
-            residuals = stratum.derived(lambda s: s.y - y / x * s.x[:, 0], slice(0))
-            return y / x * stratum.x_centre[0], residuals
-
-        values, residuals = zip(*map(about_the_ratio, strata), strict=True)
-        means = replace(self, kind="mean").two_stage(residuals)
-        return [replace(mean, value=value) for mean, value in zip(means, values, strict=True)]
+    def _over_clusters(self, stratum: Sample, within: Sequence[Mean]) -> Mean:
+        """The clusters' totals over the known mean size, or else over their own sizes."""
+        sizes, count, limit = stratum.relative_sizes(), len(within), stratum.cluster_count
+        means = np.array([mean.value for mean in within])
+        if self.kind == "ratio_to_size" or not stratum.knows_mean_cluster_size:
+            sizes = sizes / sizes.mean()
+            value = float(np.mean(sizes * means))
+            factors = left_out_factors(sizes / count, count) if self.robust else 1.0
+            between = _scatter(sizes * (means - value) * factors)
+        else:
+            value, between = float(np.mean(sizes * means)), _scatter(sizes * means)
+        inner = [size * mean.deviations for size, mean in zip(sizes, within, strict=True)]
+        df = sum(mean.df for mean in within) if count == limit else count - 1
+        return Mean(value, between, df, count, limit, np.concatenate(inner) / count**0.5, 1 / limit)
 
     def _mended(self, means: list[Mean], names: Sequence[str]) -> list[Mean]:
         """Apply the design's remedy to those among siblings whose variance has no df."""
@@ -119,40 +150,21 @@ class Estimator:
                 "moves the estimate. A Bayesian fit borrows the variance by itself."
             )
         centre = np.mean([mean.value for mean in means])
-        unit_variances, df = np.zeros(2), 1.0
+        scatter, other, df = np.zeros(1), np.zeros(1), 1.0
         if remedy == "average":
-            dfs = [mean.df for mean in donors]
-            pairs = [(mean.unit_variance, mean.other_unit_variance) for mean in donors]
-            unit_variances, df = np.average(pairs, axis=0, weights=np.maximum(dfs, 1)), sum(dfs)
+            dfs = np.maximum([mean.df for mean in donors], 1)
+            roots, df = np.sqrt(dfs / dfs.sum()), sum(mean.df for mean in donors)
+            pairs = list(zip(roots, donors, strict=True))
+            scatter = np.concatenate([root * mean.scatter for root, mean in pairs])
+            other = np.concatenate([root * mean.other_scatter for root, mean in pairs])
         mended = list(means)
         for i in lonely:
             if remedy == "centre":
-                unit_variances = np.full(2, (means[i].value - centre) ** 2)
-            other = (
-                unit_variances[1]
-                if math.isnan(means[i].other_unit_variance)
-                else means[i].other_unit_variance
-            )
-            mended[i] = replace(
-                means[i], unit_variance=unit_variances[0], other_unit_variance=other, df=df
-            )
+                scatter = other = np.array([means[i].value - centre])
+            own = means[i].other_scatter
+            own = other if np.isnan(own).any() else own
+            mended[i] = replace(means[i], scatter=scatter, other_scatter=own, df=df)
         return mended
-
-
-def _over_clusters(stratum: Sample, within: Sequence[Mean]) -> Mean:
-    sizes, count, limit = stratum.relative_sizes(), len(within), stratum.cluster_count
-    values = sizes * [mean.value for mean in within]
-    inner = np.mean(sizes**2 * [mean.variance for mean in within])
-    df = sum(mean.df for mean in within) if count == limit else count - 1
-    return Mean(values.mean(), _variance(values), df, count, limit, inner, 1 / limit)
-
-
-def regression_line(sample: Sample) -> LeastSquares:
-    """The line of y on x, whose first coefficient is its height at the population's mean x."""
-    x = sample.x[sample.measured] - sample.x_centre
-    terms = ["the mean", *(f"auxiliary {j + 1}" for j in range(x.shape[1]))]
-    design = np.column_stack([np.ones(len(x)), x])
-    return least_squares(design, sample.y[sample.measured], terms, what=f"units in {sample.name}")
 
 
 def combined(means: Sequence[Mean], weights: Array) -> tuple[float, float, float]:
@@ -166,8 +178,8 @@ def combined(means: Sequence[Mean], weights: Array) -> tuple[float, float, float
 
 def random_sampling_variance(strata: Sequence[Sample]) -> float:
     """The variance that a simple random sample of as many measured units would give the mean."""
-    y = np.concatenate([s.y[s.measured] for h in strata for s in h.clusters or [h]])
-    weights = np.concatenate([stratum.weight * _unit_weights(stratum) for stratum in strata])
+    y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
+    weights = np.concatenate([s.weight * s.unit_weights()[s.measured] for s in strata])
     if len(y) < 2:
         return math.nan
     unit_variance = np.cov(y, aweights=weights, ddof=0) * len(y) / (len(y) - 1)
@@ -177,16 +189,7 @@ def random_sampling_variance(strata: Sequence[Sample]) -> float:
     )
 
 
-def _unit_weights(stratum: Sample) -> Array:
-    """The share of its stratum that each measured unit stands for."""
-    counts = np.array([s.measured.sum() for s in stratum.clusters or [stratum]])
-    sizes = [c.size if math.isfinite(c.size) else 1 for c in stratum.clusters] or [1]
-    weights = np.repeat(sizes / counts, counts)
-    if stratum.probability is not None:
-        rows = np.concatenate([s.rows for s in stratum.clusters or [stratum]])
-        weights /= stratum.probability[np.searchsorted(stratum.rows, rows)]
-    return weights / weights.sum()
-
-
-def _variance(values: Array) -> float:
-    return float(values.var(ddof=1)) if len(values) > 1 else math.nan
+def _scatter(values: Array) -> Array:
+    if len(values) < 2:
+        return np.full(1, np.nan)
+    return (values - values.mean()) / math.sqrt(len(values) - 1)

@@ -1,8 +1,7 @@
 """A survey written out unit by unit, for `to_pymc`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from itertools import count
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,154 +9,163 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmens.inference.graph_priors import Tensor, location_variable, scale_variable
-from bayesmens.inference.priors import Normal
-from bayesmens.inference.quantities import variable_name
 from bayesmens.surveys import population
 from bayesmens.surveys.gamma import GammaModel
-from bayesmens.surveys.gamma_stratum import TILT_SD, GammaParameters, GammaStratum
-from bayesmens.surveys.naming import row_name, slope_labels
+from bayesmens.surveys.likelihood import ObservedRows
+from bayesmens.surveys.naming import parameter_name
+from bayesmens.surveys.noise import NoiseNames
 from bayesmens.surveys.normal import NormalModel
-from bayesmens.surveys.population import Noise, StratumParameters
-from bayesmens.surveys.posterior import population_values
-from bayesmens.surveys.regressions import Part
-from bayesmens.surveys.sample import Sample
-from bayesmens.surveys.trend import cosines
+from bayesmens.surveys.parameters import Parameter, Values
+from bayesmens.surveys.response import Response
+from bayesmens.surveys.sharing import LEAST_DF
+from bayesmens.surveys.variables import Variable
+from bayesmens.tables.table import Array
 
 
-def survey_model(
-    models: Mapping[str, NormalModel | GammaModel],
-    samples: Mapping[str, list[Sample]],
-    prefixes: Mapping[str, str],
-    auxiliaries: Sequence[str],
-) -> pm.Model:
-    """Parameters and observed units by stratum, and the population that follows from them."""
-    numbers = count()
+class GraphNoise(NoiseNames):
+    """Noise as variables of the current model."""
 
-    def noise(*axes: int) -> Tensor:
-        return pm.Normal(f"unobserved_z_{next(numbers)}", shape=axes)
+    def __call__(self, size: int | None = None) -> Tensor:
+        name = self.next_name("z")
+        return pm.Normal(name, dims=None if size is None else _dim(f"{name}_number", range(size)))
 
-    with pm.Model() as result:
-        for response, model in models.items():
-            prefix, strata = variable_name(prefixes[response]), samples[response]
-            given = {
-                part: _add_part(part, prefix + name, f"{prefix}{name}.", auxiliaries[:j])
-                for j, name in enumerate(auxiliaries[: len(model.first_phase.by_auxiliary)])
-                for part in model.first_phase.by_auxiliary[j]
-            }
-            if isinstance(model, NormalModel):
-                given |= {p: _add_part(p, response, prefix, auxiliaries) for p in model.parts}
-                means, x_means = model.predict(given, noise)
+    def variance_ratio(self, df: float) -> Tensor:
+        return pm.Gamma(self.next_name("variance"), df / 2, df / 2)
+
+
+def survey_model(responses: Sequence[Response], auxiliaries: Sequence[str]) -> pm.Model:
+    """The parameters, the measured units, and the population that follows from them."""
+    noise = GraphNoise()
+    with pm.Model(model=None) as model:
+        for response in responses:
+            core, prefix = response.core, response.prefix
+            values, rows = add_parameters(core.parameters()), ObservedRows.of(response)
+            for name, x in zip(auxiliaries, core.first_phase.by_auxiliary, strict=False):
+                add_rows(x, values, prefix + name, parameter_name(f"{prefix}{name}_row"))
+            if isinstance(core, NormalModel):
+                add_rows(core.variable, values, response.name, rows.dim, rows.values, rows.stretch)
+                means, x_means = core.predict(values, noise)
             else:
-                means, x_means = _add_gamma(model, response, prefix, given, noise)
-            for name, (overall, parts) in population_values(strata, means, x_means).items():
-                pm.Deterministic(prefix + name, pt.as_tensor(overall))
-                if strata[0].label:
-                    result.add_coord("stratum", [stratum.label for stratum in strata])
-                    pm.Deterministic(f"{prefix}{name}_by_stratum", pt.stack(parts), dims="stratum")
-    return result
+                _add_gamma_rows(core, values, rows)
+                means, x_means = _gamma_means(core, values, noise)
+            for one in response.quantities(means, x_means, noise):
+                dims = None if one.dim is None else _dim(one.dim, one.labels)
+                value = pt.as_tensor(one.values) if dims is None else pt.stack(one.values)
+                pm.Deterministic(parameter_name(prefix + one.name), value, dims=dims)
+    return model
 
 
-def _named(stem: str, *labels: str) -> str:
-    return variable_name(row_name(stem, *labels))
+def mean_model(core: NormalModel, name: str) -> pm.Model:
+    """The survey of a column with no auxiliary, for a larger model to build on its ``mean``."""
+    prefix, labels = core.parts[0].prefix, [stratum.label for stratum in core.strata]
+    with pm.Model(model=None) as model:
+        values = add_parameters(core.parameters())
+        add_rows(core.variable, values, name, f"{prefix}unit")
+        means = pt.stack(core.predict(values, GraphNoise())[0])
+        pm.Deterministic(f"{prefix}mean", (means * [s.weight for s in core.strata]).sum())
+        if any(labels):
+            pm.Deterministic(f"{prefix}mean_by_stratum", means, dims=_dim("stratum", labels))
+    return model
 
 
-def _dim(name: str, size: int) -> str:
-    pm.modelcontext(None).add_coord(name, np.arange(size))
-    return name
+def add_parameters(parameters: Iterable[Parameter]) -> Values:
+    """Declare parameters in the current model."""
+    values: dict[str, Tensor] = {}
+    for name, kind, prior, dim, size, stand_in in parameters:
+        if kind == "location":
+            dims = None if dim is None else _dim(dim, range(size))
+            values[name] = location_variable(name, prior or stand_in, dims=dims)
+        elif kind == "share":
+            values[name] = pm.Uniform(name) if prior == (1, 1) else pm.Beta(name, *prior)
+        elif kind == "shared":
+            half_df, typical = (LEAST_DF + values[prior[0]]) / 2, values[prior[1]]
+            variance = pm.InverseGamma(f"{name}_squared", half_df, half_df * typical**2)
+            values[name] = pm.Deterministic(name, pt.sqrt(variance))
+        elif prior is None and stand_in is not None:
+            values[name] = pm.Deterministic(
+                name, pt.exp(location_variable(f"log_{name}", stand_in))
+            )
+        else:
+            values[name] = scale_variable(name, prior)
+    return values
 
 
-def _add_part(
-    part: Part, observed: str, prefix: str, auxiliaries: Sequence[str]
-) -> StratumParameters:
-    def name(stem: str, *more: str) -> str:
-        return _named(prefix + stem, part.label, *more)
-
-    regression, groups = part.regression, part.regression.groups
-    names = [name("level"), *(name("slope", label) for label in slope_labels(auxiliaries))]
-    level, *slopes = map(location_variable, names, regression.priors)
-    given = StratumParameters(
-        level, scale_variable(name("sigma"), regression.sigma_prior), tuple(slopes)
+def add_rows(
+    variable: Variable,
+    values: Values,
+    name: str,
+    dim: str,
+    observed: Array | None = None,
+    stretch: Array | float = 1.0,
+) -> None:
+    """Observe a normal column in the table's order, on the scale of ``observed`` if given."""
+    parts, order, name = variable.parts, np.argsort(variable.rows), parameter_name(name)
+    dim, modelled = _dim(dim, variable.rows[order]), variable.response[order]
+    observed = modelled if observed is None else observed
+    design = pm.Data(
+        f"{name}_design",
+        np.vstack([part.regression.design for part in parts])[order],
+        dims=(dim, _dim(f"{name}_term", parts[0].regression.terms)),
     )
-    mean = pt.dot(regression.design, pt.stack([level, *slopes]))
-    if groups is not None:
-        group = "stratum" if len(part.strata) > 1 else "cluster"
-        sd = scale_variable(name(f"{group}_sd"), groups.priors[0])
-        dim = _dim(name(f"{group}_number"), groups.count)
-        given = given._replace(cluster_sd=sd, effects=sd * pm.Normal(name(f"{group}_z"), dims=dim))
-        mean += regression.design[:, 0] * given.effects[groups.codes]
-    if total_terms := sum(terms for _, terms in part.trends):
-        trend = pm.Flat(name("trend"), dims=_dim(name("trend_term"), total_terms))
-        ends = np.cumsum([terms for _, terms in part.trends])
-        mean += pt.concatenate(
-            [
-                pt.dot(cosines(units, terms), trend[end - terms : end])
-                if terms
-                else np.zeros(units)
-                for (units, terms), end in zip(part.trends, ends, strict=True)
-            ]
-        )
-    sd = given.sigma / np.sqrt(1.0 if regression.weights is None else regression.weights)
-    rows = _dim(name("unit"), len(regression.response))
-    pm.Normal(_named(observed, part.label), mean, sd, observed=regression.response, dims=rows)
-    return given
+    places = np.split(np.argsort(order), np.cumsum([len(part.rows) for part in parts])[:-1])
+    laws = [part.row_moments(values, design[own]) for part, own in zip(parts, places, strict=True)]
+    mean, sd = (pt.concatenate(own)[order] for own in zip(*laws, strict=True))
+    mean = pm.Deterministic(
+        f"{name}_mean", observed - stretch * modelled + stretch * mean, dims=dim
+    )
+    pm.Normal(name, mean, np.abs(stretch) * sd, observed=observed, dims=dim)
+    _name_strata(name, observed, {p.label: own for p, own in zip(parts, places, strict=True)})
 
 
-def _add_gamma(
-    model: GammaModel,
-    response: str,
-    prefix: str,
-    x_given: Mapping[Part, StratumParameters],
-    noise: Noise,
+def _add_gamma_rows(core: GammaModel, values: Values, rows: ObservedRows) -> None:
+    name, dim = parameter_name(rows.response.name), _dim(rows.dim, rows.rows)
+    each_x = [stratum.observed()[1] for stratum in core.strata]
+    x = pm.Data(f"{name}_auxiliary", np.concatenate(each_x)[rows.order], dims=dim)
+    places = np.split(np.argsort(rows.order), np.cumsum(list(map(len, each_x)))[:-1])
+    laws = []
+    for stratum, own in zip(core.strata, places, strict=True):
+        given = stratum.read(values)
+        laws.append(stratum.row_laws(x[own], given))
+        for stem, value in (("level", given.level), ("cv", given.cv)):
+            if stratum.name(stem) not in values:
+                pm.Deterministic(stratum.name(stem), value)
+        if stratum.level_power:
+            log_size = pt.log(given.level / given.stocked)
+            pm.Potential(stratum.name("level_prior"), -stratum.level_power * log_size)
+    chance, shape, rate = (pt.concatenate(own)[rows.order] for own in zip(*laws, strict=True))
+    rate = rate / rows.stretch
+    pm.Deterministic(f"{name}_mean", chance * shape / rate, dims=dim)
+    pm.HurdleGamma(name, psi=chance, alpha=shape, beta=rate, observed=rows.values, dims=dim)
+    labels = [stratum.sample.label for stratum in core.strata]
+    _name_strata(name, rows.values, dict(zip(labels, places, strict=True)))
+
+
+def _gamma_means(
+    core: GammaModel, values: Values, noise: GraphNoise
 ) -> tuple[list[Any], list[Any]]:
     means, x_means = [], []
-    for h, stratum in enumerate(model.strata):
-        sample, given = stratum.sample, _add_gamma_stratum(stratum, response, prefix)
-        known_x = model.first_phase.x_means(h, sample, x_given, noise)
-        x_means += known_x if stratum.kind == "ratio" else []
-        mean, rest = population.observed_part(sample), population.unmeasured_share(sample)
-        if rest:
-            size = population.positive_part(stratum.size(stratum.unmeasured_x(known_x), given))
-            expected, chance, shape = rest * size * given.level, given.stocked, size / given.cv**2
+    for h, stratum in enumerate(core.strata):
+        sample = stratum.sample
+        x = core.first_phase.x_means(h, sample, values, noise)
+        mean = population.observed_part(sample)
+        if population.unmeasured_share(sample):
+            expected, shape = stratum.rest(stratum.read(values), x)
             if math.isfinite(sample.size):
-                # NUTS cannot count the non-zero plots, so their sum is the gamma with its moments.
-                own = rest * sample.size * chance * shape / (1 + (1 - chance) * shape)
-                expected *= pm.Gamma(_named(f"{prefix}unobserved", sample.label), own, own)
+                expected *= pm.Gamma(stratum.name("unobserved"), shape, shape)
             mean = mean + expected
-        means.append(mean)
+        means.append(pt.as_tensor(mean))
+        x_means += x
     return means, x_means
 
 
-def _add_gamma_stratum(stratum: GammaStratum, response: str, prefix: str) -> GammaParameters:
-    def name(stem: str) -> str:
-        return _named(prefix + stem, stratum.sample.label)
-
-    y, x = stratum.observed()
-    zero_logit = pm.math.logit(pm.Beta(name("zero_share"), stratum.zero_weight, 1))
-    tilt = 0.0 if stratum.kind == "mean" else pm.Normal(name("zero_tilt"), 0, TILT_SD)
-    rise = pm.Uniform(name("rise")) if stratum.kind == "regression" else 0.5
-    falling, rising, standard_x = stratum.lines(x)
-    size, chance = falling + rise * (rising - falling), pt.sigmoid(-zero_logit - tilt * standard_x)
-    stocked = (chance * size).sum() / size.sum()
-    level, cv = _gamma_level(stratum, name, stocked), scale_variable(name("cv"), stratum.cv_prior)
-    pm.HurdleGamma(
-        _named(response, stratum.sample.label),
-        psi=chance,
-        alpha=size / cv**2,
-        beta=stocked / (level * cv**2),
-        observed=y,
-        dims=_dim(name("unit"), len(y)),
-    )
-    return GammaParameters(level, cv, zero_logit, tilt, rise, stocked)
+def _name_strata(name: str, observed: Array, places: dict[str, Array]) -> None:
+    """Each stratum's measured values, as data of their own."""
+    for label, own in places.items():
+        if label:
+            own_name = parameter_name(name, label)
+            pm.Data(own_name, observed[own], dims=_dim(f"{own_name}_unit", range(len(own))))
 
 
-def _gamma_level(stratum: GammaStratum, name: Callable[[str], str], stocked: Tensor) -> Tensor:
-    prior = stratum.level_prior
-    if isinstance(prior, Normal):
-        return pm.TruncatedNormal(name("level"), prior.mean, prior.sd, lower=0)
-    if prior is not None:
-        student = pm.StudentT.dist(prior.df, mu=prior.mean, sigma=prior.scale)
-        return pm.Truncated(name("level"), student, lower=0)
-    if stratum.is_borrowing:
-        return pm.LogNormal(name("level"), pt.log(stratum.unit * stocked), 1)
-    log_level = pm.Flat(name("log_level"), initval=math.log(stratum.unit))
-    return pm.Deterministic(name("level"), pt.exp(log_level))
+def _dim(name: str, labels: Iterable[Any]) -> str:
+    pm.modelcontext(None).add_coord(name, list(labels))
+    return name

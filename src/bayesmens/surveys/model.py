@@ -1,17 +1,20 @@
 """A survey, with its verbs."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bayesmens.inference.codec import stored
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.surveys.classical import SurveyClassical, estimate
-from bayesmens.surveys.data import read_samples
 from bayesmens.surveys.description import SurveyDescription
-from bayesmens.surveys.estimators import Estimator
 from bayesmens.surveys.fit import SurveyFit
-from bayesmens.surveys.sampling import fit_survey, response_models
+from bayesmens.surveys.responses import response_models
+from bayesmens.surveys.sampling import fit_survey, survey_from_draws
+from bayesmens.surveys.units import read_units
 from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
@@ -29,19 +32,27 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
     Parameters
     ----------
     response
-        A column, or a list of them. Each is modelled by itself.
+        A column, or a list of them. Each is drawn independently; ``change`` compares two.
     design
         How the units were drawn.
     estimator
         "mean": y ~ N(μ, σ²). "ratio": y ~ N(Rx, σ²x). "regression": y ~ N(μ + b(x − X̄), σ²).
+        "ratio_to_size": the mean per unit from unequal clusters. A "ratio" whose x has no known
+        total or mean gives the ratio of the two estimated totals, and nothing else.
     family
         "normal", or "gamma" for skewed plots with zeros.
     pool
         Draw the strata's levels from one distribution, and give them one σ and one set of slopes.
+    domain
+        A column of groups to report on, whose sizes are not known: ``mean[domain oak]``.
+    variance
+        "plain", or "robust": the jackknife's variance of a ratio or regression, for small samples.
+    share_variances
+        Let strata learn their variances from each other, the more so the smaller they are.
     priors
-        On ``mean``, ``total`` or ``ratio``, which stand for the model's level; on ``slope``; and on
-        ``sigma``, ``cluster_sd``, ``stratum_sd`` or the gamma's ``cv``. Name a stratum as in
-        ``mean[north]``.
+        On ``mean``, ``total`` or ``ratio``, which stand for the model's level; on ``slope`` or
+        ``size_slope``; and on ``sigma``, ``cluster_sd``, ``stratum_sd`` or the gamma's ``cv``.
+        Name a stratum as in ``mean[north]``.
 
     Examples
     --------
@@ -107,17 +118,22 @@ class Survey(SurveyDescription, Model[SurveyFit, SurveyClassical]):
 
     def classical(self, units: TableLike) -> SurveyClassical:
         """The design-based estimates, overall and by stratum. Priors and family play no part."""
-        samples = read_samples(self, *self.open_tables(units))
-        return estimate(Estimator(self.design, self.estimator), samples, self.prefixes)
+        return estimate(self, read_units(self, *self.open_tables(units)))
 
     def to_pymc(self, units: TableLike) -> "pm.Model":
         """The generative model, with the population's mean, total and ratio as deterministics."""
-        (table,) = self.open_tables(units)
-        samples = read_samples(self, table)
-        models = response_models(self, table, samples)
+        responses = response_models(self, read_units(self, *self.open_tables(units)))
         from bayesmens.surveys.graphs import survey_model
 
-        return survey_model(models, samples, self.prefixes, self.auxiliaries)
+        return survey_model(responses, self.auxiliaries)
 
     def _fit(self, run: Run, units: Table) -> SurveyFit:
         return fit_survey(self, run, units)
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, units: Table) -> SurveyFit:
+        return survey_from_draws(self, run, draws, units)
+
+    def _as_rows(self, variables: Sequence[str]) -> Sequence[str]:
+        level = "ratio" if self.estimator == "ratio" else "mean"
+        rows = (re.sub(r"(^|\.)level", rf"\1{level}", name) for name in variables)
+        return [row.replace("typical_sigma", "sigma") for row in rows]

@@ -8,10 +8,18 @@ import pandas as pd
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import satterthwaite
 from bayesmens.surveys.design import by_stratum
+from bayesmens.surveys.estimators import Mean
 from bayesmens.tables.options import number, probability
 from bayesmens.tables.table import Array
 
+PLANNING_COLUMNS = ["weight", "mean", "count", "limit", "spread", "df", "other_variance"]
+
 _MOST_UNITS = 1e12
+
+
+def planning_row(weight: float, mean: Mean, value: float) -> tuple[float, ...]:
+    """A stratum's `PLANNING_COLUMNS`. Errors are percentages of the weighted ``value``s."""
+    return weight, value, mean.count, mean.limit, mean.unit_variance, mean.df, mean.other_variance
 
 
 def plots_needed(
@@ -23,7 +31,8 @@ def plots_needed(
 ) -> pd.DataFrame:
     """The least whole numbers in the allocation's proportions that reach the target.
 
-    No stratum gets more units than it has, nor fewer than its variance needs.
+    No stratum gets more units than it has, nor fewer than its variance needs. The table's
+    heading and its ``attrs`` have the sampling error that the plan starts from.
     """
     from scipy import special
 
@@ -61,7 +70,10 @@ def plots_needed(
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (low, middle) if error(counts(middle)) <= target else (middle, high)
-    return pd.DataFrame({"taken": taken, "needed": counts(high)}, index=strata.index).astype(int)
+    plan = pd.DataFrame({"taken": taken, "needed": counts(high)}, index=strata.index).astype(int)
+    plan.attrs["classical_error_percent"] = float(error(taken))
+    plan.columns.name = f"from a classical sampling error of {error(taken):.3g}%"
+    return plan
 
 
 def _relative_rates(

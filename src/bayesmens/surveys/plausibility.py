@@ -14,6 +14,8 @@ from bayesmens.tables.table import Array, Table
 _CHANCE = 1e-4  # of so wide a gap between a sample and a true figure
 _LEAST_FACTOR = 1.5  # a figure nearer than this to the sample's is never doubted
 _GROSS_FACTOR = 30  # and one this far from it always is
+_SMALL_STRATUM = 5  # units
+_PATCHY_CV = 0.9  # of a response that is never negative
 _LEAST_CV = 0.1  # values that happen to be alike do not show that the population's are
 
 
@@ -88,6 +90,62 @@ def warn_of_no_second_phase(table: Table, response: str, strata: Sequence[Sample
             "'not measured', make them blank."
         )
     warn(f"The design is two-phase, but column {response!r} has no blank. {remedy}")
+
+
+def warn_of_equal_weights(strata: Sequence[Sample], kind: str) -> None:
+    """Warn if clusters of no stated size have unequal numbers of rows."""
+    if math.isfinite(strata[0].clusters[0].size):
+        return
+    counts = [[len(cluster.y) for cluster in stratum.clusters] for stratum in strata]
+    if any(min(own) < max(own) for own in counts):
+        remedy = "use estimator='ratio_to_size' or " if kind == "mean" else ""
+        warn(
+            f"The clusters have {min(map(min, counts))} to {max(map(max, counts))} rows and no "
+            "stated size, so they are weighed equally, which gives the mean per cluster. For the "
+            f"mean per unit, {remedy}give the design a cluster_size."
+        )
+
+
+def warn_of_mean_outside_data(response: str, strata: Sequence[Sample]) -> None:
+    """Warn if the clusters' totals over the known mean size give a mean that no unit has."""
+    for stratum in strata:
+        mean = np.mean(stratum.relative_sizes() * [c.y.mean() for c in stratum.clusters])
+        slack = 1e-9 * abs(mean)
+        is_inside = stratum.y.min() - slack <= mean <= stratum.y.max() + slack
+        if len(stratum.y) > 1 and not is_inside:
+            warn(
+                f"The classical mean of {response!r} in {stratum.name}, {mean:.4g}, is outside "
+                f"its values, {stratum.y.min():g} to {stratum.y.max():g}: the sampled clusters are "
+                f"{stratum.relative_sizes().mean():.2g} times the population's mean size. Check "
+                "the sizes, and use estimator='ratio_to_size', which does not have this fault."
+            )
+
+
+def warn_of_missed_clusters(strata: Sequence[Sample]) -> None:
+    """Warn if the clusters that were not sampled are much larger than those that were."""
+    for stratum in strata:
+        sizes = np.array([cluster.size for cluster in stratum.clusters])
+        left = stratum.cluster_count - len(sizes)
+        if len(sizes) < 2 or not left or not stratum.knows_mean_cluster_size:
+            continue
+        if (others := (stratum.size - sizes.sum()) / left) > _LEAST_FACTOR * sizes.mean():
+            warn(
+                f"The clusters sampled in {stratum.name} have a mean size of {sizes.mean():.3g}, "
+                f"and the others of {others:.3g}. The largest were missed, and the interval holds "
+                "only if their means follow the same line in size. Sample some of them."
+            )
+
+
+def warn_of_patchy_strata(strata: Sequence[Sample]) -> None:
+    """Warn if small strata share the variance of a response that is far from normal."""
+    y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
+    is_small = np.median([stratum.measured.sum() for stratum in strata]) <= _SMALL_STRATUM
+    if is_small and y.min() >= 0 and y.std(ddof=1) > _PATCHY_CV * y.mean():
+        warn(
+            f"The response is patchy (its cv is {y.std(ddof=1) / y.mean():.2g}) and the strata are "
+            "small, so their variances are unlike and the posterior interval can be too narrow. "
+            "Set it beside the classical interval with fit.compare(), and trust the wider."
+        )
 
 
 def _drawn(stratum: Sample) -> tuple[Array, Array]:

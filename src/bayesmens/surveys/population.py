@@ -6,26 +6,34 @@ arrays of draws and PyMC variables.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from bayesmens.surveys.cluster_sizes import ClusterSizes
 from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
-# Gives fresh standard normal noise, with these axes after those of the draws.
-type Noise = Callable[..., Any]
+
+class Noise(Protocol):
+    """Fresh noise for what was not measured, as draws or as PyMC variables."""
+
+    def __call__(self, size: int | None = None) -> Any:
+        """Standard normal: one value in each draw, or a vector."""
+
+    def variance_ratio(self, df: float) -> Any:
+        """A χ² over its degrees of freedom."""
 
 
 class StratumParameters(NamedTuple):
-    """One stratum's parameters; ``effects`` has a last axis of clusters."""
+    """One stratum's parameters; ``effects``, by cluster along a last axis, include size's."""
 
     level: Any
     sigma: Any
     slopes: tuple[Any, ...] = ()
     cluster_sd: Any = None
     effects: Any = None
+    size_slope: Any = None
 
 
 def unmeasured_share(sample: Sample) -> float:
@@ -88,7 +96,12 @@ def split_known_x(stratum: Sample, x_mean: float) -> tuple[Array, float]:
 
 
 def two_stage_rest(
-    stratum: Sample, given: StratumParameters, inside: Any, outside: Any, noise: Noise
+    stratum: Sample,
+    given: StratumParameters,
+    cluster_sizes: ClusterSizes | None,
+    inside: Any,
+    outside: Any,
+    noise: Noise,
 ) -> tuple[Any, Any]:
     """What the unmeasured units add to the mean, in each sampled cluster and in the others.
 
@@ -100,7 +113,10 @@ def two_stage_rest(
     within = given.sigma[..., None] * (positive_part(inside) / stratum.size) ** 0.5
     variance = (given.cluster_sd * outside) ** 2 * concentration
     variance = variance + given.sigma**2 * positive_part(outside) / stratum.size
+    level = given.level
+    if cluster_sizes is not None:
+        level = level + given.size_slope * cluster_sizes.offset_of_others(noise())
     return (
         (given.level[..., None] + given.effects) * inside + within * noise(len(sizes)),
-        given.level * outside + (variance**0.5 * noise() if math.isfinite(stratum.size) else 0),
+        level * outside + (variance**0.5 * noise() if math.isfinite(stratum.size) else 0),
     )

@@ -1,6 +1,5 @@
 """Label a family's draws as the rows of a survey."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,58 +7,64 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.inference.quantities import quantity
-from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array
 
 
 class Outcome(NamedTuple):
     """One response's draws.
 
-    ``means`` and ``heavy`` have an entry for each stratum; so has ``x_means``, for a ratio only.
+    ``means`` and ``heavy`` have an entry for each stratum; so has ``x_means``, given one x.
     Parameters have the axes (chain, draw, stratum), and slopes one more. Pooled strata are one.
     """
 
     means: list[Any]
     x_means: list[Any]
-    heavy: Sequence[bool]
+    heavy: Sequence[bool] | Array
     parameters: Mapping[str, Array]
-    heavy_parameters: Mapping[str, Sequence[bool]]
+    heavy_parameters: Mapping[str, Sequence[bool] | Array]
 
 
-def population_values(
-    strata: Sequence[Sample], means: list[Any], x_means: list[Any]
-) -> dict[str, tuple[Any, list[Any]]]:
-    """The mean, total and ratio that the design has: each overall, and by stratum."""
+class Quantity(NamedTuple):
+    """A result of the population: one value, or a list with one for each of the ``labels``."""
 
-    def overall(values: list[Any]) -> Any:
-        return sum(stratum.weight * value for stratum, value in zip(strata, values, strict=True))
+    stem: str
+    values: Any
+    dim: str | None = None
+    labels: Sequence[str] = ()
 
-    results = {"mean": (overall(means), means)}
-    if math.isfinite(strata[0].size):
-        totals = [stratum.size * mean for stratum, mean in zip(strata, means, strict=True)]
-        results["total"] = sum(totals), totals
-    if x_means:
-        ratios = [y / x for y, x in zip(means, x_means, strict=True)]
-        results["ratio"] = overall(means) / overall(x_means), ratios
-    return results
+    @property
+    def name(self) -> str:
+        return self.stem if self.dim is None else f"{self.stem}_by_{self.dim}"
 
 
-def labelled(
-    outcome: Outcome, strata: Sequence[Sample], prefix: str, auxiliaries: Sequence[str], pool: bool
+def labelled_quantities(
+    quantities: Sequence[Quantity], outcome: Outcome, prefix: str
 ) -> dict[str, xr.DataArray]:
-    """The posterior's variables: the overall values, those by stratum, then the parameters."""
-    by_stratum = {"stratum": [stratum.label for stratum in strata]} if strata[0].label else {}
+    """The posterior's variables for the population."""
     # A census of a stratum is certain, whatever the tails of its parameters.
     heavy = np.array(outcome.heavy) & [np.ptp(mean) != 0 for mean in outcome.means]
-    values = population_values(strata, outcome.means, outcome.x_means)
-    variables = {prefix + name: quantity(v, heavy=heavy.any()) for name, (v, _) in values.items()}
-    for name, (_, parts) in values.items():
-        if by_stratum:
-            variables[f"{prefix}{name}_by_stratum"] = quantity(
-                np.stack(parts, axis=-1), by_stratum, row=prefix + name, heavy=heavy
-            )
+    variables = {}
+    for one in quantities:
+        if one.dim is None:
+            variables[prefix + one.name] = quantity(one.values, heavy=heavy.any())
+            continue
+        is_by_part = one.dim == "stratum" and len(one.labels) == len(heavy)
+        variables[prefix + one.name] = quantity(
+            np.stack(one.values, axis=-1),
+            {one.dim: one.labels},
+            row=prefix + one.stem,
+            heavy=heavy if is_by_part else heavy.any(),
+        )
+    return variables
+
+
+def labelled_parameters(
+    outcome: Outcome, labels: Sequence[str], prefix: str, auxiliaries: Sequence[str]
+) -> dict[str, xr.DataArray]:
+    """The posterior's variables for the parameters, by stratum if there are ``labels``."""
+    variables = {}
     for name, draws in outcome.parameters.items():
-        coords: dict[str, Sequence[str]] = {} if pool else dict(by_stratum)
+        coords: dict[str, Sequence[str]] = {"stratum": labels} if any(labels) else {}
         if name == "slope" and len(auxiliaries) > 1:
             coords["auxiliary"] = auxiliaries
         shape = [len(labels) for labels in coords.values()]

@@ -3,7 +3,6 @@
 from bayesmens.presentation.canvas import without_repeated_warnings
 from bayesmens.presentation.report import Report
 from bayesmens.presentation.sections import Section
-from bayesmens.surveys.design import scheme
 from bayesmens.surveys.fit import SurveyFit
 
 
@@ -29,7 +28,7 @@ class SurveyReport(Report[SurveyFit]):
 
     def findings(self) -> list[str]:
         model = self.fit.model
-        said = [f"The scheme is {scheme(model.design, model.estimator)[1]}."]
+        said = [f"The scheme is {model.method}."]
         for response, prefix in model.prefixes.items():
             mean = self.summary.loc[prefix + "mean"]
             said.append(f"The mean of {response} per unit is {self.stated(mean)}.")

@@ -1,9 +1,9 @@
 """The units drawn from one stratum or cluster, as arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,36 @@ class Sample:
         clusters = tuple(cluster.derived(response, auxiliaries) for cluster in self.clusters)
         return replace(self, y=response(self), x=self.x[:, auxiliaries], clusters=clusters)
 
+    def with_y(self, y: Array) -> Self:
+        """The same units, with these values of the response."""
+        clusters = tuple(cluster.with_y(y[self.places(cluster)]) for cluster in self.clusters)
+        return replace(self, y=y, clusters=clusters)
+
+    def places(self, cluster: "Sample") -> Array:
+        """Where a cluster's units stand among the stratum's."""
+        return np.searchsorted(self.rows, cluster.rows)
+
+    @property
+    def first_stage_count(self) -> int:
+        """The number of clusters, or of measured units where there are no clusters."""
+        return len(self.clusters) or int(self.measured.sum())
+
+    def by_first_stage(self, values: Array) -> Array:
+        """Each unit's value, or where there are clusters the sum over its cluster."""
+        sums = values.copy()
+        for own in map(self.places, self.clusters):
+            sums[own] = values[own].sum()
+        return sums
+
+    def unit_weights(self) -> Array:
+        """The share of the stratum that each unit stands for; zero if it was not measured."""
+        weights = self.measured.astype(float)
+        for cluster, size in zip(self.clusters, self.relative_sizes(), strict=True):
+            weights[self.places(cluster)] *= size / cluster.measured.sum()
+        if self.probability is not None:
+            weights /= self.probability
+        return weights / weights.sum()
+
     def as_draws(self) -> Self:
         """Under PPS, each draw's own estimate of the mean: a random sample with no finite part."""
         if self.probability is None:
@@ -63,8 +93,63 @@ class Sample:
         x = np.empty((len(y), 0))
         return replace(self, rows=rows, y=y, x=x, size=math.inf, probability=None, clusters=())
 
+    def draw_factors(self) -> Array:
+        """Under PPS, each unit's y (or its cluster's mean) over its value in `as_draws`."""
+        if self.probability is None:
+            return np.ones(len(self.y))
+        factors = self.size * self.probability
+        for cluster in self.clusters:
+            factors[self.places(cluster)] /= cluster.size
+        return factors
+
+    def as_population(self) -> Self:
+        """With a size and a number of clusters that suit each other, where only one is known."""
+        if not self.clusters or self.probability is not None or self.knows_mean_cluster_size:
+            return self
+        mean_size = np.mean([cluster.size for cluster in self.clusters])
+        return replace(self, size=self.cluster_count * mean_size)
+
+    @property
+    def knows_mean_cluster_size(self) -> bool:
+        return math.isfinite(self.size) and math.isfinite(self.cluster_count)
+
     def relative_sizes(self) -> Array:
-        """Each sampled cluster's size over the population's mean cluster size."""
-        if math.isinf(self.size):
-            return np.ones(len(self.clusters))
-        return np.array([c.size for c in self.clusters]) * self.cluster_count / self.size
+        """Each sampled cluster's size over the population's mean size, or else the sample's."""
+        sizes = np.array([cluster.size for cluster in self.clusters])
+        if not len(sizes) or np.isinf(sizes).any():
+            return np.ones(len(sizes))
+        if self.knows_mean_cluster_size:
+            return sizes * self.cluster_count / self.size
+        return sizes / sizes.mean()
+
+
+class PostStrata(NamedTuple):
+    """Each row's post-stratum, and the post-strata's labels and shares of the population.
+
+    ``size`` is the population's, which is infinite if only shares are known.
+    """
+
+    codes: Array
+    labels: tuple[str, ...]
+    shares: Array
+    size: float
+
+    def as_strata(self) -> list[Sample]:
+        """As if the sample had been drawn by them, with no response yet."""
+        strata = []
+        for g, (label, share) in enumerate(zip(self.labels, self.shares, strict=True)):
+            rows = np.flatnonzero(self.codes == g)
+            y, x = np.zeros(len(rows)), np.empty((len(rows), 0))
+            size = max(round(share * self.size, 6), len(rows))
+            strata.append(Sample(label=label, rows=rows, y=y, x=x, size=size, weight=share))
+        return strata
+
+
+def has_ratio(strata: Sequence[Sample]) -> bool:
+    """Whether there is one auxiliary, with a mean that y can be divided by."""
+    return strata[0].x.shape[1] == 1 and all(stratum.x_centre[0] > 0 for stratum in strata)
+
+
+def with_response(strata: Sequence[Sample], column: Array) -> list[Sample]:
+    """The same strata, with a column of the table as their response."""
+    return [stratum.derived(lambda sample: column[sample.rows], slice(None)) for stratum in strata]

@@ -1,0 +1,104 @@
+"""Send strata that share their variances to the chosen sampler."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+import numpy as np
+import xarray as xr
+
+from bayesmens.inference.linear import Regression
+from bayesmens.inference.linear.exact import unserved_by_exact
+from bayesmens.inference.linear.propriety import refuse_improper
+from bayesmens.inference.log_density import Target
+from bayesmens.inference.nuts import sample_nuts
+from bayesmens.inference.run import Run
+from bayesmens.inference.samplers import chosen_sampler
+from bayesmens.surveys.sharing.strata import BORROWED_DF, LEAST_DF, RotatedStrata, SharedDraws
+from bayesmens.tables.table import Array
+
+type _Sampled = tuple[SharedDraws, xr.Dataset | None]
+
+
+def sample_shared(regressions: Sequence[Regression], run: Run) -> _Sampled:
+    """Draws for regressions with the same terms, some scatter, no groups and no prior on σ."""
+    for regression in regressions:
+        refuse_improper(regression)
+    unserved = next(filter(None, map(unserved_by_exact, regressions)), "")
+    exact = None if unserved else _exactly
+    sampler = chosen_sampler(run, unserved, nuts=_by_nuts, gibbs=_by_gibbs, exact=exact)
+    return sampler(RotatedStrata.of(regressions), run)
+
+
+def shared_sigmas(squares: Array, dfs: Array, run: Run) -> Array:
+    """Exact draws (chain, draw, stratum) of the SDs, from each stratum's residual sum of squares.
+
+    A stratum with no scatter is lent the pooled variance of the others; if none has any, all are 0.
+    """
+    from bayesmens.surveys.sharing.exact import draw_common, draw_variances
+
+    rng, shows = run.rng("shared variances"), (squares > 0) & (dfs > 0)
+    pooled = squares[shows].sum() / max(dfs[shows].sum(), 1)
+    lent = BORROWED_DF * ~shows
+    variances = (lent * pooled + squares) / rng.chisquare(lent + dfs, (*run.shape, len(dfs)))
+    if shows.sum() > 1:
+        own = squares[shows], dfs[shows]
+        common = draw_common(*own, rng, run.shape, np.log(own[0] / own[1]))
+        variances[..., shows] = draw_variances(*own, *common, rng)
+    return np.sqrt(variances)
+
+
+def tail_dfs(dfs: Array) -> Array:
+    """The degrees of freedom of the tails of strata that share, from those that they have alone."""
+    if np.count_nonzero(dfs) < 2:
+        return dfs
+    # ν is above its least value, and far enough above it that a stratum of two has an SD.
+    return np.minimum(dfs + LEAST_DF + 0.5, dfs.sum())
+
+
+def shared_target(strata: RotatedStrata) -> Target:
+    """The posterior, with the strata's coefficients end to end."""
+    count, size = strata.estimates.shape
+    owner = np.repeat(np.arange(count), size)
+    data = {
+        "squares": strata.squares,
+        "dfs": strata.dfs,
+        "counts": strata.dfs + size,
+        "variances": strata.variances,
+        "log_typical": np.median(np.log(strata.variances)),
+        "mean_df": strata.dfs.mean(),
+        "root_count": np.sqrt(count),
+        "owner": owner,
+        "siblings": owner[:, None] * size + np.arange(size),
+        "estimates": strata.estimates.ravel(),
+        "basis": strata.basis.reshape(-1, size),
+        "precision": strata.precision.ravel(),
+        "pull": strata.pull.ravel(),
+        "priors": strata.priors.reshape(-1, 3),
+    }
+    start = {"raw_variance": np.zeros(count), "standard": np.zeros(len(owner))}
+    return Target(_graph, data, {"score": 0.0, "raw_typical": 0.0} | start)
+
+
+def _exactly(strata: RotatedStrata, run: Run) -> _Sampled:
+    from bayesmens.surveys.sharing.exact import sample_exact
+
+    return sample_exact(strata, run), None
+
+
+def _by_gibbs(strata: RotatedStrata, run: Run) -> _Sampled:
+    from bayesmens.surveys.sharing.gibbs import sample_gibbs
+
+    return sample_gibbs(strata, run)
+
+
+def _by_nuts(strata: RotatedStrata, run: Run) -> _Sampled:
+    values, statistics = sample_nuts(shared_target(strata), run, target_accept=0.95)
+    coefficients = values["coefficients"].reshape(*run.shape, *strata.estimates.shape)
+    sigmas = np.sqrt(values["typical_variance"]), np.sqrt(values["variance"])
+    return SharedDraws(values["df"], *sigmas, coefficients), statistics
+
+
+def _graph(data: SimpleNamespace) -> None:
+    from bayesmens.surveys.sharing.graphs import shared_graph  # a cached graph needs no PyMC
+
+    shared_graph(data)
