@@ -1,6 +1,6 @@
 """The labels of stand variables, and their bars by diameter class."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,8 +19,8 @@ MOST_TICKS = 12
 _NAMES = {"mai": "mean annual increment", "d93": "D93", "dmin": "Dmin"}
 
 
-def stand_unit(units: UnitsLike, quantity: str) -> str:
-    """The unit of a stand variable."""
+def stand_unit(units: UnitsLike, quantity: str, products: Collection[str] = ()) -> str:
+    """The unit of a stand variable, or of one of a taper equation's ``products``."""
     dbh, height, volume, basal_area, area = (
         unit_label(units, name) for name in ("dbh", "height", "volume", "basal_area", "area")
     )
@@ -31,12 +31,14 @@ def stand_unit(units: UnitsLike, quantity: str) -> str:
         "dominant_height": height,
         "height": height,
     }
+    if quantity in products:
+        return f"per {area}" if quantity == "value" else known["volume"]
     return known.get(quantity, "")
 
 
-def stand_label(units: UnitsLike, name: str) -> str:
+def stand_label(units: UnitsLike, name: str, products: Collection[str] = ()) -> str:
     """A stand variable with its unit, for an axis."""
-    unit = stand_unit(units, name)
+    unit = stand_unit(units, name, products)
     if name == "biomass":
         unit = f"{unit_label(units, name)}/{unit_label(units, 'area')}"
     return with_unit(in_words(name), unit)
@@ -48,12 +50,14 @@ def in_words(name: str) -> str:
 
 
 @plot
-def plot_by_class(draws: Mapping[str, xr.DataArray], units: UnitsLike, prob: float) -> "Figure":
+def plot_by_class(
+    draws: Mapping[str, xr.DataArray], units: UnitsLike, prob: float, products: Collection[str] = ()
+) -> "Figure":
     """A panel of `class_bars` for each stand variable."""
     figure, axes = canvas.panels(len(draws), across=3, height=2.9)
     for one, (name, values) in zip(axes, draws.items(), strict=True):
         class_bars(one, values, prob, unit_label(units, "dbh"))
-        one.set_ylabel(stand_label(units, name))
+        one.set_ylabel(stand_label(units, name, products))
     canvas.legend_above(figure)
     return figure
 

@@ -17,6 +17,7 @@ from bayesmens.report.page import write_report
 from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
 from bayesmens.stands.figures import plot_histograms, plot_stand_table, plot_yield_curves
 from bayesmens.stands.growth.figures import plot_projection
+from bayesmens.stands.rotation_report import plot_rotation
 
 __all__ = [
     "Section",
@@ -29,6 +30,7 @@ __all__ = [
     "plot_priors",
     "plot_projection",
     "plot_residuals",
+    "plot_rotation",
     "plot_stand_table",
     "plot_traces",
     "plot_yield_curves",

@@ -14,6 +14,7 @@ from bayesmens.stands.growth.model import GrowthModel
 from bayesmens.stands.growth.prediction import GrowthCurve
 from bayesmens.stands.model import YieldModel
 from bayesmens.stands.prediction import StandPrediction, StandTable
+from bayesmens.stands.rotation import Rotation
 from bayesmens.stands.weibull import RecoveredWeibull, recover_weibull
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "GrowthFit",
     "GrowthModel",
     "RecoveredWeibull",
+    "Rotation",
     "StandPrediction",
     "StandTable",
     "YieldClassical",

@@ -16,6 +16,7 @@ from bayesmens.equations.curves import Curves
 from bayesmens.inference.linear.effects import level_effects
 from bayesmens.stands.description import SIZES, response_of
 from bayesmens.stands.equation import Equation
+from bayesmens.stands.products import ProductYields
 from bayesmens.stands.terms import Variables, quadratic_mean, surviving
 from bayesmens.stands.volume import TreeYields
 from bayesmens.stands.weibull import Weibull, recovered
@@ -28,6 +29,7 @@ from bayesmens.tables.units import (
     basal_area_factor,
     conversion,
 )
+from bayesmens.taper.yields import Yields
 
 ADJUSTMENTS = ("fallback", "reordered", "dmin_at_limit")
 LEAST_RATIO = 1.02  # between Dmin, the quadratic mean diameter and D93
@@ -41,7 +43,7 @@ class Chain:
 
     equations: Mapping[str, Equation]
     plot_sd: Array
-    volume: Curves | None
+    volume: Curves | Yields | None
     min_dbh: float
     units: Units
     stems_may_exceed_planted: bool = False
@@ -67,13 +69,15 @@ class Chain:
         return "d93" in self.equations and "dmin" in self.equations
 
     @cached_property
-    def tree_yields(self) -> TreeYields | None:
+    def tree_yields(self) -> TreeYields | ProductYields | None:
         """The volume of the Weibull's trees, if the equations reach that far."""
         if self.volume is None or not self.has_weibull:
             return None
+        heights = self.equations.get("height")
+        if isinstance(self.volume, Yields):
+            return None if heights is None else ProductYields(self.volume, heights, self.scatter)
         if "height" not in self.volume.form.predictors:
             return TreeYields(self.volume, None, self.scatter)
-        heights = self.equations.get("height")
         return None if heights is None else TreeYields(self.volume, heights, self.scatter)
 
     @property
@@ -82,6 +86,21 @@ class Chain:
         if self.tree_yields is not None:
             return self.tree_yields.quantities
         return ("volume",) if "stand_volume" in self.equations else ()
+
+    @property
+    def products(self) -> ProductYields | None:
+        """The `tree_yields`, if they are a taper equation's."""
+        return self.tree_yields if isinstance(self.tree_yields, ProductYields) else None
+
+    @property
+    def additive(self) -> tuple[str, ...]:
+        """What adds up over trees, and over stands."""
+        return ("stems", "basal_area", *self.yields)
+
+    @property
+    def scatter_names(self) -> tuple[str, ...]:
+        """The deviates of the trees' own scatter, whose mean effect is none."""
+        return self.products.deviate_names if self.products else ("trees",)
 
     @property
     def has_volume(self) -> bool:
@@ -97,7 +116,7 @@ class Chain:
     @property
     def deviate_names(self) -> tuple[str, ...]:
         """The standard normal deviates that `completed` can need."""
-        names = ["d93", "dmin", "plot", "trees"]
+        names = ["d93", "dmin", "plot", *self.scatter_names]
         if "stand_volume" in self.equations:
             names.append("stand_volume")
         return tuple(names)
@@ -131,15 +150,14 @@ class Chain:
         )
 
     def departures(self, deviates: Variables) -> dict[str, Array]:
-        """From standard normal deviates. That of the "trees" stays standard."""
+        """From standard normal deviates. Those of the trees' scatter stay standard."""
         found = {
             name: equation.sigma * deviates[name]
             for name, equation in self.equations.items()
             if name in deviates
         }
         found["height"] = self.plot_sd * deviates.get("plot", _ZERO)
-        found["trees"] = deviates.get("trees", _ZERO)
-        return found
+        return found | {name: deviates.get(name, _ZERO) for name in self.scatter_names}
 
     def residuals(self, measured: Variables) -> dict[str, Array]:
         """The departures of measured stands, with NaN where a variable was not measured."""
@@ -246,15 +264,19 @@ class Chain:
             # The trees' own scatter, over the stand's area, or over a hectare if that is unknown.
             hectare = np.array(conversion("area", METRIC, self.units))
             trees = stand["stems"] * self._unless_measured(stand, "area", hectare)
-            return self._of_trees(self.tree_yields, stand, trees, departures.get("trees", _ZERO))
+            return self._of_trees(self.tree_yields, stand, trees, departures)
         if "stand_volume" in self.equations:
             return {"volume": np.exp(self._predicted("stand_volume", stand, departures))}
         return {}
 
     def _of_trees(
-        self, yields: TreeYields, stand: Variables, trees: Array, deviate: Array
+        self,
+        yields: TreeYields | ProductYields,
+        stand: Variables,
+        trees: Array,
+        departures: Variables,
     ) -> Variables:
-        return yields.of_stand(stand, self.weibull(stand), trees, deviate)
+        return yields.of_stand(stand, self.weibull(stand), trees, departures)
 
     def _recovered(self, a: Array, dq: Array, d93: Array) -> Variables:
         weibull, fallback = recovered(a, dq, d93, self.min_dbh)

@@ -11,6 +11,8 @@ from bayesmens.stands.simulation import Simulation
 from bayesmens.stands.sources import held_still
 from bayesmens.stands.volume import median_height
 from bayesmens.tables.ranges import is_outside
+from bayesmens.tables.units import conversion
+from bayesmens.taper.yields import Yields
 
 _TRIAL_DRAWS = 200
 _TRIAL_STANDS = 500
@@ -33,6 +35,11 @@ def warn_of_volume_equation(
         return
     simulation = replace(simulation, chain=typical, effects=simulation.effects.held_still())
     stand = simulation.stand(slice(None), {})
+    if isinstance(typical.volume, Yields):
+        taper = typical.volume
+        dq = stand["dq"][:, 0] * conversion("dbh", taper.units, taper.model.units)
+        _warn_if_stretched(rows[is_outside(taper.shapes.design.ranges["dbh"], dq)], "taper")
+        return
     trees = {"dbh": typical.weibull(stand).at_hazard(_HAZARDS)}
     if "height" in typical.volume.form.predictors:
         trees["height"] = median_height(typical.equations["height"], stand, trees["dbh"])
@@ -46,10 +53,15 @@ def warn_of_volume_equation(
             f"{listing(rows[wrong], 5)}. A log form such as schumacher_hall would be."
         )
     dq = stand["dq"][:, 0] * typical.volume.input_factors.get("dbh", 1)
-    if fitted is not None and (beyond := is_outside(fitted.ranges["dbh"], dq)).any():
+    if fitted is not None:
+        _warn_if_stretched(rows[is_outside(fitted.ranges["dbh"], dq)], "volume")
+
+
+def _warn_if_stretched(stands: pd.Index, kind: str) -> None:
+    if len(stands):
         warn(
-            f"The mean tree of stands {listing(rows[beyond], 5)} is outside the fitted range of "
-            "the volume equation."
+            f"The mean tree of stands {listing(stands, 5)} is outside the fitted range of "
+            f"the {kind} equation."
         )
 
 

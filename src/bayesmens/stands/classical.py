@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.equations.classical import fit_classical as fit_volume
+from bayesmens.equations.curves import Curves
 from bayesmens.equations.point import PointEquation
 from bayesmens.errors import DataError, check_choice, listing, warn
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
@@ -28,6 +29,8 @@ from bayesmens.stands.system import all_regressions, own_volume_equation
 from bayesmens.tables.ranges import Ranges, ranges_of, warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.units import as_units
+from bayesmens.taper.assortments import Assortments
+from bayesmens.taper.yields import Yields
 
 _FAR_BEYOND = 2  # times the oldest age, or under the youngest
 
@@ -130,11 +133,17 @@ class YieldClassical(Classical):
                 for name, fit in self.equations.items()
             },
             plot_sd=np.zeros(1),
-            volume=self.volume.point_curve(model.units) if self.volume else None,
+            volume=self._point_volume,
             min_dbh=model.min_dbh,
             units=as_units(model.units),
             stems_may_exceed_planted=self.stems_may_exceed_planted,
         )
+
+    @property
+    def _point_volume(self) -> Curves | Yields | None:
+        if isinstance(self.model.volume, Assortments):
+            return self.model.volume.least_squares_yields(self.model.units)
+        return self.volume.point_curve(self.model.units) if self.volume else None
 
     def heading(self) -> list[str]:
         return [*self.model.outline(), "Least squares, with 95% confidence limits"]
@@ -144,7 +153,7 @@ def fit_classical(
     model: YieldDescription, plots: Plots, regressions: Mapping[str, Regression]
 ) -> YieldClassical:
     """Least squares on the regressions that `build_regressions` gave."""
-    volume = model.volume.classical if model.volume else None
+    volume = None if isinstance(model.volume, Assortments | None) else model.volume.classical
     every = all_regressions(model, plots, regressions)
     unsolved = {
         name: len(one.response)

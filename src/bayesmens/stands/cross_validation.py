@@ -17,6 +17,7 @@ from bayesmens.stands.inputs import Stands
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.sampling import fit_plots
 from bayesmens.tables.table import Array
+from bayesmens.taper.assortments import Assortments
 
 # An equation, what a plot is predicted from, and what is then scored.
 _STEPS = (
@@ -62,9 +63,13 @@ def observed_volume(fit: YieldFit, plots: Plots) -> Array:
     if "stand_volume" in fit.classical.fitted:
         return plots.stand["volume"]
     measured = plots.per_area(plots.trees["volume"])
+    if isinstance(cut := fit.model.volume, Assortments):
+        # Above the stump, as it is predicted, which the trees' own volumes may not be.
+        sizes = {name: plots.trees[name][:, None] for name in ("dbh", "height")}
+        return plots.per_area(cut.yields(fit.model.units).resized(100).mean(sizes)[0].mean(axis=1))
     if fit.classical.volume is None or not len(plots.trees["dbh"]):
         return measured
-    curves = fit.model.volume.curves(fit.model.units).resized(100) if fit.model.volume else None
+    curves = cut.curves(fit.model.units).resized(100) if cut else None
     curves = curves or fit.classical.volume.point_curve(fit.model.units, with_scatter=True)
     trees = {name: plots.trees[name][:, None] for name in curves.form.predictors}
     return np.where(np.isnan(measured), plots.per_area(curves.mean(trees).mean(axis=1)), measured)

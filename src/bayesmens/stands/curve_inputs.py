@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.stands.classical import YieldClassical
+from bayesmens.stands.curve import curve_ages
 from bayesmens.stands.inputs import Given, Stands, read_given, read_inputs
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Table
@@ -18,7 +19,7 @@ def read_curve(classical: YieldClassical, stand: Table, ages: ArrayLike, given: 
     if len(stand) != 1:
         raise DataError(f"A curve is of one stand, and the table has {len(stand)} rows.")
     model, equations = classical.model, classical.fitted
-    grid = np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
+    grid = curve_ages(ages)
     known = {
         name: value
         for name in STAND_COLUMNS

@@ -29,6 +29,8 @@ from bayesmens.tables.tree_options import (
     named_columns,
 )
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
+from bayesmens.taper.assortments import Assortments
+from bayesmens.taper.fit import TaperFit
 
 METHODS = ("likelihood", "bmom")
 FAMILIES = ("normal", "student_t")
@@ -47,6 +49,10 @@ OF_STANDS = ("dominant_height", "survival", *SIZES, "stand_volume")
 STRUCTURE = ("d93", "dmin", "height", "stand_volume")
 
 _NO_COVARIATES = (*TERMS, *OF_STANDS, "stems", "height", "volume", "dq", "sigma")
+_NO_PRODUCTS = (
+    *("age", "area", "dominant_height", "height", "dq", "d93", "dmin", "a", "b", "c", "mai"),
+    *("fallback", "reordered", "dmin_at_limit", "plot_effect", "counted", "dbh_class"),
+)
 
 
 def response_of(equation: str) -> str:
@@ -74,7 +80,7 @@ def equation_terms(method: str) -> dict[str, tuple[str, ...]]:
 class YieldDescription(Description):
     """The fields of a `YieldModel`, which documents them."""
 
-    volume: FittedEquation | None = None
+    volume: FittedEquation | Assortments | None = None
     _: KW_ONLY
     method: Literal["likelihood", "bmom"] = "likelihood"
     base_age: float = 25
@@ -164,7 +170,14 @@ class YieldDescription(Description):
 
     @property
     def volume_needs_height(self) -> bool:
-        return self.volume is None or "height" in self.volume.model.equation_form.predictors
+        if self.volume is None or isinstance(self.volume, Assortments):
+            return True
+        return "height" in self.volume.model.equation_form.predictors
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """What a taper equation adds to volume: each product, the remainder and perhaps value."""
+        return self.volume.quantities[1:] if isinstance(self.volume, Assortments) else ()
 
     @property
     def own_volume_model(self) -> TreeEquation:
@@ -173,10 +186,15 @@ class YieldDescription(Description):
         return TreeEquation("schumacher_hall", units=self.units, family=self.family)
 
     def _check_volume(self) -> None:
+        if isinstance(self.volume, TaperFit):
+            self._set(volume=self.volume.assortments())
+        if isinstance(self.volume, Assortments):
+            self._check_assortments(self.volume)
+            return
         if not isinstance(self.volume, FittedEquation):
             raise DataError(
                 "volume must be a fit, the result of TreeEquation(...).fit(trees), "
-                f"not {type(self.volume).__name__}."
+                f"or a taper equation's assortments(...), not {type(self.volume).__name__}."
             )
         equation = self.volume.model
         if equation.response_measure not in ("volume", None):
@@ -187,6 +205,17 @@ class YieldDescription(Description):
         if self.method == "bmom" and not isinstance(self.volume.classical, EquationClassical):
             raise DataError("method='bmom' needs a volume equation that least squares has fitted.")
         response_factor(equation, self.units)
+
+    def _check_assortments(self, cut: Assortments) -> None:
+        if self.method == "bmom":
+            raise DataError(
+                "method='bmom' takes a volume equation, as its paper does. For a taper equation's "
+                "products use method='likelihood'."
+            )
+        if needed := [covariate.column for covariate in cut.covariates]:
+            raise DataError(f"The taper equation needs {', '.join(needed)}, which a stand lacks.")
+        if taken := [name for name in self.products if name in _NO_PRODUCTS]:
+            raise DataError(f"A stand's own results use the name {taken[0]!r}. Rename the product.")
 
     def _describe(self) -> list[str]:
         unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}

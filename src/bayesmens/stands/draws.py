@@ -25,6 +25,8 @@ from bayesmens.stands.effects import Shift, StandEffects
 from bayesmens.stands.equation import Equation, split_terms
 from bayesmens.stands.system import group_dim
 from bayesmens.tables.table import Array
+from bayesmens.taper.assortments import Assortments
+from bayesmens.taper.yields import Yields
 
 
 def chain_of(posterior: xr.Dataset, classical: YieldClassical, seed: int) -> Chain:
@@ -56,10 +58,15 @@ def chain_of(posterior: xr.Dataset, classical: YieldClassical, seed: int) -> Cha
     )
 
 
-def given_volume(model: YieldDescription, seed: int, count: int | None = None) -> Curves | None:
+def given_volume(
+    model: YieldDescription, seed: int, count: int | None = None
+) -> Curves | Yields | None:
     """The draws of the model's ``volume``. A pooled one is applied as to an unseen group."""
     if model.volume is None:
         return None
+    if isinstance(model.volume, Assortments):
+        yields = replace(model.volume.yields(model.units), seed=seed)
+        return yields.resized(count) if count else yields
     curves = model.volume.curves(model.units)
     curves = curves.resized(count) if count else curves
     return replace(curves, coefficients=curves.group_coefficients("", seed))

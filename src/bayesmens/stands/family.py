@@ -24,6 +24,7 @@ from bayesmens.stands.figures import (
 from bayesmens.stands.inputs import Given
 from bayesmens.stands.model import YieldModel
 from bayesmens.stands.report import YieldReport
+from bayesmens.stands.rotation_report import rotation_sections
 from bayesmens.tables.tree_options import subplots_from_pairs
 
 _MOST_STANDS_DRAWN = 3
@@ -94,18 +95,24 @@ def curves(
     ages: Sequence[float | str],
     target: PredictionTarget = "new",
     given: Given = (),
+    rate: float | None = None,
+    planting_cost: float | None = None,
+    annual_cost: float | None = None,
+    price: float | None = None,
 ) -> list[Section]:
-    """Each stand's yield over age."""
+    """Each stand's yield over age; and with a discount rate, its best rotation."""
     fit = context.fit
     rows = dict(enumerate(stand_rows(fit, table), 1))
-    summaries = {
+    each = {
         i: fit.curve(fit.model.as_table(row), ages, given=given, target=target, seed=context.seed)
-        .summary(context.prob)
-        .rename_axis(["age", "quantity"])
         for i, row in rows.items()
     }
-    whole = pd.concat(summaries, names=["stand"])
-    main = whole.index.isin(("stems", "basal_area", "volume", "mai"), level="quantity")
+    rotations = rotation_sections(context, each, rate, planting_cost, annual_cost, price)
+    summaries = {i: curve.summary(context.prob) for i, curve in each.items()}
+    whole = pd.concat(summaries).rename_axis(["stand", "age", "quantity"])
+    main = whole.index.isin(
+        ("stems", "basal_area", "volume", "mai", *fit.model.products), level="quantity"
+    )
     figures = {}
     if context.with_figures:
         stands = as_frame(table).head(_MOST_STANDS_DRAWN)
@@ -116,7 +123,10 @@ def curves(
     whose = {"new": "one stand", "mean": "the average stand", "median": "the median stand"}[target]
     title = f"Yield of {whose} over age, with {percent(context.prob)} intervals"
     text = [f"Stand {i}: {described(row)}." for i, row in rows.items()]
-    return [Section("curves", title, whole, text, across(context, whole[main]), figures)]
+    return [
+        Section("curves", title, whole, text, across(context, whole[main]), figures),
+        *rotations,
+    ]
 
 
 def _by_stand(table: pd.DataFrame, prediction: Any) -> pd.DataFrame:

@@ -20,7 +20,6 @@ from bayesmens.stands.description import SIZES, YieldDescription
 from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.inputs import Given
 from bayesmens.stands.prediction import StandPrediction
-from bayesmens.stands.simulation import ADDITIVE
 from bayesmens.tables.options import probability
 from bayesmens.tables.table import Array, Table, TableLike
 
@@ -101,7 +100,7 @@ def yield_unit(model: YieldDescription, row: str) -> str:
     if term:
         return "" if model.method == "bmom" and name == "volume" else f"ln {name}"
     timed = {"age": ages, "mai": f"{stand_unit(model.units, 'volume')} {per_age}"}
-    return timed.get(name) or stand_unit(model.units, name)
+    return timed.get(name) or stand_unit(model.units, name, model.products)
 
 
 def stand_rows(fit: YieldFit, stands: TableLike) -> list[dict[str, Any]]:
@@ -148,6 +147,7 @@ def plot_histograms(
     )
     classical = None if stands.classical is None else stands.classical.summary()["estimate"]
     figure, axes = canvas.panels(len(names), height=2.2)
+    chain = stands.source.chain
     for one, name in zip(axes, names, strict=True):
         values = stands.draws[name].sel(row=row).to_numpy().ravel()
         low, lower, upper, high = np.quantile(values, [0.001, tail, 1 - tail, 0.999])
@@ -158,7 +158,7 @@ def plot_histograms(
         one.hist(values, 41, range=limits, color=BAYESIAN, alpha=0.75, label="Draws")
         if classical is not None:
             one.axvline(classical[row, name], color=CLASSICAL, ls="--", label="Least squares")
-        one.set(xlabel=stand_label(stands.source.chain.units, name), ylabel="draws")
+        one.set(xlabel=stand_label(chain.units, name, chain.yields), ylabel="draws")
     canvas.legend_above(figure)
     return figure
 
@@ -185,8 +185,9 @@ def plot_stand_table(
         return report_of(result, prob).plot_by_dbh_class()
     stands = require(result, StandPrediction, "a prediction of stands, or a cruise")
     table = stands.stand_table(width=width).draws.sel(row=_one_row(stands, row))
-    draws = {name: table[name] for name in ADDITIVE if name in table}
-    return plot_by_class(draws, stands.source.chain.units, prob)
+    chain = stands.source.chain
+    draws = {name: table[name] for name in chain.additive if name in table and name != "remainder"}
+    return plot_by_class(draws, chain.units, prob, chain.yields)
 
 
 def _one_row(prediction: Prediction, row: object) -> object:

@@ -32,7 +32,7 @@ from bayesmens.stands.draws import chain_of, effects_of, parameters_of, warn_of_
 from bayesmens.stands.inputs import Given, Stands
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
-from bayesmens.stands.simulation import ADDITIVE, Simulation
+from bayesmens.stands.simulation import Simulation
 from bayesmens.stands.sources import variance_shares
 from bayesmens.stands.suspects import joined, name_suspects
 from bayesmens.stands.system import all_regressions, build_regressions
@@ -142,16 +142,18 @@ class YieldFit(RegressionsFit):
         given: Given = (),
         target: PredictionTarget = "new",
         seed: int | None = None,
+        quantity: str = "volume",
     ) -> pd.DataFrame:
-        """Where the variance of the stands' total volume comes from.
+        """Where the variance of the stands' total volume, or of a product or value, comes from.
 
         Each of ``stand``, ``heights`` and ``volume_equation`` is varied alone, with its parameters,
-        groups and residuals. ``share`` is its variance over the sum of the three.
+        groups and residuals. ``share`` is its variance over the sum of the three. A taper equation
+        and its prices are the ``volume_equation``.
         """
         options = PredictOptions.of(target, seed)
         checked = self._read_stands(stands, given)
         predict = partial(self._prediction, stands=checked, options=options)
-        return variance_shares(self._simulation(checked, options), predict)
+        return variance_shares(self._simulation(checked, options), predict, quantity)
 
     def suspects(self) -> pd.DataFrame:
         """The plots and trees that the rest of the data contradict.
@@ -235,7 +237,9 @@ class YieldFit(RegressionsFit):
             source=simulation,
             shape=self.run.shape,
             quantities=simulation.quantities,
-            additive=tuple(name for name in ADDITIVE if name in simulation.quantities),
+            additive=tuple(
+                name for name in simulation.chain.additive if name in simulation.quantities
+            ),
             estimate_classically=None if self.classical.unsolved else classical,
             weights=None if pd.isna(area).all() else area,
             heavy=simulation.chain.heavy_quantities(stands.inputs),

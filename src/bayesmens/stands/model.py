@@ -44,8 +44,9 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
     Parameters
     ----------
     volume
-        A fitted `TreeEquation`, in any units. Without one, an equation is fitted to the trees that
-        have volumes: ``schumacher_hall``, or for "bmom" the paper's ``quadratic_combined``.
+        A fitted `TreeEquation`, in any units; or a taper equation's ``assortments``, which adds
+        its products and their ``value``. Without one, an equation is fitted to the trees that have
+        volumes: ``schumacher_hall``, or for "bmom" the paper's ``quadratic_combined``.
     method
         "likelihood", a generative model with normal errors; or "bmom", the paper as published.
     base_age

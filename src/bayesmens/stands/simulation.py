@@ -22,12 +22,9 @@ from bayesmens.stands.chain import ADJUSTMENTS, Chain
 from bayesmens.stands.description import SIZES
 from bayesmens.stands.effects import StandEffects
 from bayesmens.stands.terms import Variables
-from bayesmens.stands.volume import median_height
+from bayesmens.stands.volume import CLASS_NODES, median_height
 from bayesmens.tables.table import Array
 
-ADDITIVE = ("stems", "basal_area", "volume")
-
-_CLASS_NODES = 16
 # The evenly spread stands that set the level of a mean. Thick classes are rare, and need more.
 _STANDS_FOR_TOTALS = 8192
 _STANDS_FOR_CLASSES = 32768
@@ -89,7 +86,8 @@ class StandSimulation:
 
         rule = latin_rule(self._averaged_names)
         rough, even = self._averages(evaluate, rule, _STANDS_FOR_TOTALS)
-        return even | {name: rescaled(rough[name], even[name]) for name in self.quantities}
+        means = even | {name: rescaled(rough[name], even[name]) for name in self.quantities}
+        return self.chain.products.reconciled(means) if self.chain.products else means
 
     def by_class(self, edges: Array, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         if self.target != "mean":
@@ -105,12 +103,12 @@ class StandSimulation:
                 table[name] = rescaled(rough[name], even[name]) / counted
             elif name != "counted":
                 table[name] = rescaled_shares(rough[name], even[name])
-        return _scaled_to(self(rows, rng), table)
+        return _scaled_to(self.chain, self(rows, rng), table)
 
     @property
     def _averaged_names(self) -> tuple[str, ...]:
         """The trees' scatter is left out, for its mean is 1."""
-        return tuple(name for name in self.deviate_names if name != "trees")
+        return tuple(name for name in self.deviate_names if name not in self.chain.scatter_names)
 
     def _averages(
         self, evaluate: Callable[[Variables], Variables], rule: Rule, stands: int
@@ -199,20 +197,27 @@ def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]
     """`StandSource.by_class` for stands that are already drawn."""
     weibull, classes = chain.weibull(stand), []
     for lower, upper in pairwise(edges):
-        dbh, weights = weibull.class_nodes(lower, upper, _CLASS_NODES)
+        count = chain.products.class_node_count(lower, upper) if chain.products else CLASS_NODES
+        dbh, weights = weibull.class_nodes(lower, upper, count)
         values = {"stems": weights.sum(axis=0), "basal_area": (weights * dbh**2).sum(axis=0)}
         if equation := chain.equations.get("height"):
             heights = median_height(equation, stand, dbh) * np.exp(equation.sigma**2 / 2)
             values["height"] = np.average(heights, axis=0, weights=np.maximum(weights, 1e-305))
         if chain.tree_yields is not None:
-            for name, (mean, _) in chain.tree_yields.of_tree(stand, dbh).items():
-                values[name] = (weights * mean).sum(axis=0)
+            values |= chain.tree_yields.of_class(stand, dbh, weights)
         classes.append(values)
     table = {name: np.stack([values[name] for values in classes]) for name in classes[0]}
-    return _scaled_to(stand, table)
+    return _scaled_to(chain, stand, table)
 
 
-def _scaled_to(stand: Variables, table: dict[str, Array]) -> dict[str, Array]:
+def _scaled_to(chain: Chain, stand: Variables, table: dict[str, Array]) -> dict[str, Array]:
+    if chain.products:
+        table = chain.products.with_traces(table)
     for name in table.keys() - {"height"}:
-        table[name] *= stand[name] / np.maximum(table[name].sum(axis=0), 1e-200)
-    return table
+        table[name] *= stand[name] / _nonzero(table[name].sum(axis=0))
+    return chain.products.from_parts(table) if chain.products else table
+
+
+def _nonzero(sums: Array) -> Array:
+    """A value may be negative, where small logs cost more than they fetch."""
+    return np.where(np.abs(sums) > 1e-200, sums, 1e-200)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError
+from bayesmens.equations.curves import Curves
+from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.prediction import Prediction
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.description import SIZES
@@ -14,6 +15,7 @@ from bayesmens.stands.effects import own_group
 from bayesmens.stands.equation import Equation
 from bayesmens.stands.simulation import Simulation
 from bayesmens.tables.table import Array
+from bayesmens.taper.yields import Yields
 
 _RESIDUALS_OF = {
     "stand": ("site_index", "survival", *SIZES),
@@ -34,7 +36,9 @@ def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Cha
         return chain.equations[name] if source in varying else whole.equations[name].mapped(still)
 
     volume = chain.volume
-    if whole.volume is not None and "volume_equation" not in varying:
+    if isinstance(volume, Yields):
+        volume = volume if "volume_equation" in varying else volume.central()
+    elif isinstance(whole.volume, Curves) and "volume_equation" not in varying:
         volume = replace(
             whole.volume,
             coefficients=still(whole.volume.coefficients),
@@ -49,11 +53,14 @@ def held_still(chain: Chain, whole: Chain, varying: Collection[str] = ()) -> Cha
     )
 
 
-def variance_shares(whole: Simulation, predict: Callable[[Simulation], Prediction]) -> pd.DataFrame:
-    """The variance of the total volume when each source varies alone."""
+def variance_shares(
+    whole: Simulation, predict: Callable[[Simulation], Prediction], quantity: str
+) -> pd.DataFrame:
+    """The variance of a quantity's total when each source varies alone."""
     chain = whole.chain
     if not chain.has_volume:
         raise DataError("This fit has no volume. Give it volume=, and trees with heights.")
+    check_choice("quantity", quantity, chain.yields)
     variances = {}
     for source, residuals in _RESIDUALS_OF.items():
         equations = [name for name in chain.equations if _SOURCE_OF.get(name, "stand") == source]
@@ -61,9 +68,9 @@ def variance_shares(whole: Simulation, predict: Callable[[Simulation], Predictio
             whole,
             chain=replace(held_still(chain, chain, [source]), scatter=(source,)),
             effects=whole.effects.held_still(equations),
-            active=(*residuals, *map(own_group, equations), "trees"),
+            active=(*residuals, *map(own_group, equations), *chain.scatter_names),
         )
-        variances[source] = float(predict(simulation).total().draws["volume"].var())
+        variances[source] = float(predict(simulation).total().draws[quantity].var())
     variance = pd.Series(variances).rename_axis("source")
     return pd.DataFrame(
         {"sd": np.sqrt(variance), "variance": variance, "share": variance / variance.sum()}

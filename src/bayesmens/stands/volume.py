@@ -1,22 +1,39 @@
-"""What a stand's trees yield. Nothing else in a stand's chain evaluates the volume equation."""
+"""What a stand's trees yield by a volume equation, summed over the Weibull."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bayesmens.equations.curves import Curves
 from bayesmens.stands.equation import Equation
-from bayesmens.stands.terms import Variables
+from bayesmens.stands.terms import TERMS, Variables
 from bayesmens.stands.weibull import Weibull
 from bayesmens.tables.table import Array
 
 NODES = 8
+CLASS_NODES = 16
+
+type HeightCurve = Callable[[Array], Array]
+
+
+def height_curve(heights: Equation, stand: Variables) -> HeightCurve:
+    """From dbh to the median height of the stand's trees. Only the last term varies by tree."""
+    level = replace(heights, terms=heights.terms[:-1]).location(stand) + stand["plot_effect"]
+    term, slope = TERMS[heights.terms[-1]], heights.coefficient(heights.terms[-1])
+    return lambda dbh: np.exp(level + slope * term({**stand, "dbh": dbh}))
 
 
 def median_height(heights: Equation, stand: Variables, dbh: Array) -> Array:
     """The median height of the stand's trees of this dbh."""
-    return np.exp(heights.location({**stand, "dbh": dbh}) + stand["plot_effect"])
+    return height_curve(heights, stand)(dbh)
+
+
+def scattered(mean: Array, variance: Array, trees: Array, deviate: Array) -> Array:
+    """The average of this many ``trees``, each of this mean and variance, as a log-normal."""
+    spread = np.log1p(variance / (trees * np.maximum(np.abs(mean), 1e-100) ** 2))
+    return mean * np.exp(np.sqrt(spread) * deviate - spread / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,48 +47,79 @@ class TreeYields:
     heights: Equation | None
     scatter: tuple[str, ...]
 
-    @property
-    def quantities(self) -> tuple[str, ...]:
-        """What a tree yields. Each adds up over trees."""
-        return ("volume",)
+    quantities = ("volume",)  # what a tree yields; each adds up over trees
 
-    def of_tree(self, stand: Variables, dbh: Array) -> Mapping[str, tuple[Array, Array]]:
-        """The mean and variance of each quantity, over the stand's trees of this dbh.
+    def of_stand(
+        self, stand: Variables, weibull: Weibull, trees: Array, departures: Variables
+    ) -> dict[str, Array]:
+        """The volume per unit area, with the scatter of this many ``trees``."""
+        mean = variance = square = np.zeros(())
+        for weight, relative, (of_node, varies_by) in self._nodes(stand, weibull):
+            mean = mean + weight * of_node
+            variance = variance + weight * varies_by
+            square = square + weight * relative**2
+        if self._exponent is not None:
+            of_mean_tree, varies_by = self._of_tree(self._height_curve(stand), stand["dq"])
+            mean, variance = mean * of_mean_tree, variance * varies_by
+        if np.any(departures.get("trees", 0)):
+            mean = scattered(mean, variance, trees, departures["trees"])
+        # Volume goes nearly as dbh², whose mean is known, so the rule's error cancels.
+        return {"volume": stand["stems"] * mean / square}
+
+    def of_class(self, stand: Variables, dbh: Array, weights: Array) -> dict[str, Array]:
+        """The weighted sum over diameters, which are along the first axis."""
+        return {"volume": (weights * self._of_tree(self._height_curve(stand), dbh)[0]).sum(axis=0)}
+
+    def _nodes(
+        self, stand: Variables, weibull: Weibull
+    ) -> Iterator[tuple[Array, Array, tuple[Array, Array]]]:
+        """Each node's weight, dbh / dq, and moments: under a power law, over the mean tree's."""
+        if self._exponent is not None:
+            dq = stand["dq"]
+            scaled = Weibull(weibull.a / dq, weibull.b / dq, weibull.c, weibull.limit / dq)
+            for relative, weight in scaled.each_node(NODES):
+                power = np.exp(self._exponent * np.log(relative))
+                yield weight, relative, (power, power**2)
+            return
+        height_of = self._height_curve(stand)
+        for dbh, weight in weibull.each_node(NODES):
+            yield weight, dbh / stand["dq"], self._of_tree(height_of, dbh)
+
+    def _height_curve(self, stand: Variables) -> HeightCurve | None:
+        return None if self.heights is None else height_curve(self.heights, stand)
+
+    def _of_tree(self, height_of: HeightCurve | None, dbh: Array) -> tuple[Array, Array]:
+        """The mean and variance of volume, over the stand's trees of this dbh.
 
         A mean below zero, which a straight line gives the smallest trees, counts as zero.
         """
         by_equation = float("volume_equation" in self.scatter)
-        if self.heights is None:
+        if self.heights is None or height_of is None:
             mean, variance = self.curves.moments({"dbh": dbh})
-            return {"volume": (np.maximum(mean, 0), variance * by_equation)}
+            return np.maximum(mean, 0), variance * by_equation
         # Two-point Gauss–Hermite over the height's residual, whose error is of order sigma⁴ / 12.
-        height = median_height(self.heights, stand, dbh)
-        step = np.exp(self.heights.sigma)
+        height, step = height_of(dbh), np.exp(self.heights.sigma)
         short, of_short = self.curves.moments({"dbh": dbh, "height": height / step})
         tall, of_tall = self.curves.moments({"dbh": dbh, "height": height * step})
         variance = (of_short + of_tall) * (0.5 * by_equation)
         if "heights" in self.scatter:
             variance += (tall - short) ** 2 * 0.25
-        return {"volume": (np.maximum((short + tall) / 2, 0), variance)}
+        return np.maximum((short + tall) / 2, 0), variance
 
-    def of_stand(
-        self, stand: Variables, weibull: Weibull, trees: Array, deviate: Array
-    ) -> dict[str, Array]:
-        """Each quantity per unit area, with the scatter of this many ``trees``."""
-        means = dict.fromkeys(self.quantities, np.zeros(()))
-        variances = dict(means)
-        square = np.zeros(())
-        # One diameter at a time stays in the cache.
-        for dbh, weight in zip(*weibull.nodes(NODES), strict=True):
-            for name, (mean, variance) in self.of_tree(stand, dbh).items():
-                means[name] = means[name] + weight * mean
-                variances[name] = variances[name] + weight * variance
-            square = square + weight * dbh**2
-        totals = {}
-        for name, mean in means.items():
-            # Volume goes nearly as dbh², whose mean is known, so the rule's error cancels.
-            totals[name] = stand["stems"] * mean * stand["dq"] ** 2 / square
-            if np.any(deviate):
-                spread = np.log1p(variances[name] / (trees * np.maximum(mean, 1e-100) ** 2))
-                totals[name] = totals[name] * np.exp(np.sqrt(spread) * deviate - spread / 2)
-        return totals
+    @cached_property
+    def _exponent(self) -> Array | None:
+        """The power of dbh that volume follows within a stand, if both equations are power laws."""
+        curves, form = self.curves, self.curves.form
+        if form.transform != "log" or np.any(curves.power):
+            return None
+        if not all(term.log for term in form.all_terms):
+            return None
+        if self.heights is not None and self.heights.terms[-1] != "ln_relative_dbh":
+            return None
+        of_height = self.heights.coefficient("ln_relative_dbh") if self.heights else np.zeros(())
+        coefficients = [*curves.coefficients[int(form.intercept) :], np.ones(())]  # the offset's
+        exponent = np.zeros(())
+        for coefficient, term in zip(coefficients, form.all_terms, strict=False):
+            power = term.powers.get("dbh", 0) + term.powers.get("height", 0) * of_height
+            exponent = exponent + coefficient * power
+        return exponent

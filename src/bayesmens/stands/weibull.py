@@ -1,5 +1,6 @@
 """The three-parameter Weibull of a stand's diameters, and its recovery from stand totals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,7 +21,7 @@ class Weibull:
     a: Array
     b: Array
     c: Array
-    limit: float = 0.0
+    limit: Array | float = 0.0
 
     def hazard(self, dbh: Array | float) -> Array:
         """−ln of the share of the untruncated distribution above ``dbh``."""
@@ -39,7 +40,7 @@ class Weibull:
 
     def at_hazard(self, extra: Array | float) -> Array:
         """The dbh that a share exp(−extra) of the stems exceed."""
-        start = self.hazard(self.limit) if self.limit else 0.0
+        start = self.hazard(self.limit) if np.any(self.limit) else 0.0
         with np.errstate(over="ignore"):  # a prior may draw a shape near zero
             return self.a + self.b * np.exp(np.log(start + extra) / self.c)
 
@@ -47,6 +48,12 @@ class Weibull:
         """Diameters, along a new first axis, and weights that average a smooth function."""
         shares, weights = share_rule(count, self.a.ndim)
         return self.at_hazard(-np.log1p(-shares)), weights
+
+    def each_node(self, count: int) -> Iterator[tuple[Array, Array]]:
+        """The `nodes` one at a time, which keeps the work on a large block within the cache."""
+        start, power = self.hazard(self.limit) if np.any(self.limit) else 0.0, 1 / self.c
+        for share, weight in zip(*share_rule(count, 0), strict=True):
+            yield self.a + self.b * np.exp(np.log(start - np.log1p(-share)) * power), weight
 
     def class_nodes(self, lower: float, upper: float, count: int) -> tuple[Array, Array]:
         """As `nodes`, within one class. The weights sum to the class's share of the stems."""

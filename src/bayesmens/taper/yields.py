@@ -75,6 +75,13 @@ class Yields:
     def samples(self) -> int:
         return len(self.chosen)
 
+    @property
+    def flat_prices(self) -> dict[str, Array]:
+        """The draws of each product's price; empty if none has one, or one depends on the top."""
+        if not self.plan.is_priced or self.plan.rules.weighted.any():
+            return {}
+        return dict(zip(self.plan.volumes[1:], self._worth[1:], strict=True))
+
     def moments(self, trees: Mapping[str, Array]) -> tuple[Array, Array]:
         """The mean and variance over new stems of each size, with axes (quantity, ..., sample)."""
         return self._evaluate(trees, len(self.quantities))

@@ -14,6 +14,7 @@ from bayesmens.stands.description import STRUCTURE
 from bayesmens.stands.model import YieldModel
 from bayesmens.tables.tree_options import Exclusions, PlotKey
 from bayesmens.tables.units import UnitsLike, unit_label
+from bayesmens.taper.assortments import Assortments
 
 # What is projected. Each may depend on those before it.
 STATE = ("dominant_height", "stems", "basal_area")
@@ -28,7 +29,7 @@ _SHARED = ("min_dbh", "units")
 class GrowthDescription(Description):
     """The fields of a `GrowthModel`, which documents them."""
 
-    volume: FittedEquation | None = None
+    volume: FittedEquation | Assortments | None = None
     _: KW_ONLY
     group: GroupLike = None
     covariates: Sequence[str] | Mapping[str, Sequence[str]] = ()
@@ -52,7 +53,7 @@ class GrowthDescription(Description):
             self._set(covariates={k: checked_covariates(v) for k, v in self.covariates.items()})
         else:
             self._set(covariates=checked_covariates(self.covariates))
-        self._set(**{name: getattr(self.structure, name) for name in _SHARED})
+        self._set(**{name: getattr(self.structure, name) for name in ("volume", *_SHARED)})
 
     @cached_property
     def structure(self) -> YieldModel:

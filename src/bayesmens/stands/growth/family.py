@@ -14,8 +14,9 @@ from bayesmens.stands.family import across, stand_sections
 from bayesmens.stands.growth.figures import plot_projection
 from bayesmens.stands.growth.model import GrowthModel
 from bayesmens.stands.growth.report import AGES_DRAWN, GrowthReport
+from bayesmens.stands.rotation_report import rotation_sections
 
-_SHOWN = ("dominant_height", "stems", "basal_area", "volume", "mai")
+_SHOWN = ("dominant_height", "stems", "basal_area", "volume", "mai", "value")
 
 
 def predict(
@@ -45,11 +46,16 @@ def curves(
     trees: Source | None = None,
     whole_stand: bool = False,
     target: PredictionTarget = "new",
+    rate: float | None = None,
+    planting_cost: float | None = None,
+    annual_cost: float | None = None,
+    price: float | None = None,
 ) -> list[Section]:
-    """One plot's projection over age, from the visits in the table."""
+    """One plot's projection from its visits; and with a discount rate, its best rotation."""
     options = {"thinnings": thinnings, "trees": trees, "whole_stand": whole_stand}
     project = partial(context.fit.curve, table, target=target, seed=context.seed, **options)
     curve = project(ages)
+    rotations = rotation_sections(context, {1: curve}, rate, planting_cost, annual_cost, price)
     summary = curve.summary(context.prob).rename_axis(["age", "quantity"])
     figures = {}
     if context.with_figures:
@@ -59,7 +65,7 @@ def curves(
         figures[f"The projection over age.{context.caveat}"] = figure
     shown = across(context, summary[summary.index.isin(_SHOWN, level="quantity")])
     title = f"The projection over age, with {percent(context.prob)} intervals"
-    return [Section("curves", title, summary, shown=shown, figures=figures)]
+    return [Section("curves", title, summary, shown=shown, figures=figures), *rotations]
 
 
 FAMILY = Family(

@@ -1,6 +1,6 @@
 """The fan of a measured plot's paths."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,17 +64,17 @@ def plot_projection(
         one.plot(ages, values, label="Measured", **canvas.dots(len(ages)))
         for age in measured.removals:
             one.axvline(age, color=CLASSICAL, ls=":", lw=1, label="Thinning")
-        unit = growth_unit(curve.source.chain.units, name)
+        unit = growth_unit(curve.source.chain.units, name, curve.source.chain.yields)
         one.set(xlabel="age", ylabel=with_unit(in_words(name), unit))
     canvas.legend_above(figure, across=7)
     return figure
 
 
-def growth_unit(units: UnitsLike, quantity: str) -> str:
+def growth_unit(units: UnitsLike, quantity: str, products: Collection[str] = ()) -> str:
     """The unit of a projected quantity. The model is told no unit of age."""
     if quantity == "mai":
         return f"{stand_unit(units, 'volume')} per unit of age"
-    return stand_unit(units, quantity.removeprefix("removed_").removeprefix("total_"))
+    return stand_unit(units, quantity.removeprefix("removed_").removeprefix("total_"), products)
 
 
 def _through_thinnings(curve: GrowthCurve, name: str) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ from bayesmens.stands.growth.requests import (
     as_one_plot,
     read_requests,
 )
-from bayesmens.stands.growth.simulation import THINNING_YIELDS, GrowthSimulation
+from bayesmens.stands.growth.simulation import GrowthSimulation, thinning_yields
 from bayesmens.stands.growth.suspects import find_suspects, warn_of_suspects
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
@@ -162,7 +162,7 @@ class GrowthFit(Fit):
     ) -> StandPrediction:
         """`predict`, for rows that have been read and warned of."""
         simulation, area = self._simulation(requests, options, whole_stand), requests.wanted.area
-        additive = (*THINNED, *simulation.chain.yields, *THINNING_YIELDS)
+        additive = (*THINNED, *simulation.chain.yields, *thinning_yields(simulation.chain))
         is_exact = all(np.ndim(v) == 0 for v in _first_state(simulation.requests).values())
         classical = partial(self.classical.predict_checked, simulation.requests)
         return StandPrediction(

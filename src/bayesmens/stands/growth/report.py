@@ -37,7 +37,7 @@ class GrowthReport(Report[GrowthFit]):
         return [row for row in self.summary.index if row in self.fit.classical.estimates.index]
 
     def unit(self, row: str) -> str:
-        return growth_unit(self.fit.model.units, row)
+        return growth_unit(self.fit.model.units, row, self.fit.model.structure.products)
 
     def findings(self) -> list[str]:
         design = self.fit.classical.design

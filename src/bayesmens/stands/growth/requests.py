@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.prediction import prediction_rows
 from bayesmens.presentation.file_sections import as_frame
+from bayesmens.stands.curve import curve_ages
 from bayesmens.stands.data import Plots
 from bayesmens.stands.growth.data import Visits, has_any, read_removals, read_visits
 from bayesmens.stands.growth.description import REMOVALS, THINNED, GrowthDescription
@@ -101,7 +102,7 @@ def as_one_plot(model: GrowthDescription, table: Table) -> Table:
 
 def ages_table(model: GrowthDescription, ages: ArrayLike, thinnings: TableLike | None) -> Table:
     """The rows of a curve: these ages and those of the thinnings, in order."""
-    grid = np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
+    grid = curve_ages(ages)
     frame = pd.DataFrame(index=grid)
     if thinnings is not None:
         table = model.table(thinnings, "thinnings")

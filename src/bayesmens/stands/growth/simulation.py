@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.inference.run import stream
+from bayesmens.stands.chain import Chain
 from bayesmens.stands.growth.anchors import anchored, stacked
 from bayesmens.stands.growth.chance import Chance, Drawn, Given
 from bayesmens.stands.growth.effects import GroupEffects
@@ -17,7 +18,10 @@ from bayesmens.stands.simulation import StandSimulation
 from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import Array
 
-THINNING_YIELDS = ("removed_volume", "total_volume")
+
+def thinning_yields(chain: Chain) -> tuple[str, ...]:
+    """Of volume, and of any products: what a thinning takes, and that added to what stands."""
+    return tuple(f"{kind}_{name}" for name in chain.yields for kind in ("removed", "total"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +48,7 @@ class GrowthSimulation(StandSimulation):
             names += self.chain.completed_quantities
         if "volume" in names:
             if any(plot.ages and plot.removals for plot in self.requests.plots.values()):
-                names += THINNING_YIELDS
+                names += thinning_yields(self.chain)
             if self.with_mai:
                 names.append("mai")
         return tuple(names)
@@ -124,8 +128,10 @@ class GrowthSimulation(StandSimulation):
             stand = self.chain.completed(state, departures)
         if "volume" in self.quantities:
             removed = np.array([[removed.get("basal_area", 0)] for _, removed in kept])
-            felled = stand["volume"] * np.minimum(removed / stand["basal_area"], 1)
-            total = stand["volume"] + (np.cumsum(felled, axis=0) - felled)
-            stand |= {"removed_volume": felled, "total_volume": total, "mai": total / stand["age"]}
+            for name in self.chain.yields:
+                felled = stand[name] * np.minimum(removed / stand["basal_area"], 1)
+                total = stand[name] + (np.cumsum(felled, axis=0) - felled)
+                stand |= {f"removed_{name}": felled, f"total_{name}": total}
+            stand["mai"] = stand["total_volume"] / stand["age"]
         shape, at = (len(stops), self.chain.samples), np.searchsorted(stops, ages)
         return {name: np.broadcast_to(values, shape)[at] for name, values in stand.items()}

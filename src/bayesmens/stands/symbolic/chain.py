@@ -10,9 +10,12 @@ import pytensor.tensor as pt
 
 from bayesmens.errors import DataError
 from bayesmens.inference.graph_priors import Tensor
+from bayesmens.inference.quantities import variable_name
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.draws import in_new_groups
 from bayesmens.stands.fit import YieldFit
+from bayesmens.stands.products import ProductYields
+from bayesmens.stands.symbolic.products import stand_products
 from bayesmens.stands.symbolic.volume import (
     drawn_curves,
     one_draw,
@@ -60,8 +63,15 @@ class SymbolicChain(Chain):
         return {name: getattr(weibull, name) for name in ("a", "b", "c", "fallback")}
 
     def _of_trees(
-        self, yields: TreeYields, stand: Variables, trees: Tensor, deviate: Tensor
+        self,
+        yields: TreeYields | ProductYields,
+        stand: Variables,
+        trees: Tensor,
+        departures: Variables,
     ) -> Variables:
+        if isinstance(yields, ProductYields):
+            return stand_products(yields, stand, self.min_dbh, trees, departures)
+        deviate = departures.get("trees", 0.0)
         parts = {name: stand[name] for name in ("a", "b", "c", "dq", "fallback")}
         weibull = SymbolicWeibull(**parts, min_dbh=self.min_dbh)
         dbh, weights = weibull.nodes(NODES)
@@ -138,7 +148,7 @@ def add_stand(
     standard = pm.Normal(f"{name}.deviates", shape=(len(names), *inputs["age"].shape))
     stand = chain.stand(inputs, chain.departures({key: standard[k] for k, key in enumerate(names)}))
     return {
-        key: pm.Deterministic(f"{name}.{key}", stand[key])
+        key: pm.Deterministic(variable_name(f"{name}.{key}"), stand[key])
         for key in ("basal_area", *chain.completed_quantities)
     }
 

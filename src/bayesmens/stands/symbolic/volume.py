@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import factorial
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,12 +12,24 @@ from bayesmens.equations import forms
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.fitted import FittedEquation
 from bayesmens.errors import DataError, listing
+from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.graph_priors import Tensor
+from bayesmens.stands.symbolic.products import DrawnYields
 from bayesmens.stands.symbolic.weibull import SymbolicWeibull, as_double
 from bayesmens.stands.volume import NODES
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike
+from bayesmens.taper.yields import Yields
+
+_SERIES_TERMS = 24
+
+
+class _SymbolicErrors(ErrorLaw):
+    def mean_exp(self, scale: Tensor) -> Tensor:
+        orders = range(0, 2 * _SERIES_TERMS, 2)
+        series = np.array([self.moment(order) / factorial(order) for order in orders])
+        return (series * as_double(scale)[..., None] ** np.array(orders)).sum(axis=-1)
 
 
 def stand_volume(
@@ -92,6 +106,8 @@ def tree_volume(
     >>> round(float(tree_volume(half, dbh=20, height=18).eval(mode="FAST_COMPILE")), 4)
     0.2827
     """
+    if not isinstance(equation, FittedEquation):
+        raise DataError(f"tree_volume needs a TreeEquation's fit, not {type(equation).__name__}.")
     curves = equation.curves(units)
     if set(columns) != set(curves.form.predictors):
         raise DataError(
@@ -106,13 +122,17 @@ def tree_volume(
 
 def one_draw(draws: Array, draw: Tensor) -> Tensor:
     """The sample, along the last axis, that a number between 0 and 1 picks."""
-    count = draws.shape[-1]
-    index = pt.clip(pt.floor(as_double(draw) * count), 0, count - 1).astype("int64")
-    return pt.as_tensor(np.ascontiguousarray(draws))[..., index]
+    return pt.as_tensor(np.ascontiguousarray(draws))[..., _index(draws.shape[-1], draw)]
 
 
-def drawn_curves(curves: Curves, draw: Tensor) -> Curves:
-    """The curves with `one_draw` of each parameter."""
+def _index(count: int, draw: Tensor) -> Tensor:
+    return pt.clip(pt.floor(as_double(draw) * count), 0, count - 1).astype("int64")
+
+
+def drawn_curves(curves: Curves | Yields, draw: Tensor) -> Any:
+    """The volume or taper equation with `one_draw` of each parameter."""
+    if isinstance(curves, Yields):
+        return DrawnYields.of(curves, _index(curves.samples, draw))
     power = curves.power
     return replace(
         curves,
@@ -132,5 +152,7 @@ def tree_moments(curves: Curves, trees: Mapping[str, Tensor]) -> tuple[Tensor, T
     variance = curves.sigma**2
     if not isinstance(curves.power, int | float) or curves.power:
         variance = variance * (forms.tree_size(form, own) / curves.reference_size) ** curves.power
-    mean, variance = forms.response_moments(form, location, variance)
+    mean, variance = forms.response_moments(
+        form, location, variance, _SymbolicErrors(curves.errors.df)
+    )
     return factor * mean, factor**2 * variance
