@@ -1,6 +1,7 @@
 """The site curve and the survival equation on remeasured eucalyptus plots."""
 
 import bayesmens as bm
+from bayesmens.errors import quiet
 from validation.study import Study, main
 
 COLUMNS = {
@@ -14,7 +15,8 @@ COLUMNS = {
 
 def run(study: Study) -> None:
     visits, model = study.data("eucalyptus_survival"), bm.YieldModel(base_age=72, columns=COLUMNS)
-    fit = model.fit(visits, sampler="exact" if study.quick else "nuts", seed=1)
+    with quiet(bm.DataWarning):  # of the repeated visits, which yield_groups allows for
+        fit = model.fit(visits, sampler="exact" if study.quick else "nuts", seed=1)
     study.say(
         f"{len(visits):,} visits to {visits['parcela'].nunique()} plots, with ages in months."
     )

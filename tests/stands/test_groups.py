@@ -269,3 +269,10 @@ def test_trees_without_heights_fit_diameters_and_say_what_is_missing(study):
     with pytest.warns(bm.DataWarning, match="No tree has a height"):
         fit = bm.YieldModel().fit(study[0], study[1][["plot", "dbh"]], sampler="exact", seed=1)
     assert fit.predict(STAND).quantities[-5:] == ("d93", "dmin", "a", "b", "c")
+
+
+def test_student_t_stays_finite_where_most_plots_lose_no_stem(once):
+    plots = once[["plot", "age", "planted"]]
+    plots = plots.assign(stems=plots["planted"] * np.where(plots["plot"] % 10, 1, 0.9))
+    fit = bm.YieldModel(family="student_t").fit(plots, sampler="gibbs", seed=1)
+    assert 0.0002 < fit.summary().loc["survival[sigma]", "estimate"] < 0.001

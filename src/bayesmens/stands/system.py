@@ -11,6 +11,7 @@ from bayesmens.equations.data import FelledTrees, as_regression
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear import GroupEffects, Regression
 from bayesmens.inference.linear.regression import RowNames
+from bayesmens.inference.priors import InverseGamma
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import YieldDescription, equation_terms, response_of
 from bayesmens.stands.terms import design_of, log_per_hectare, quadratic_mean
@@ -18,6 +19,8 @@ from bayesmens.tables.table import Array
 
 # No other equation needs these: the user can give dominant height and stems instead.
 _OPTIONAL = ("dominant_height", "survival", "stand_volume")
+# Counts and least diameters repeat exactly. These are the SDs of their rounding, on each scale.
+_ROUNDING = {"survival": 0.0004, "dmin": 0.005}
 
 
 def build_regressions(
@@ -50,6 +53,10 @@ def build_regressions(
             names=RowNames(name + "[{}]", group_sds=tuple(factors)),
         )
         regression = regression.with_factors(list(factors.values())).with_priors(model.priors)
+        if regression.error_df and name in _ROUNDING and regression.sigma_prior is None:
+            # A t would shrink onto the ties and call all else errors. This keeps it off zero.
+            squares = len(visits) * _ROUNDING[name] ** 2
+            regression = replace(regression, sigma_prior=InverseGamma(0.5, squares / 2))
         if _can_be_fitted(name, regression):
             regressions[name] = regression
     if only is None:
