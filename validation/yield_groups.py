@@ -65,7 +65,7 @@ def run(study: Study) -> None:
             elif not is_near:  # most plots lose none, and a few lose many: no normal fits that
                 study.say(
                     f"The {percent}% interval for the stems of {name} covers "
-                    f"{row[f'{percent}%']:.0%}, and falls short of being within two standard errors."
+                    f"{row[f'{percent}%']:.0%}, so is not within two standard errors."
                 )
 
 
