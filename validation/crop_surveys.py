@@ -64,6 +64,37 @@ def double_sampling_trial(index):
     }
 
 
+def recommended_trial(index):
+    """Twelve trees measured in a block, three counted, and on each one primary of five."""
+    rng, shape = stream(index, "recommended"), (12, 12, 5)
+    sizes, levels = rng.normal(15, 2, (12, 1, 1)), rng.normal(MEAN / 5, 60, (12, 1, 1))
+    x = sizes * rng.gamma(25, 1 / 25, (12, 12, 1)) * rng.gamma(6, 1 / 6, shape)
+    y = np.maximum(rng.normal(levels + 12 * (x - sizes), 60), 0)
+    block, tree = np.indices(shape[:2]).reshape(2, -1)
+    trees = pd.DataFrame({"block": block, "tree": tree, "area": x.sum(axis=2).ravel()})
+    limbs = trees.assign(size=x[..., 0].ravel(), y=y[..., 0].ravel(), primaries=5).query("tree < 3")
+    totals = bm.nested.tree_totals(
+        trees,
+        limbs,
+        "y",
+        ["block", "tree"],
+        available={"tree": "primaries"},
+        size="size",
+        total_size="area",
+    )
+    model, direct = (bm.nested.DoubleSampling(name, "area", "block") for name in ("y", "direct_y"))
+    fit = model.sample(Run("gibbs", 600, 1, index, 50), totals)
+    rows, truth = ["mean", "mean[0]"], [MEAN, 5 * levels[0, 0, 0]]
+    return {
+        "posterior": covers(fit.summary().loc[rows], truth),
+        "classical": covers(fit.classical.summary().loc[rows], truth),
+        "errors": [
+            result.summary().loc["mean[0]", "estimate"] - truth[1]
+            for result in (fit.classical, direct.classical(totals))
+        ],
+    }
+
+
 def undercount_trial(index):
     """A survey as large as the report's 327 blocks, whose error is less than the ratio's."""
     rng, run = stream(index, "undercount"), Run("gibbs", 600, 1, index, 50)
@@ -122,6 +153,13 @@ def run(study: Study) -> None:
     )
     trials = study.map(double_sampling_trial, range(count))
     tables.append(coverage(trials, "double sampling", ["mean", "slope", "a block's mean"]))
+    trials = study.map(recommended_trial, range(count))
+    tables.append(coverage(trials, "adjusted for limb size", ["mean", "a block's mean"]))
+    adjusted, direct = np.sqrt(np.mean([np.square(t["errors"]) for t in trials], axis=0))
+    study.say(
+        "Adjusting the trees for limb size, before double sampling, takes the root mean square "
+        f"error of a block's classical mean from {direct:.0f} to {adjusted:.0f} clusters."
+    )
     trials = study.map(undercount_trial, range(count))
     tables.append(coverage(trials, "undercount from 12 limbs", ["corrected mean"]))
 

@@ -3,6 +3,7 @@
 import os
 
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.model import Model
 from bayesmens.inference.storage import read_fit
 from bayesmens.registry import import_families
 
@@ -18,4 +19,5 @@ def load(path: str | os.PathLike[str]) -> Fit:
         If the file is missing, damaged, not a fit, or of a newer format than this version reads.
     """
     import_families()
-    return read_fit(path)
+    fit = read_fit(path)
+    return fit.model.brought_up_to_date(fit) if isinstance(fit.model, Model) else fit

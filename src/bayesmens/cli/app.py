@@ -28,6 +28,8 @@ app = typer.Typer(
 
 FitFile = Annotated[Path, Argument(metavar="FIT", help="A saved fit, or the folder that has one.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
+Probability = Annotated[float, Option(help="The probability of the intervals.")]
+TablesFolder = Annotated[Path | None, Option(metavar="DIR", help="Write CSV tables here.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same draws.")]
 
 
@@ -115,9 +117,9 @@ def predict(
     weights: Annotated[
         str | None, Option(metavar="COLUMN", help="Add the rows up with these weights.")
     ] = None,
-    prob: Annotated[float, Option(help="The probability of the intervals.")] = 0.95,
+    prob: Probability = 0.95,
     seed: Seed = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write CSV tables here.")] = None,
+    out: TablesFolder = None,
     as_json: AsJson = False,
     sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
@@ -129,6 +131,26 @@ def predict(
     source = {"file": str(table), "sheet": sheet, "encoding": encoding, "decimal": decimal}
     options = {"target": target, "total": total, "weights": weights}
     commands.predict(fit, source, options, prob, seed, out, as_json)
+
+
+@app.command()
+def value(
+    fit: FitFile,
+    prices: Annotated[
+        list[str],
+        Argument(metavar="PRICES", help="A table of price lists, or GRADE=PRICE for each grade."),
+    ],
+    base: Annotated[
+        str | None, Option(metavar="GRADE", help="Also give the quality index against this grade.")
+    ] = None,
+    prob: Probability = 0.95,
+    out: TablesFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Apply new prices to a saved fit of log grades."""
+    from bayesmens.cli import commands
+
+    commands.value(fit, prices, base, prob, out, as_json)
 
 
 @app.command()

@@ -1,7 +1,8 @@
 """What the commands do."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -87,9 +88,8 @@ def _write_results(
     folder: OutputFolder,
 ) -> None:
     with working("Writing the report"):
-        _draft_tables(own, folder, "fit")
-        for name, sections in asked.items():
-            _draft_tables(sections, folder, "prediction" if name == "predict" else "fit")
+        for part, sections in {"fit": own, **asked}.items():
+            _draft_tables(sections, folder, part)
         write_report(
             fit,
             folder.draft(REPORT),
@@ -112,34 +112,34 @@ def predict(
     as_json: bool,
 ) -> None:
     """Predict from a saved fit."""
+    seed, sources = chosen_seed(seed), Sources(Path())
     with reporting() as warnings:
         fit = _load(saved)
-        sources = Sources(Path())
-        seed = chosen_seed(seed)
-        family = family_of(fit)
-        predictor = family.sections.get("predict") if family else None
-        if predictor is None:
-            raise DataError(f"A {type(fit.model).__name__} fit has no rows to predict.")
-        rows = sources.table("table", table)
-        with output_folder(out, sources.files) as folder:
-            if folder is not None:
-                folder.refuse_to_replace("predictions.csv")
-            sections = predictor(Context(fit, {}, prob, seed), table=rows, **options)
-            if folder is not None:
-                _draft_tables(sections, folder, "prediction")
-                folder.publish(replacing=["prediction"])
-    if as_json:
-        facts = {
-            "target": options["target"],
-            "seed": seed,
-            "prob": prob,
-            "warnings": list(warnings),
-        }
-        print_json(facts, sections)
-        return
-    for section in sections:
-        print_section(section)
-    print(f"Seed {seed}")
+        work = _section_of(fit, "predict", "rows to predict")
+        work = partial(work, Context(fit, {}, prob, seed), sources.table("table", table), **options)
+        sections = _written(work, "predict", out, sources)
+    facts = {"target": options["target"], "seed": seed, "prob": prob, "warnings": list(warnings)}
+    _print(sections, facts if as_json else None)
+    if not as_json:
+        print(f"Seed {seed}")
+
+
+def value(
+    saved: Path,
+    prices: Sequence[str],
+    base: str | None,
+    prob: float,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Reprice a saved fit."""
+    sources = Sources(Path())
+    with reporting() as warnings:
+        fit = _load(saved)
+        work = _section_of(fit, "value", "grades to price")
+        work = partial(work, Context(fit, {}, prob, fit.run.seed), _prices(prices, sources), base)
+        sections = _written(work, "value", out, sources)
+    _print(sections, {"prob": prob, "warnings": list(warnings)} if as_json else None)
 
 
 def diagnose(saved: Path, as_json: bool) -> None:
@@ -152,6 +152,52 @@ def diagnose(saved: Path, as_json: bool) -> None:
         return
     print(*fit.model.heading(), _settings(fit), sep="\n", end="\n\n")
     print_section(section)
+
+
+def _section_of(fit: Fit, name: str, lacking: str) -> Callable[..., list[Section]]:
+    """What works out a model file's section of this name."""
+    family = family_of(fit)
+    if family is None or name not in family.sections:
+        raise DataError(f"A {type(fit.model).__name__} fit has no {lacking}.")
+    return family.sections[name]
+
+
+def _written(
+    work: Callable[[], list[Section]], part: str, out: Path | None, sources: Sources
+) -> list[Section]:
+    """Its results, which replace those of the same part in ``out``."""
+    with output_folder(out, sources.files) as folder:
+        sections = work()
+        if folder is not None:
+            _draft_tables(sections, folder, part)
+            folder.publish(only=part)
+    return sections
+
+
+def _print(sections: Sequence[Section], json_facts: Mapping[str, Any] | None) -> None:
+    if json_facts is not None:
+        print_json(json_facts, sections)
+        return
+    for section in sections:
+        print_section(section)
+
+
+def _prices(given: Sequence[str], sources: Sources) -> object:
+    """A table, from its path; or one list, from pairs such as fas=125."""
+    if len(given) == 1 and ("=" not in given[0] or Path(given[0]).exists()):
+        return sources.table("prices", given[0])
+    prices: dict[str, float] = {}
+    for pair in given:
+        grade, _, price = pair.rpartition("=")
+        if grade in prices:
+            raise DataError(f"{grade} has two prices.")
+        try:
+            prices[grade] = float(price)
+        except ValueError:
+            raise DataError(
+                f"Write each price as GRADE=PRICE, as in fas=125, not {pair!r}."
+            ) from None
+    return prices
 
 
 def _load(saved: Path) -> Fit:

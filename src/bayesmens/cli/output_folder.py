@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -34,7 +34,7 @@ class OutputFolder:
     parts: dict[str, str] = field(default_factory=dict)
 
     def draft(self, name: str, part: str = "fit") -> Path:
-        """Where to write a file. ``part`` says what it belongs to: "fit" or "prediction"."""
+        """Where to write a file. ``part`` is "fit", or the model file's section that it is from."""
         self.refuse_to_replace(name)
         self.parts[name] = part
         return self.drafts / name
@@ -48,13 +48,15 @@ class OutputFolder:
                 raise DataError(f"{target} is a folder, and a result has that name. Move it.")
             _refuse_if_open(target)
 
-    def publish(self, replacing: Collection[str] = ("fit", "prediction")) -> None:
-        """Move the drafts in, and remove what earlier runs wrote of these parts."""
+    def publish(self, only: str | None = None) -> None:
+        """Move the drafts in, and remove what earlier runs wrote: all, or ``only`` one part."""
         listed = _listed(self.path)
         stale = [
             name
             for name, (part, _) in listed.items()
-            if part in replacing and name not in self.parts and not self._is_input(self.path / name)
+            if only in (None, part)
+            and name not in self.parts
+            and not self._is_input(self.path / name)
         ]
         self.refuse_to_replace(*self.parts, *stale)
         kept = {name: entry for name, entry in listed.items() if name not in stale}

@@ -59,6 +59,34 @@ class GradeFit(Fit):
         """
         return PosteriorValue(self.classical, read_prices(prices, self.model.grades, base), self)
 
+    def log_values(self, prices: PricesLike, base: str | None = None) -> pd.DataFrame:
+        """Each fitted log's own value or quality index, from the lumber that it gave.
+
+        Parameters
+        ----------
+        prices, base
+            As for `value`. Prices that are draws count by their mean.
+
+        Returns
+        -------
+        DataFrame
+            A row for each log: its predictors, and a column for each price list.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> prices = {"fas": 125, "select": 100, "common_1": 80, "common_2": 50, "common_3": 30}
+        >>> model = bm.GradeYield(list(prices), ["dib"])
+        >>> fit = model.fit(bm.datasets.load("log_grades"), sampler="exact", seed=1)
+        >>> list(fit.log_values(prices, base="common_1"))
+        ['dib', 'quality_index']
+        """
+        lists = read_prices(prices, self.model.grades, base)
+        logs = read_logs(self.model, *self.reopened("Each log's own value"))
+        values = np.column_stack([logs.design[:, 1:], logs.shares @ lists.values.mean(axis=1).T])
+        rows = pd.RangeIndex(1, len(values) + 1, name="log")
+        return pd.DataFrame(values, rows, [*self.model.predictors, *lists.quantities])
+
     def predict(
         self,
         new: TableLike,

@@ -192,6 +192,10 @@ class Model[F: Fit, C: Classical](Description):
         warn_of_conflict(influence, self.prior_on)
         return replace(self._holding(fit, opened), prior_influence=influence)
 
+    def brought_up_to_date(self, fit: Fit) -> Fit:
+        """A fit of this model that has been loaded, as the class that `fit` gives today."""
+        return fit
+
     def open_tables(self, /, *tables: TableLike | None, **named: TableLike | None) -> list[Table]:
         """The tables that were given, in order, with ``columns`` checked against them."""
         given = dict(zip(self.table_names, tables, strict=False))

@@ -3,9 +3,10 @@
 from bayesmens.nested.allocation import Allocation, PosteriorAllocation
 from bayesmens.nested.classical import NestedAnova, variance_components
 from bayesmens.nested.combination import Combination, combine
-from bayesmens.nested.double_sampling import DoubleSampling
+from bayesmens.nested.double_sampling import DoubleSampling, DoubleSamplingFit
 from bayesmens.nested.expansion import expand
 from bayesmens.nested.fit import NestedFit
+from bayesmens.nested.limb_size import tree_totals
 from bayesmens.nested.model import NestedSurvey
 from bayesmens.nested.planning import allocate
 from bayesmens.nested.pooling import PoolingTests, pooling_tests, pooling_tests_from_sums
@@ -16,6 +17,7 @@ __all__ = [
     "Allocation",
     "Combination",
     "DoubleSampling",
+    "DoubleSamplingFit",
     "EstimatorChoice",
     "NestedAnova",
     "NestedFit",
@@ -31,5 +33,6 @@ __all__ = [
     "pooling_tests",
     "pooling_tests_from_sums",
     "ratio_or_regression",
+    "tree_totals",
     "variance_components",
 ]

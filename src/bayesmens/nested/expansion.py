@@ -72,21 +72,21 @@ def expand(
     for k in range(len(names) - 1, top - 1, -1):
         name, codes = names[k], units[k].codes
         sampled = np.bincount(codes if k == len(names) - 1 else units[k + 1].parents)[codes]
-        in_all = _by_unit(table, available[name], name, codes)
+        in_all = by_unit(table, available[name], name, codes)
         table.refuse(in_all < sampled, available[name], f"is less than were sampled in the {name}")
         totals, weights = totals * in_all, weights / sampled
         if name in paths:
-            totals += _by_unit(table, paths[name], name, codes)
+            totals += by_unit(table, paths[name], name, codes)
 
     labels = {name: table.labels(name) for name in names}
     if per_row:
         return pd.DataFrame(labels | {count: totals}, index=table.index)
     firsts = np.unique(units[top].codes, return_index=True)[1]
-    by_unit = {name: labels[name][firsts] for name in names[: top + 1]}
-    return pd.DataFrame(by_unit | {count: np.bincount(units[top].codes, weights * totals)})
+    named = {name: labels[name][firsts] for name in names[: top + 1]}
+    return pd.DataFrame(named | {count: np.bincount(units[top].codes, weights * totals)})
 
 
-def _by_unit(table: Table, column: str, level: str, codes: Array) -> Array:
+def by_unit(table: Table, column: str, level: str, codes: Array) -> Array:
     """A unit's value on all its rows. It may be written on each of them, or on just one."""
     values = table.numbers(column, non_negative=True, allow_blank=True)
     filled = pd.Series(values).groupby(codes).transform("first").to_numpy()

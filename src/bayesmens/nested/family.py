@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bayesmens.nested.model import NestedSurvey
 from bayesmens.nested.planning import allocate
 from bayesmens.nested.report import NestedReport
+from bayesmens.nested.sections import combination, pooling
 from bayesmens.presentation.family import Family, packaged_example
 from bayesmens.presentation.file_sections import Context, predict_section
 from bayesmens.presentation.sections import Section
@@ -35,5 +36,10 @@ FAMILY = Family(
     model=NestedSurvey,
     example=packaged_example(__package__),
     report=NestedReport,
-    sections={"predict": predict_section, "allocate": best_design},
+    sections={
+        "predict": predict_section,
+        "allocate": best_design,
+        "pooling": pooling,
+        "combine": combination,
+    },
 )

@@ -1,5 +1,6 @@
 """From a table of measured trees to checked arrays, and to their two regressions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,13 +43,17 @@ def read_trees(model: DoubleSamplingDescription, table: Table) -> MeasuredTrees:
 def as_regressions(model: DoubleSamplingDescription, trees: MeasuredTrees) -> dict[str, Regression]:
     """Of the counts on the sizes, and of the sizes on nothing."""
     between, within = component_rows([model.block, RESIDUAL])
+
+    def by_block(codes: Array, terms: int) -> GroupEffects:
+        return replace(GroupEffects.on_first_term(codes, terms), name="block", labels=trees.blocks)
+
     # Centred by block, the sizes say nothing between blocks, so the slope is the one within.
     design = np.column_stack([np.ones(len(trees.x)), trees.x - trees.mean_x[trees.codes]])
     counts = Regression(
         design=design[trees.counted],
         response=trees.y[trees.counted],
         terms=("mean", "slope"),
-        groups=GroupEffects.on_first_term(trees.codes[trees.counted], 2),
+        groups=by_block(trees.codes[trees.counted], 2),
         what="counted trees",
         names=RowNames("{}", within, (between,)),
     )
@@ -56,7 +61,7 @@ def as_regressions(model: DoubleSamplingDescription, trees: MeasuredTrees) -> di
         design=np.ones((len(trees.x), 1)),
         response=trees.x,
         terms=("mean",),
-        groups=GroupEffects.on_first_term(trees.codes, 1),
+        groups=by_block(trees.codes, 1),
         what="measured trees",
         names=RowNames(COVARIATE + "{}", within, (between,)),
     )
@@ -64,3 +69,9 @@ def as_regressions(model: DoubleSamplingDescription, trees: MeasuredTrees) -> di
         "response": counts.with_priors(model.priors),
         "covariate": sizes.with_priors(model.priors),
     }
+
+
+def with_pymc_names(regression: Regression) -> Regression:
+    """The summary's rows are variances, and the variables of `to_pymc` are SDs."""
+    names = replace(regression.names, sigma="sigma", group_sds=("block_sd",))
+    return replace(regression, names=names)

@@ -1,12 +1,10 @@
-"""A double sample in PyMC, for `to_pymc`. NUTS uses the linear block's own graphs."""
-
-from dataclasses import replace
+"""A double sample in PyMC, for `to_pymc`."""
 
 import numpy as np
 import pymc as pm
 
 from bayesmens.inference.linear.generative import add_regression
-from bayesmens.nested.double_sampling.data import MeasuredTrees, as_regressions
+from bayesmens.nested.double_sampling.data import MeasuredTrees, as_regressions, with_pymc_names
 from bayesmens.nested.double_sampling.description import DoubleSamplingDescription
 
 _ROW_DIMS = {"response": "counted_tree", "covariate": "tree"}
@@ -15,18 +13,11 @@ _ROW_DIMS = {"response": "counted_tree", "covariate": "tree"}
 def double_sampling_model(model: DoubleSamplingDescription, trees: MeasuredTrees) -> pm.Model:
     """Both regressions, and the block means that follow from them."""
     coords = {"block": trees.blocks, "counted_tree": np.flatnonzero(trees.counted)}
-    with pm.Model(coords=coords) as generative:
+    with pm.Model(coords=coords, model=None) as generative:
         means = {}
         for observed, regression in as_regressions(model, trees).items():
-            # The summary's rows are variances, and these variables are SDs.
-            names = replace(regression.names, sigma="sigma", group_sds=("block_sd",))
-            own = add_regression(
-                replace(regression, names=names),
-                observed,
-                row_dim=_ROW_DIMS[observed],
-                group_dim="block",
-            )
-            means[observed] = own["mean"] + own["block_sd"] * generative[names.row("block_sd_z")]
+            own = add_regression(with_pymc_names(regression), observed, row_dim=_ROW_DIMS[observed])
+            means[observed] = own["mean"] + own["block_sd"] * own["block_sd_z"]
         by_block = means["response"] + generative["slope"] * (means["covariate"] - trees.mean_x)
         pm.Deterministic("block_mean", by_block, dims="block")
     return generative

@@ -1,16 +1,18 @@
 """A double sample, with its verbs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.nested.double_sampling.classical import regression_estimate
 from bayesmens.nested.double_sampling.data import read_trees
 from bayesmens.nested.double_sampling.description import DoubleSamplingDescription
+from bayesmens.nested.double_sampling.fit import DoubleSamplingFit
 from bayesmens.nested.double_sampling.sampling import fit_double_sample
 from bayesmens.tables.table import Table, TableLike
 
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 @stored("double_sampling")
 @dataclass(frozen=True, repr=False)
-class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
+class DoubleSampling(DoubleSamplingDescription, Model[DoubleSamplingFit, Classical]):
     """Block means of a costly count, improved by a cheap size that is measured on more trees.
 
     The classical block mean is ȳ + b(x̄ of the measured − x̄ of the counted), with one slope pooled
@@ -59,7 +61,7 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
         tune: int = DEFAULT_TUNE,
         target_accept: float | None = None,
         cores: int | None = None,
-    ) -> Fit:
+    ) -> DoubleSamplingFit:
         """Sample the posterior.
 
         Parameters
@@ -79,7 +81,7 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
 
         Returns
         -------
-        Fit
+        DoubleSamplingFit
             Draws of each block's mean, their mean, the slope and the variances.
 
         Examples
@@ -117,5 +119,12 @@ class DoubleSampling(DoubleSamplingDescription, Model[Fit, Classical]):
 
         return double_sampling_model(self, measured)
 
-    def _fit(self, run: Run, trees: Table) -> Fit:
+    def brought_up_to_date(self, fit: Fit) -> DoubleSamplingFit:
+        """The first release saved a plain `Fit`."""
+        return DoubleSamplingFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
+
+    def _fit(self, run: Run, trees: Table) -> DoubleSamplingFit:
         return fit_double_sample(self, run, read_trees(self, trees))
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, trees: Table) -> DoubleSamplingFit:
+        return fit_double_sample(self, run, read_trees(self, trees), draws)

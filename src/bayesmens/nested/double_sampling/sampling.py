@@ -3,21 +3,28 @@
 import numpy as np
 import xarray as xr
 
-from bayesmens.inference.fit import Fit
-from bayesmens.inference.linear.posterior import RegressionPosterior, sample_system
+from bayesmens.inference.linear.posterior import RegressionPosterior, outside_system, sample_system
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.nested.description import RESIDUAL
 from bayesmens.nested.double_sampling.classical import regression_estimate
-from bayesmens.nested.double_sampling.data import MeasuredTrees, as_regressions
+from bayesmens.nested.double_sampling.data import MeasuredTrees, as_regressions, with_pymc_names
 from bayesmens.nested.double_sampling.description import COVARIATE, DoubleSamplingDescription
+from bayesmens.nested.double_sampling.fit import DoubleSamplingFit
 from bayesmens.tables.table import Array
 
 
-def fit_double_sample(model: DoubleSamplingDescription, run: Run, trees: MeasuredTrees) -> Fit:
+def fit_double_sample(
+    model: DoubleSamplingDescription,
+    run: Run,
+    trees: MeasuredTrees,
+    draws: OutsideDraws | None = None,
+) -> DoubleSamplingFit:
     """A block's mean count is moved along the slope to the block's mean size."""
-    classical = regression_estimate(model, trees)
-    system = sample_system(as_regressions(model, trees), run)
+    classical, regressions = regression_estimate(model, trees), as_regressions(model, trees)
+    renamed = {name: with_pymc_names(regression) for name, regression in regressions.items()}
+    system = sample_system(regressions, run) if draws is None else outside_system(renamed, draws)
     counts, sizes = system.parts["response"], system.parts["covariate"]
     variables = system.variables()
     slope = variables["slope"].to_numpy()
@@ -30,7 +37,9 @@ def fit_double_sample(model: DoubleSamplingDescription, run: Run, trees: Measure
         f"{COVARIATE}mean": variables[f"{COVARIATE}mean"],
         f"{COVARIATE}variance": _variances(sizes, model.block),
     }
-    return Fit(
+    for name, part in system.parts.items():
+        posterior |= RegressionPosterior(renamed[name], part.draws).effect_variables()
+    return DoubleSamplingFit(
         model=model,
         run=run,
         posterior=xr.Dataset(posterior),
