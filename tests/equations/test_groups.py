@@ -121,6 +121,17 @@ def test_crossed_factors_each_have_their_rows_and_every_group_is_drawn(trees):
     assert sum(line.get_linewidth() == 0.5 for line in axes.lines) == 6
 
 
+def test_the_comparison_has_every_group_on_one_axis_and_names_what_it_leaves_out(trees, nested):
+    by_title = {axes.get_title("left"): axes for axes in bm.report.plot_comparison(nested).axes}
+    plots = by_title["plot_effect on b0"]
+    assert [label.get_text() for label in plots.get_yticklabels()] == list(nested.fitted_labels[1])
+    expected = nested.posterior["plot_effect"].mean(["chain", "draw"])[:, 0]
+    np.testing.assert_allclose(plots.lines[-1].get_xdata(), expected)
+    many = trees.assign(clone=[f"c{row % 12:02}" for row in range(90)])
+    fit = bm.TreeEquation("power", covariates="clone").fit(many, sampler="exact", seed=1)
+    assert "Not drawn: clone=c11, sigma" in bm.report.plot_comparison(fit).get_supxlabel()
+
+
 def test_a_column_with_a_slash_in_its_name_is_one_factor(trees):
     renamed = trees.rename(columns={"stand": "stand/plot"})
     model = bm.TreeEquation(

@@ -62,7 +62,9 @@ def test_new_trees_through_set_data_and_loo_on_one_scale(felled):
     options = {"progressbar": False, "compile_kwargs": UNCOMPILED["compile_kwargs"]}
     pm.compute_log_likelihood(theirs, model=generative, **options)
     jacobian = -np.log(fit.observed_data["volume"])
-    assert loo(theirs, log_jacobian=jacobian).elpd == pytest.approx(fit.loo().elpd)
+    assert loo(theirs, log_jacobian=jacobian, reff=1).elpd == pytest.approx(
+        loo(fit.datatree, reff=1).elpd
+    )
 
     new = {"dbh": [20.0, 30.0], "height": [18.0, 23.0]}
     with generative:

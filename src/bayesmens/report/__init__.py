@@ -12,9 +12,10 @@ from bayesmens.report.check_plots import (
     plot_prior_predictive,
     plot_residuals,
 )
+from bayesmens.report.comparison_plot import plot_comparison
 from bayesmens.report.export import write_csv
 from bayesmens.report.page import write_report
-from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
+from bayesmens.report.posterior_plots import plot_priors, plot_traces
 from bayesmens.stands.figures import plot_histograms, plot_stand_table, plot_yield_curves
 from bayesmens.stands.growth.figures import plot_projection
 from bayesmens.stands.rotation_report import plot_rotation

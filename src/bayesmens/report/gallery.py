@@ -7,7 +7,8 @@ from bayesmens.inference.fit import Fit
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.sections import Section
 from bayesmens.report.check_plots import draw_predictive_check, draw_residuals
-from bayesmens.report.posterior_plots import plot_comparison, plot_priors, plot_traces
+from bayesmens.report.comparison_plot import plot_comparison
+from bayesmens.report.posterior_plots import plot_priors, plot_traces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

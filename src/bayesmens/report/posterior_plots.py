@@ -1,4 +1,4 @@
-"""Plots of any fit's draws: beside the classical result, beside the priors, and chain by chain."""
+"""Plots of any fit's draws: beside the priors, and chain by chain."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,32 +17,8 @@ from bayesmens.tables.table import Array
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 12
+MOST_PANELS = 12
 _MOST_TRACES = 6
-
-
-@plot
-def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
-    """Each quantity's credible interval above its classical confidence interval.
-
-    ``rows`` names rows of the summary; by default up to 12, the main results first.
-    """
-    report = report_of(fit)
-    table = fit.compare(prob)
-    names = _chosen(rows, list(fit.summary().index), report.main_rows, _MOST_PANELS)
-    figure, axes = canvas.panels(len(names), across=3, height=1.25)
-    kinds = (("bayesian", "Bayesian", BAYESIAN), ("classical", report.classical_name, CLASSICAL))
-    for one, name in zip(axes, names, strict=True):
-        for level, (kind, words, colour) in zip((1, 0), kinds, strict=True):
-            row = table.loc[name, kind]
-            if np.isfinite(row["estimate"]):
-                label = f"{words}, with its {canvas.percent(prob)} interval"
-                one.plot(row[["lower", "upper"]], [level, level], color=colour, lw=2)
-                one.plot(row["estimate"], level, "os"[level - 1], color=colour, label=label)
-        one.set(title=name, xlabel=report.unit(name), yticks=[], ylim=(-0.8, 1.8))
-        one.spines["left"].set_visible(False)
-    canvas.legend_above(figure)
-    return figure
 
 
 @plot
@@ -59,7 +35,7 @@ def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
     with_priors = [name for name in fit.model.priors if name in draws]
     if rows is None and not with_priors:
         raise DataError("No row of the summary was given a prior. Name the rows to plot.")
-    names = _chosen(rows or with_priors[:_MOST_PANELS], list(draws), (), _MOST_PANELS)
+    names = chosen_rows(rows or with_priors[:MOST_PANELS], list(draws), (), MOST_PANELS)
     figure, axes = canvas.panels(len(names), height=3.0)
     for one, name in zip(axes, names, strict=True):
         values = draws[name].ravel()
@@ -100,7 +76,7 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
     diagnostics = fit.diagnostics()
     worst = diagnostics["ess_bulk"].dropna().nsmallest(1).index
     main = report.main_rows[: _MOST_TRACES - 1]
-    names = _chosen(rows, list(draws), [*main, *worst], _MOST_TRACES)
+    names = chosen_rows(rows, list(draws), [*main, *worst], _MOST_TRACES)
     figure, axes = canvas.panels(len(names), height=2.0)
     statistics: Any = {} if fit.sample_stats is None else fit.sample_stats
     diverging = np.asarray(statistics.get("diverging", False))
@@ -122,9 +98,10 @@ def _varying_draws(fit: Fit) -> dict[str, Array]:
     return {name: v for name, v in zip(names, values, strict=True) if np.ptp(v) > 0}
 
 
-def _chosen(
+def chosen_rows(
     rows: Sequence[str] | None, known: list[str], first: Sequence[str], most: int
 ) -> list[str]:
+    """The ``rows`` that were asked for; or up to ``most``, starting with ``first``."""
     if rows is None:
         rows = list(dict.fromkeys([*(name for name in first if name in known), *known]))[:most]
     names = [rows] if isinstance(rows, str) else list(rows)

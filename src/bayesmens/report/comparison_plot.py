@@ -1,0 +1,118 @@
+"""A fit's intervals beside the classical ones, with its groups or strata on shared axes."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmens.errors import listing
+from bayesmens.inference.fit import Fit
+from bayesmens.inference.quantities import as_rows, variable_name
+from bayesmens.presentation import canvas
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot
+from bayesmens.presentation.family import report_of
+from bayesmens.report.posterior_plots import MOST_PANELS, chosen_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ACROSS, _GROUPS_ACROSS = 3, 2
+_MOST_LABELLED = 60
+_PANEL_HEIGHT, _GROUP_HEIGHT = 1.25, 0.2  # inches
+
+# For each title, the rows that share an axis, and their labels.
+type Sets = dict[str, dict[str, str]]
+
+
+@plot
+def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float = 0.95) -> "Figure":
+    """Each quantity's credible interval above its classical confidence interval.
+
+    A quantity that each group or stratum has is drawn for all of them on one axis. ``rows`` names
+    rows of the summary. By default there are up to 12 others, the main results first, and the
+    figure names any that it leaves out.
+    """
+    report, table, known = report_of(fit), fit.compare(prob), list(fit.summary().index)
+    wanted = chosen_rows(rows, known, report.main_rows, len(known))
+    sets = _sets(fit.posterior, set(wanted))
+    singles = [row for row in wanted if not any(row in labels for labels in sets.values())]
+    left_out = singles[MOST_PANELS:] if rows is None else []
+    singles = singles[: len(singles) - len(left_out)]
+    figure, axes = _layout(len(singles), [len(labels) for labels in sets.values()])
+    words = {"bayesian": "Bayesian", "classical": report.classical_name}
+    legend = {
+        kind: f"{text}, with its {canvas.percent(prob)} interval" for kind, text in words.items()
+    }
+    panels = {row: {row: ""} for row in singles} | sets
+    for one, (title, labels) in zip(axes, panels.items(), strict=True):
+        _draw(one, table.loc[list(labels)], list(labels.values()), legend)
+        one.set(title=title, xlabel=report.unit(next(iter(labels))))
+    if left_out:
+        figure.supxlabel(f"Not drawn: {listing(left_out, 3)}. Name them in rows=.", fontsize=9)
+    canvas.legend_above(figure)
+    return figure
+
+
+def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
+    """Such as total[north] and total[south]; and the effects of one factor on one coefficient."""
+    sets: Sets = {}
+    for name, variable in posterior.data_vars.items():
+        stem = str(variable.attrs.get("row", name))
+        dims = [str(dim) for dim in variable.dims[2:]]
+        is_by_group = len(dims) == 1 and variable_name(stem) != variable_name(str(name))
+        if variable.attrs.get("hidden") or not (is_by_group or (dims and stem.endswith("_effect"))):
+            continue
+        cells = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in dims])
+        for row, (label, *rest) in zip(as_rows(posterior[[name]])[0], cells, strict=True):
+            if row in wanted:
+                title = f"{stem} on {listing(rest)}" if rest else f"{stem} by {dims[0]}"
+                sets.setdefault(title, {})[row] = str(label)
+    return {title: labels for title, labels in sets.items() if len(labels) > 1}
+
+
+def _layout(singles: int, sets: list[int]) -> tuple["Figure", list["Axes"]]:
+    """Small panels in rows of three, and below them the taller ones of the sets."""
+    counts = [min(count, _MOST_LABELLED) for count in sets]
+    heights = [_PANEL_HEIGHT] * -(-singles // _ACROSS) + [
+        0.9 + _GROUP_HEIGHT * max(counts[at : at + _GROUPS_ACROSS])
+        for at in range(0, len(counts), _GROUPS_ACROSS)
+    ]
+    figure, axes = canvas.panels(singles + len(sets), across=_ACROSS)
+    figure.set_figheight(0.3 + sum(heights))
+    width = _ACROSS * _GROUPS_ACROSS
+    grid = figure.add_gridspec(len(heights), width, height_ratios=heights)
+    first_row = 0
+    for own, most in ((axes[:singles], _ACROSS), (axes[singles:], _GROUPS_ACROSS)):
+        across = max(1, min(most, len(own)))
+        for place, one in enumerate(own):
+            row, column = divmod(place, across)
+            span = slice(column * width // across, (column + 1) * width // across)
+            one.set_subplotspec(grid[first_row + row, span])
+        first_row += -(-len(own) // across)
+    return figure, axes
+
+
+def _draw(axes: "Axes", table: pd.DataFrame, labels: list[str], legend: dict[str, str]) -> None:
+    """From the top down. Too many to label are put in order of size."""
+    count = len(table)
+    if count > _MOST_LABELLED:
+        table = table.sort_values(("bayesian", "estimate"), ascending=False)
+        axes.set_ylabel(f"All {count:,}, in order")
+    weight = min(1, 30 / count)
+    for kind, shift, colour, marker in (
+        ("bayesian", 0.18, BAYESIAN, "o"),
+        ("classical", -0.18, CLASSICAL, "s"),
+    ):
+        own, levels = table[kind], shift - np.arange(count)
+        if own["estimate"].notna().any():
+            ends = own[["lower", "upper"]].to_numpy().T
+            axes.plot(ends, [levels, levels], color=colour, lw=2 * weight)
+            style = {"color": colour, "ms": max(1, 5 * weight), "label": legend[kind]}
+            axes.plot(own["estimate"], levels, marker, **style)
+    shown = labels if 1 < count <= _MOST_LABELLED else []
+    axes.set_yticks(-np.arange(len(shown)), shown)
+    axes.set_ylim(0.5 - count, 0.5)
+    axes.spines["left"].set_visible(False)
