@@ -23,6 +23,11 @@ USES = {
     "equation": lambda fit: fit.predict(
         {"dbh": 12, "height": 75, "site": 1}, target="median", seed=1
     ),
+    "equation_nested": lambda fit: fit.predict(
+        {"dbh": 12, "stand": 1, "plot": 0, "soil": "sand"}, target="median", seed=1
+    ),
+    "equation_two_trees": lambda fit: fit.predict({"dbh": 8.5}, target="median", seed=1),
+    "equation_given": lambda fit: fit.predict({"dbh": 30}, target="median", seed=1),
     "yield": lambda fit: fit.predict(STAND, target="median", seed=1),
     "bmom": lambda fit: fit.classical.predict(STAND),
     "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
@@ -79,6 +84,13 @@ def small_fits():
     form = bm.equations.Form(
         [bm.equations.Term({"dbh": 2, "height": 1}, log=True)], transform="log"
     )
+    joint = {
+        ("b0", "b1"): bm.MvNormal([-2.3, 2.2], [[0.05, -0.02], [-0.02, 0.01]]),
+        "sigma": bm.LogNormal(0.1, 0.2),
+    }
+    given = bm.TreeEquation("power").from_coefficients(
+        {"b0": -8.5, "b1": 2.4}, sigma=0.1, draws=20, chains=2
+    )
     design = bm.Design(stratum="stratum", population_size="stratum_plots")
     studies = {
         "equation": (
@@ -86,6 +98,24 @@ def small_fits():
                 form, group="site", variance_power="sampled", units="imperial", priors=priors
             ),
             load("black_cherry").assign(site=np.arange(31) % 3),
+        ),
+        "equation_nested": (
+            bm.TreeEquation(
+                "power",
+                group="stand/plot",
+                covariates=["soil"],
+                family="student_t",
+                units="imperial",
+            ),
+            load("black_cherry").assign(
+                stand=np.arange(31) % 4,
+                plot=np.arange(31) // 4 % 2,
+                soil=["clay", "sand", "clay"] * 10 + ["sand"],
+            ),
+        ),
+        "equation_two_trees": (
+            bm.TreeEquation("power", units="imperial", priors=joint),
+            load("black_cherry")[:2],
         ),
         "yield": (bm.YieldModel(volume), plots, trees),
         "bmom": (bm.YieldModel(method="bmom"), plots, trees),
@@ -116,6 +146,7 @@ def small_fits():
         ),
     }
     fits = {name: model.fit(*tables, **options) for name, (model, *tables) in studies.items()}
+    fits["equation_given"] = given
     return fits | {"survey_change": fits["survey_visits"].change("canopy", "volume")}
 
 

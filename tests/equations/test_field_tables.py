@@ -90,3 +90,17 @@ def test_a_given_equation_warns_of_an_impossible_height():
     trees = {"dbh": [20, 30, 25], "height": [18, 999, 20]}
     with pytest.warns(bm.DataWarning, match="row 1.*height is too great"):
         bm.equations.form_factor(0.5).predict(trees)
+
+
+@pytest.mark.parametrize("among_all", [True, False])
+def test_a_cruise_names_heights_of_999_and_is_right_without_them(felled, among_all):
+    trees = felled[["dbh", "height"]].assign(plot=felled.index % 8, area=0.04)
+    cruise, fifth = bm.Cruise(MODEL.fit(felled, **EXACT)), felled.index % 5 == 0
+    clean = trees.assign(height=trees["height"].mask(fifth))
+    found = cruise.classical(clean).summary().loc["volume_per_area", "estimate"]
+    expected = (5e-5 * trees["dbh"] ** 1.9 * trees["height"]).sum() / 0.32
+    assert found == pytest.approx(expected, rel=0.03)
+    wrong = clean["height"].mask(fifth if among_all else felled.index == 5, 999)
+    with pytest.warns(bm.DataWarning) as caught:
+        cruise.classical(trees.assign(height=wrong))
+    assert "height is too great" in str(caught[0].message)

@@ -168,6 +168,11 @@ def test_any_response_name_reaches_arviz_and_pymc(cherry, cherry_fit, name):
     assert len(model.to_pymc(trees).observed_RVs) == 1
 
 
+def test_a_table_with_no_group_is_for_an_unseen_one(pooled):
+    unseen, fitted = (pooled.table([30], at=at, seed=1).cells for at in (None, {"site": 0}))
+    assert unseen["sd"].item() > 5 * fitted["sd"].item()
+
+
 def test_a_misspelt_group_warns(pooled):
     with pytest.warns(bm.DataWarning, match="'03' for '3'"):
         pooled.predict({"site": "03", "dbh": 30})

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesmens as bm
 from tests.support import assert_matches
@@ -54,6 +55,17 @@ def test_proper_priors_fit_as_few_trees_as_there_are(felled, count, sampler, tmp
     assert np.isfinite(fit.predict(trees, seed=1).summary()).all(axis=None)
     with pytest.raises(bm.DataError, match="Too few trees"):
         bm.TreeEquation("power").fit(trees)
+
+
+def test_the_report_draws_a_joint_prior_on_two_trees(felled, tmp_path):
+    priors = bm.TreeEquation("power").fit(felled[2:], **EXACT).as_priors(joint=True)
+    fit = bm.TreeEquation("power", priors=priors).fit(felled[:2], **EXACT)
+    bm.report.write_report(fit, tmp_path / "fit.html")
+    assert "b0, b1" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    *_, of_sigma = bm.report.plot_priors(fit).axes
+    grid, density = of_sigma.lines[0].get_data()
+    expected = stats.lognorm.pdf(grid, priors["sigma"].log_sd, scale=priors["sigma"].median)
+    np.testing.assert_allclose(density, expected)
 
 
 def test_a_bound_holds(cherry):

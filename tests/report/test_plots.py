@@ -78,7 +78,9 @@ def test_traces_are_the_chains(cherry):
 
 def test_the_checks_show_a_tree_that_was_mistyped():
     trees = TREES.assign(volume=TREES["volume"].where(TREES.index != 15, 60))
-    fit = bm.TreeEquation("schumacher_hall", units="imperial").fit(trees, sampler="exact", seed=1)
+    model = bm.TreeEquation("schumacher_hall", units="imperial")
+    with pytest.warns(bm.DataWarning, match="contradict the volume of row 15"):
+        fit = model.fit(trees, sampler="exact", seed=1)
     residuals = bm.report.plot_residuals(fit).axes[0].lines[-1].get_ydata()
     assert list(np.flatnonzero(np.abs(residuals) > 3)) == [15]
     by_row = bm.report.plot_predictive_check(fit).axes[1]

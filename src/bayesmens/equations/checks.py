@@ -29,7 +29,7 @@ def checked_felled(
     warn_of_dead_trees(table, model.exclude)
     warn_of_sizes(model, table, trees.predictors, trees.response)
     _warn_of_repeats(model, table, trees)
-    if table.holds("count") and "count" not in model.read_columns:
+    if table.holds("count") and "count" not in model.column_names:
         counts, _ = table.peek("count")
         table.warn_of(counts > 1, "count", "is above 1", "Each row is fitted as one tree.")
     return table, trees

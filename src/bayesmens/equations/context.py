@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from bayesmens.errors import listing, suggestion, warn
 from bayesmens.inference.covariates import Covariate
@@ -79,8 +80,9 @@ def warn_of_unseen_groups(
     if context.groups is None:
         return
     factors = equation.group_factors
-    by_tree = np.array([labels_in(key, len(factors)) for key in context.groups], dtype=object)
-    by_factor = by_tree.reshape(-1, len(factors)).T
+    codes, keys = pd.factorize(context.groups)
+    by_key = np.array([labels_in(key, len(factors)) for key in keys], dtype=object)
+    by_factor = by_key.reshape(-1, len(factors)).T
     for factor, labels, fitted in zip(factors, by_factor, equation.fitted_labels, strict=True):
         if only_misspelt or plain_name(factor.name) in _PLACES:
             warn_of_near_misses(labels, np.array(fitted))
@@ -88,10 +90,10 @@ def warn_of_unseen_groups(
             unseen = list(dict.fromkeys(labels[is_unseen]))
             named = listing([repr(label) if label else "a blank" for label in unseen])
             warn(
-                f"The equation was not fitted to the {factor.name} of {table.where(is_unseen)} of "
-                f"the {table.name} table: {named}.{suggestion(unseen[0], fitted)} It has "
-                f"{listing(fitted)}. Those trees get the average curve, with the error of an "
-                f"unknown {factor.name}."
+                f"The equation was not fitted to the {factor.name} of "
+                f"{table.where(is_unseen[codes])} of the {table.name} table: {named}."
+                f"{suggestion(unseen[0], fitted)} It has {listing(fitted)}. Those trees get the "
+                f"average curve, with the error of an unknown {factor.name}."
             )
 
 

@@ -102,11 +102,6 @@ class EquationDescription(Description):
 
     @property
     def column_names(self) -> list[str]:
-        return list(dict.fromkeys([*self.read_columns, "girth", "broken", "tree"]))
-
-    @property
-    def read_columns(self) -> list[str]:
-        """The columns that the form and the options name."""
         named = [*self.context_columns, *(self.exclude or ())]
         return [*self.equation_form.predictors, self.response, *named]
 

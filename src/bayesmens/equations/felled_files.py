@@ -76,7 +76,7 @@ def _carried_over(
     """The options that bring along every column that the model reads."""
     columns = {**raw_columns, **model.columns}
     table = Table(source, "trees", columns)
-    wanted = [name for name in model.read_columns if name != model.response]
+    wanted = [name for name in model.column_names if name != model.response]
     return {"columns": columns, "keep": list(filter(table.holds, wanted))}
 
 

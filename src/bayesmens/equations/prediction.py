@@ -79,7 +79,7 @@ def _warn_of_unweighted(
 ) -> None:
     warn_of_dead_trees(table, exclude)
     for column in ("count", "expansion"):
-        if table.holds(column) and column not in model.read_columns:
+        if table.holds(column) and column not in model.column_names:
             values, _ = table.peek(column)
             remedy = "This total counts each row once. To use the column, pass it as weights=."
             table.warn_of(np.isfinite(values) & (values != 1), column, "is not 1", remedy)

@@ -98,6 +98,7 @@ def warn_of_near_misses(labels: Array, fitted: Array) -> None:
     """Warn of an unseen group that is a fitted one but for letter case or leading zeros."""
     known = set(map(str, fitted))
     by_spelling = {label.casefold().lstrip("0"): label for label in known}
+    known.add("")  # no label at all is no misspelling of "0"
     pairs = [
         f"{label!r} for {near!r}"
         for label in dict.fromkeys(labels)

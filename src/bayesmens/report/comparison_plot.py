@@ -13,7 +13,7 @@ from bayesmens.inference.quantities import as_rows, variable_name
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot
 from bayesmens.presentation.family import report_of
-from bayesmens.report.posterior_plots import MOST_PANELS, chosen_rows
+from bayesmens.report.posterior_plots import MOST_PANELS, chosen_rows, name_left_out
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,8 +50,7 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
     for one, (title, labels) in zip(axes, panels.items(), strict=True):
         _draw(one, table.loc[list(labels)], list(labels.values()), legend)
         one.set(title=title, xlabel=report.unit(next(iter(labels))))
-    if left_out:
-        figure.supxlabel(f"Not drawn: {listing(left_out, 3)}. Name them in rows=.", fontsize=9)
+    name_left_out(figure, left_out)
     canvas.legend_above(figure)
     return figure
 
@@ -59,6 +58,7 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
 def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
     """Such as total[north] and total[south]; and the effects of one factor on one coefficient."""
     sets: Sets = {}
+    dim_of: dict[str, str] = {}
     for name, variable in posterior.data_vars.items():
         stem = str(variable.attrs.get("row", name))
         dims = [str(dim) for dim in variable.dims[2:]]
@@ -70,6 +70,11 @@ def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
             if row in wanted:
                 title = f"{stem} on {listing(rest)}" if rest else f"{stem} by {dims[0]}"
                 sets.setdefault(title, {})[row] = str(label)
+                dim_of[str(label)] = dims[0]
+    for name in map(str, posterior.data_vars):  # such as sigma[north], a variable of its own
+        stem, _, label = name.removesuffix("]").partition("[")
+        if name in wanted and label in dim_of:
+            sets.setdefault(f"{stem} by {dim_of[label]}", {})[name] = label
     return {title: labels for title, labels in sets.items() if len(labels) > 1}
 
 
@@ -101,17 +106,17 @@ def _draw(axes: "Axes", table: pd.DataFrame, labels: list[str], legend: dict[str
     if count > _MOST_LABELLED:
         table = table.sort_values(("bayesian", "estimate"), ascending=False)
         axes.set_ylabel(f"All {count:,}, in order")
-    weight = min(1, 30 / count)
+    weight, gap = min(1, 30 / count), 0.18 * table["classical", "estimate"].notna().any()
     for kind, shift, colour, marker in (
-        ("bayesian", 0.18, BAYESIAN, "o"),
-        ("classical", -0.18, CLASSICAL, "s"),
+        ("bayesian", gap, BAYESIAN, "o"),
+        ("classical", -gap, CLASSICAL, "s"),
     ):
         own, levels = table[kind], shift - np.arange(count)
         if own["estimate"].notna().any():
             ends = own[["lower", "upper"]].to_numpy().T
             axes.plot(ends, [levels, levels], color=colour, lw=2 * weight)
-            style = {"color": colour, "ms": max(1, 5 * weight), "label": legend[kind]}
-            axes.plot(own["estimate"], levels, marker, **style)
+            size = max(1, 5 * weight)
+            axes.plot(own["estimate"], levels, marker, color=colour, ms=size, label=legend[kind])
     shown = labels if 1 < count <= _MOST_LABELLED else []
     axes.set_yticks(-np.arange(len(shown)), shown)
     axes.set_ylim(0.5 - count, 0.5)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bayesmens.inference.fit import Fit
+from bayesmens.inference.priors import prior_rows
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.sections import Section
 from bayesmens.report.check_plots import draw_predictive_check, draw_residuals
@@ -35,7 +36,7 @@ def figures_of(
         parts["checks"][caption] = draw_residuals(data)
         caption = "The data, against data simulated from the fit. They should look alike."
         parts["checks"][caption] = draw_predictive_check(data, prob)
-    if varying.isin(list(fit.model.priors)).any():
+    if varying.isin(prior_rows(fit.model.priors)).any():
         caption = "What was known before (prior), what the data say (likelihood), and both."
         parts["priors"][caption] = plot_priors(fit)
     return parts

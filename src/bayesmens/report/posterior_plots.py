@@ -5,9 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmens.errors import DataError, check_choice
+from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.priors import HalfStudentT, InverseGamma, Normal, Prior, StudentT
+from bayesmens.inference.priors import (
+    Normal,
+    Prior,
+    StudentT,
+    log_prior_density,
+    prior_rows,
+)
 from bayesmens.inference.quantities import as_rows
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, PRIOR, plot, require
@@ -32,7 +38,7 @@ def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
 
     report = report_of(fit)
     draws = _varying_draws(fit)
-    with_priors = [name for name in fit.model.priors if name in draws]
+    with_priors = [name for name in prior_rows(fit.model.priors) if name in draws]
     if rows is None and not with_priors:
         raise DataError("No row of the summary was given a prior. Name the rows to plot.")
     names = chosen_rows(rows or with_priors[:MOST_PANELS], list(draws), (), MOST_PANELS)
@@ -61,6 +67,8 @@ def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
         one.fill_between(grid, density, color=BAYESIAN, alpha=0.3, lw=0, label="Posterior")
         one.set(xlabel=canvas.with_unit(name, report.unit(name)), ylabel="Density", yticks=[])
         one.set_ylim(bottom=0)
+    if rows is None:
+        name_left_out(figure, with_priors[MOST_PANELS:])
     canvas.legend_above(figure)
     return figure
 
@@ -91,6 +99,12 @@ def plot_traces(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
         scores = f"\nR-hat {r_hat:.3f}, ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
         one.set(title=name + scores, xlabel="Draw", ylabel=report.unit(name))
     return figure
+
+
+def name_left_out(figure: "Figure", rows: Sequence[str]) -> None:
+    """Say under a figure which rows it had no room for."""
+    if rows:
+        figure.supxlabel(f"Not drawn: {listing(rows, 3)}. Name them in rows=.", fontsize=9)
 
 
 def _varying_draws(fit: Fit) -> dict[str, Array]:
@@ -125,17 +139,9 @@ def _data_alone(fit: Fit, name: str) -> tuple[float, float, float] | None:
 
 def prior_density(prior: Prior, grid: Array, is_variance: bool) -> Array:
     """A prior's density; that of a scale is of the variance or of the SD."""
-    from scipy import stats
-
-    if isinstance(prior, Normal):
-        return stats.norm.pdf(grid, prior.mean, prior.sd)
-    if isinstance(prior, StudentT):
-        return stats.t.pdf(grid, prior.df, prior.mean, prior.scale)
+    if isinstance(prior, Normal | StudentT):
+        return np.exp(log_prior_density(prior, grid))
     positive = np.where(grid > 0, grid, np.nan)
     sd = np.sqrt(positive) if is_variance else positive
-    if isinstance(prior, HalfStudentT):
-        of_sd = 2 * stats.t.pdf(sd, prior.df, scale=prior.scale)
-    else:
-        assert isinstance(prior, InverseGamma)
-        of_sd = 2 * sd * stats.invgamma.pdf(sd**2, prior.shape, scale=prior.scale)
+    of_sd = np.exp(log_prior_density(prior, sd))
     return of_sd / (2 * sd) if is_variance else of_sd
