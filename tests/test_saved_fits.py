@@ -33,6 +33,12 @@ USES = {
     "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
     "diameters": lambda fit: fit.class_shares([10, 20]),
     "cruise": lambda fit: fit.by("species"),
+    "taper": lambda fit: fit.predict(
+        {"dbh": 30, "height": 24, "plot": 1, "age": 21},
+        [bm.Product("sawlog", top=18, lengths=4)],
+        target="median",
+        seed=1,
+    ),
     "nested": lambda fit: fit.means("block"),
     "grades": lambda fit: fit.value(PRICES),
     "grades_compositional": lambda fit: fit.value(PRICES),
@@ -129,6 +135,10 @@ def small_fits():
             bm.Cruise(volume, tract_area="stratum_area", design=bm.Design(stratum="stratum")),
             load("simulated_cruise_plots"),
             load("simulated_cruise_trees"),
+        ),
+        "taper": (
+            bm.TaperEquation(group="plot", covariates=["age"]),
+            load("simulated_stem_sections").query("plot <= 4").eval("age = 20 + tree % 3"),
         ),
         "nested": (bm.NestedSurvey("revised_clusters", ["block"]), load("filbert_trees")),
         "double_sampling": (

@@ -13,6 +13,16 @@ from validation.study import Study, main
 
 STUMP, SAWLOG, FOLDS, SEED = 0.3, bm.Product("sawlog", top=20), 5, 1
 SCORED, LEVELS = ["volume", "sawlog"], (50, 80, 95)
+POOLED = ("pine", "alder and aspen", "sweetgum")
+EUCALYPTUS_COLUMNS = {
+    "TREE": "tree",
+    "DBH": "dbh",
+    "TH": "height",
+    "hi": "section_height",
+    "di_wb": "diameter",
+}
+# b0 to b5 and sigma, by R's lm; the package timbeR prints the same.
+LOBLOLLY = (1.156570, -3.371854, 13.577924, -29.920916, 29.399350, -10.853272, 0.054688)
 
 
 class Case(NamedTuple):
@@ -31,12 +41,14 @@ def cases(study: Study) -> dict[str, Case]:
         section_height=0.3048 * gum["section_height_ft"],
         diameter=2.54 * gum["diameter_in"],
     )
+    eucalyptus = study.data("eucalyptus_sections").rename(columns=EUCALYPTUS_COLUMNS)
     inside = pine.assign(diameter=pine["diameter_inside_bark"]).query("diameter >= 0")
     return {
         "pine": Case(pine, "tree", {}),
         "alder and aspen": Case(possible(ukraine), "plot", {"group": "plot"}),
         "sweetgum": Case(gum, "plot", {"group": "plot", "breast_height": 1.3716}),
         "pine, under bark": Case(inside, "tree", {}),
+        "eucalyptus": Case(possible(eucalyptus), "tree", {}),
     }
 
 
@@ -86,11 +98,18 @@ def covered(scores: pd.DataFrame) -> dict[str, float]:
     return {f"{level}% covers": 100 * scores[f"covered_{level}"].mean() for level in LEVELS}
 
 
+def check_against_r(study: Study, pine: pd.DataFrame) -> None:
+    _, sawlog = kozak_volumes(fit_kozak(pine), 30, 24)
+    study.check(abs(sawlog - 0.6181) < 1e-3, "Kozak's equation gives the sawlog that R's nls does")
+    polynomial = bm.TaperEquation("polynomial").classical(study.data("loblolly_sections"))
+    gap = np.abs(polynomial.summary()["estimate"] - LOBLOLLY).max()
+    study.check(gap < 1e-6, "the polynomial has the coefficients of R's lm on the loblolly pines")
+
+
 def run(study: Study) -> None:
     all_cases, rows, pooled = cases(study), {}, {}
-    ours = kozak_volumes(fit_kozak(all_cases["pine"].sections), 30, 24)
-    study.check(abs(ours[1] - 0.6181) < 1e-3, "the rival gives the sawlog that R's nls does")
-    for name, case in list(all_cases.items())[: study.repeats(4, 1)]:
+    check_against_r(study, all_cases["pine"].sections)
+    for name, case in list(all_cases.items())[: study.repeats(5, 1)]:
         model = bm.TaperEquation(**case.options)
         options = {"folds": FOLDS, "seed": SEED, "draws": study.repeats(500, 100)}
         scores = model.cross_validate(
@@ -112,23 +131,23 @@ def run(study: Study) -> None:
                 **covered(stems),
             }
             study.check(own <= 1.1 * theirs, f"{name}: {quantity} is within 10% of Kozak's error")
-            if "under bark" not in name:
+            if name in POOLED:
                 pooled.setdefault(quantity, []).append(stems)
             if case.by == "plot":
                 totals = scores.held_out_totals.xs(quantity, level="quantity")
                 pooled.setdefault(f"plots' {quantity}", []).append(totals[totals["observed"] > 0])
-        if "under bark" not in name:
+        if name in POOLED:
             sections = scores.held_out.xs("diameter", level="quantity")
             pooled.setdefault("sections' diameter", []).append(sections[sections["observed"] > 0])
     for quantity, parts in pooled.items():
         together = pd.concat(parts)
-        rows["all over bark", quantity] = {"count": len(together), **covered(together)}
+        rows["the first three", quantity] = {"count": len(together), **covered(together)}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["stems", "quantity"])
     study.table(
         table.round(dict.fromkeys(table, 0) | {"bias, %": 1, "RMSE, m³": 4, "over Kozak's": 2})
     )
     for quantity in SCORED:
-        share = table.loc[("all over bark", quantity), "95% covers"]
+        share = table.loc[("the first three", quantity), "95% covers"]
         study.check(90 <= share <= 98, f"95% intervals cover 90–98% of stems' {quantity}")
 
 

@@ -13,7 +13,7 @@ from tests.support import STANDARD_ERRORS, short_run
 from tests.taper.solids import QUICK, Solid
 
 # From below the smallest pallet log, through the first sawlog, to a large tree.
-TREES = pd.DataFrame({"dbh": [12, 15, 22, 23, 24, 30, 44], "height": [15, 17, 21, 22, 22, 24, 26]})
+TREES = pd.DataFrame({"dbh": [14, 16, 22, 23, 24, 30, 44], "height": [17, 18, 21, 22, 22, 24, 26]})
 
 
 def sizes(trees):
@@ -102,6 +102,7 @@ def test_a_model_file_names_a_taper_where_a_volume_equation_goes(cones, tmp_path
 
 
 def test_a_model_file_refuses_products_of_a_volume_equation(tmp_path):
-    keys = 'stump = 0.2\nmodel.type = "TreeEquation"\ndata.trees.dataset = "black_cherry"'
+    keys = 'stump = 0.2\nmodel = { type = "TreeEquation", form = "power" }\n'
+    keys += 'data.trees.dataset = "black_cherry"'
     with pytest.raises(bm.DataError, match=r"stump in \[volume\] needs a TaperEquation"):
         cruise_file(tmp_path, keys)

@@ -19,6 +19,7 @@ from bayesmens.report.posterior_plots import plot_priors, plot_traces
 from bayesmens.stands.figures import plot_histograms, plot_stand_table, plot_yield_curves
 from bayesmens.stands.growth.figures import plot_projection
 from bayesmens.stands.rotation_report import plot_rotation
+from bayesmens.taper.figures import plot_profiles
 
 __all__ = [
     "Section",
@@ -29,6 +30,7 @@ __all__ = [
     "plot_predictive_check",
     "plot_prior_predictive",
     "plot_priors",
+    "plot_profiles",
     "plot_projection",
     "plot_residuals",
     "plot_rotation",

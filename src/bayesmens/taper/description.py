@@ -15,7 +15,7 @@ from bayesmens.tables.units import UnitsLike, as_units, in_si, unit_label
 SECTION_COLUMNS = ("tree", "dbh", "height", "section_height", "diameter")
 
 _FORMS = {
-    "spline": "a cubic spline of relative height, which changes with dbh and height",
+    "spline": "a cubic spline of relative height",
     "polynomial": "a fifth-degree polynomial of relative height",
 }
 

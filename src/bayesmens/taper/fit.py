@@ -1,9 +1,9 @@
 """A fitted taper equation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -28,7 +28,6 @@ from bayesmens.taper.likelihood import stem_log_likelihood
 from bayesmens.taper.prediction import StemSimulation, mean_yields, stem_prediction
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.shapes import Shapes
-from bayesmens.taper.suspects import suspect_sections
 from bayesmens.taper.trees import (
     Cut,
     DiameterAt,
@@ -51,6 +50,7 @@ class TaperFit(Fit):
 
     model: TaperDescription
     classical: TaperClassical
+    suspect_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def design(self) -> Design:
@@ -204,9 +204,11 @@ class TaperFit(Fit):
 
         ``observed`` and ``expected`` are diameters, and ``p_value`` allows for the number tested.
         """
-        sections = self.sections("suspects")
-        found = suspect_sections(self._stated(sections), sections, self.shapes)
-        return found.set_axis(sections.table.index[found.index])
+        self.reopened("suspects()")
+        return self.suspect_rows.copy()
+
+    def without_data(self) -> Self:
+        return replace(self, data={}, suspect_rows=pd.DataFrame())
 
     def loo(self) -> Any:
         """ArviZ's score of the diameters, leaving out one whole stem at a time.

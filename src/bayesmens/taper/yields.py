@@ -156,6 +156,7 @@ class Yields:
             given = (wanted, own, kind, *sizes, *draws, mean, variance)
             while not interpolate(*cells, *given):
                 cells = table.filled(cells, wanted)
+        variance[len(self.plan.volumes) :] *= self._to_own["volume"] ** 2  # money has no unit
         return mean.reshape(-1, *shape), variance.reshape(variances, *shape)
 
     def _sizes(self, dbh: Array, height: Array, shape: tuple[int, ...]) -> list[Array]:
