@@ -5,26 +5,28 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
-from bayesmens.inference.fit import Fit
+from bayesmens.inference.linear import RegressionPosterior
+from bayesmens.inference.linear.fit import RegressionsFit
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     Prediction,
     PredictionTarget,
     PredictOptions,
 )
-from bayesmens.inference.quantities import as_datatree, quantity
+from bayesmens.inference.quantities import as_datatree
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.assortments import Assortments
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections, checked_sections
 from bayesmens.taper.description import Bark, TaperDescription
 from bayesmens.taper.design import Design, Stated, full_regression
-from bayesmens.taper.likelihood import stem_log_likelihood
+from bayesmens.taper.likelihood import FittedSections
 from bayesmens.taper.prediction import StemSimulation, mean_yields, stem_prediction
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.shapes import Shapes
@@ -41,7 +43,7 @@ from bayesmens.taper.trees import (
 
 @stored("taper_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TaperFit(Fit):
+class TaperFit(RegressionsFit):
     """The posterior of a `TaperEquation`.
 
     Every verb predicts stems that the fit has not seen, from their ``dbh``, ``height``, groups and
@@ -218,7 +220,8 @@ class TaperFit(Fit):
         """
         from arviz_stats import loo
 
-        groups = {"posterior": self.posterior, **self._pointwise_groups(self.sections("LOO"), True)}
+        by_stem = self._fitted_sections().stem_log_likelihood(self.shapes, self.run.shape)
+        groups = {"posterior": self.posterior, "log_likelihood": by_stem}
         return loo(as_datatree(groups), pointwise=True)
 
     def sections(self, purpose: str) -> Sections:
@@ -256,18 +259,23 @@ class TaperFit(Fit):
     def _stated(self, sections: Sections) -> Stated:
         return full_regression(self.model, sections, self.design)
 
+    def _parts(self) -> dict[str, RegressionPosterior]:
+        regression = self._stated(self.sections("The likelihood")).regression
+        return {"diameter": RegressionPosterior.from_variables(regression, self.posterior)}
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
             return {}
-        can_hold = self.can_hold_pointwise(self.classical.stems)
-        return self._pointwise_groups(self.sections("The likelihood"), can_hold)
-
-    def _pointwise_groups(self, sections: Sections, likelihood: bool) -> dict[str, xr.Dataset]:
-        stated = self._stated(sections)
-        observed = {"diameter": ("section", sections.diameter[stated.rows])}
-        groups = {"observed_data": xr.Dataset(observed, {"section": stated.rows})}
-        if likelihood:
-            density = stem_log_likelihood(stated, sections, self.shapes)
-            by_stem = quantity(density.reshape(*self.run.shape, -1), {"tree": sections.labels})
-            groups["log_likelihood"] = xr.Dataset({"diameter": by_stem})
+        fitted = self._fitted_sections()
+        groups = {"observed_data": fitted.observed()}
+        if self.can_hold_pointwise(len(fitted.stated.rows)):
+            groups["log_likelihood"] = fitted.log_likelihood(self._whole_parts()["diameter"])
         return groups
+
+    def _replicates(self, rng: np.random.Generator) -> dict[str, xr.DataArray]:
+        part = self._whole_parts()["diameter"]
+        return {"diameter": self._fitted_sections().replicates(part, rng)}
+
+    def _fitted_sections(self) -> FittedSections:
+        sections = self.sections("The likelihood")
+        return FittedSections(self._stated(sections), sections)

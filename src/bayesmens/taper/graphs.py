@@ -48,10 +48,10 @@ def _shapes(
     stated: Stated, sections: Sections, parameters: dict[str, Tensor], dbh: Tensor, height: Tensor
 ) -> Tensor:
     """Each tree's coefficients: the mean's, moved by its size, covariates, groups and itself."""
-    design, basis, names = stated.design, stated.design.basis, stated.regression.names
+    design, basis = stated.design, stated.design.basis
 
     def effects(sds: list[str]) -> Tensor:
-        each = [parameters[sd] * parameters[names.standard_effects(sd)] for sd in sds]
+        each = [parameters[sd] * parameters[f"{sd}_z"] for sd in sds]
         return pt.stack(each, axis=-1)
 
     shape = pt.stack([parameters[term] for term in basis.terms])

@@ -1,15 +1,55 @@
-"""The likelihood of whole stems, with their own departures integrated out."""
+"""The likelihood of the diameters, on their own scale: section by section, or stem by stem."""
+
+from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
+from bayesmens.inference.linear import RegressionPosterior
 from bayesmens.inference.linear.effects import batches, integrate_effects
+from bayesmens.inference.linear.likelihood import row_log_likelihood
+from bayesmens.inference.quantities import quantity
 from bayesmens.tables.table import Array
 from bayesmens.taper.data import Sections
 from bayesmens.taper.design import Stated
 from bayesmens.taper.shapes import Shapes
 
 
-def stem_log_likelihood(stated: Stated, sections: Sections, shapes: Shapes) -> Array:
+@dataclass(frozen=True, eq=False)
+class FittedSections:
+    """The sections that are the regression's rows, labelled by their positions in the table."""
+
+    stated: Stated
+    sections: Sections
+
+    def observed(self) -> xr.Dataset:
+        rows = self.stated.rows
+        return xr.Dataset({"diameter": ("section", self.sections.diameter[rows])}, self._coords)
+
+    def replicates(self, part: RegressionPosterior, rng: np.random.Generator) -> xr.DataArray:
+        """The same stems, measured again."""
+        return quantity(self._dbh * (self.stated.offset + part.replicates(rng)), self._coords)
+
+    def log_likelihood(self, part: RegressionPosterior) -> xr.Dataset:
+        """Of each section, given its stem's departures."""
+        density = row_log_likelihood(part.regression, part.draws) - np.log(self._dbh)
+        return xr.Dataset({"diameter": quantity(density, self._coords)})
+
+    def stem_log_likelihood(self, shapes: Shapes, shape: tuple[int, int]) -> xr.Dataset:
+        """Of each stem, whose departures are integrated out."""
+        density = _stem_log_density(self.stated, self.sections, shapes).reshape(*shape, -1)
+        return xr.Dataset({"diameter": quantity(density, {"tree": self.sections.labels})})
+
+    @property
+    def _dbh(self) -> Array:
+        return self.sections.dbh[self.stated.rows]
+
+    @property
+    def _coords(self) -> dict[str, list[int]]:
+        return {"section": self.stated.rows.tolist()}
+
+
+def _stem_log_density(stated: Stated, sections: Sections, shapes: Shapes) -> Array:
     """The log density of each stem's diameters given its groups, with axes (sample, stem)."""
     regression, count = stated.regression, len(sections.labels)
     own, *factors = regression.factors

@@ -9,6 +9,7 @@ import numpy as np
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation, cross_validate
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.classical import TaperClassical
@@ -18,7 +19,7 @@ from bayesmens.taper.description import TaperDescription
 from bayesmens.taper.design import Design, full_regression, plain_regression
 from bayesmens.taper.fit import TaperFit
 from bayesmens.taper.products import Plan, Product
-from bayesmens.taper.sampling import fit_taper
+from bayesmens.taper.sampling import fit_from_draws, fit_taper
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -123,12 +124,16 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
         return TaperClassical.of(self, stated.design, fit, len(checked.labels))
 
     def to_pymc(self, sections: TableLike) -> "pm.Model":
-        """The generative model, with an observed value for each section that is fitted."""
+        """The generative model, with an observed ``diameter`` for each section that is fitted.
+
+        The trees' ``dbh`` and ``height`` and each ``section_height`` are ``pm.Data``. It also holds
+        each tree's ``shape`` and whole ``volume``, and each section's ``diameter_mean``.
+        """
         checked = self._read(sections)
         stated = full_regression(self, checked)
         from bayesmens.taper.graphs import taper_model
 
-        return taper_model(stated, checked)
+        return taper_model(self, stated, checked)
 
     def cross_validate(
         self,
@@ -186,3 +191,6 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
 
     def _fit(self, run: Run, sections: Table) -> TaperFit:
         return fit_taper(self, run, read_sections(self, sections))
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, sections: Table) -> TaperFit:
+        return fit_from_draws(self, run, read_sections(self, sections), draws)

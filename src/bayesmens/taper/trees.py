@@ -33,7 +33,7 @@ class Trees:
     @classmethod
     def read(cls, model: TaperDescription, design: Design, trees: TableLike) -> tuple[Table, Self]:
         """The table and its trees, each row a stem of its own."""
-        table = model.table(trees, "trees")
+        table = model.new_rows(trees, "trees")
         dbh, height = (table.numbers(name, positive=True) for name in ("dbh", "height"))
         refuse_short_trees(model, table, height)
         context = design.context(table)
