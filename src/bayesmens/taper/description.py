@@ -93,6 +93,11 @@ class TaperDescription(Description):
         """The unit of "dbh", "height" or "volume", as it is printed."""
         return unit_label(self.units, quantity)
 
+    def unit_of_result(self, quantity: str) -> str:
+        """The unit of a predicted quantity. Any that is not named here is a product's volume."""
+        measures = {"diameter": "dbh", "section_height": "height"}
+        return "" if quantity == "value" else self.unit(measures.get(quantity, "volume"))
+
     @property
     def _is_imperial(self) -> bool:
         return as_units(self.units).height in ("ft", "in")

@@ -33,11 +33,7 @@ class TaperReport(Report[TaperFit]):
         return ["sigma", *sds, *design.terms]
 
     def unit(self, row: str) -> str:
-        model = self.fit.model
-        if row == "value" or row in self.summary.index:
-            return ""
-        measures = {"diameter": "dbh", "section_height": "height"}
-        return model.unit(measures.get(row, "volume"))  # any other row is a product
+        return "" if row in self.summary.index else self.fit.model.unit_of_result(row)
 
     def findings(self) -> list[str]:
         fit, model = self.fit, self.fit.model
