@@ -9,11 +9,13 @@ import pytest
 import bayesmens as bm
 from bayesmens.cli.model_file import read_study
 from bayesmens.inference.quantities import flat_draws
-from tests.support import STANDARD_ERRORS, short_run
+from tests.support import STANDARD_ERRORS, assert_matches, short_run
 from tests.taper.solids import QUICK, Solid
 
 # From below the smallest pallet log, through the first sawlog, to a large tree.
 TREES = pd.DataFrame({"dbh": [14, 16, 22, 23, 24, 30, 44], "height": [17, 18, 21, 22, 22, 24, 26]})
+# At one size, in SDs of single stems, as the manual states it. Over many sizes it averages away.
+GRID_ERROR = 0.1
 
 
 def sizes(trees):
@@ -30,9 +32,21 @@ def test_moments_are_those_of_stems_cut_one_by_one(taper, by_plot, products, plo
         gaps = flat_draws(stems[name]).T - mean[k]
         # A product that under 1 stem in 100 gives is too rare to judge by its own draws.
         common = (flat_draws(stems[name]) > 0).mean(axis=0) > 0.01
-        errors = gaps.std(axis=1) / np.sqrt(gaps.shape[1])
-        assert (np.abs(gaps.mean(axis=1)) < STANDARD_ERRORS * errors)[common].all(), name
+        allowed = gaps.std(axis=1) * (GRID_ERROR + STANDARD_ERRORS / np.sqrt(gaps.shape[1]))
+        assert (np.abs(gaps.mean(axis=1)) < allowed)[common].all(), name
         assert gaps.var(axis=1).sum() == pytest.approx(variance[k].mean(axis=1).sum(), rel=0.15)
+
+
+def test_a_stands_mean_products_are_those_of_its_trees_cut_one_by_one(taper, products):
+    rng = np.random.default_rng(1)
+    dbh = rng.uniform(16, 34, 150)
+    trees = {"dbh": dbh, "height": 12 + 0.4 * dbh + rng.uniform(-2, 2, len(dbh))}
+    stems, mean = (
+        taper.predict(trees, products, target=target, seed=1).total().draws
+        for target in ("new", "mean")
+    )
+    for name in stems:
+        assert_matches(stems[name] - mean[name], 0)
 
 
 def test_each_draw_moves_the_yields_as_it_moves_real_stems(taper):
