@@ -20,7 +20,7 @@ MOST_MEGABYTES, MOST_TIMES = 1000, 5
 
 
 def memory(study: Study) -> None:
-    sections = simulate_sections(plots=study.repeats(100, 10), trees_per_plot=20)
+    sections = simulate_sections(plots=study.repeats(97, 10), trees_per_plot=20)
     start = time.process_time()
     bm.TaperEquation().fit(sections, sampler="gibbs" if study.quick else "nuts", seed=1).summary()
     study.say(

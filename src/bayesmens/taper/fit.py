@@ -15,9 +15,11 @@ from bayesmens.inference.linear import RegressionPosterior
 from bayesmens.inference.linear.fit import RegressionsFit
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
+    INDEPENDENT_ROWS,
     Prediction,
     PredictionTarget,
     PredictOptions,
+    prediction_rows,
 )
 from bayesmens.inference.quantities import as_datatree
 from bayesmens.tables.table import Table, TableLike
@@ -27,7 +29,7 @@ from bayesmens.taper.data import Sections, checked_sections
 from bayesmens.taper.description import Bark, TaperDescription
 from bayesmens.taper.design import Design, Stated, full_regression
 from bayesmens.taper.likelihood import FittedSections
-from bayesmens.taper.prediction import StemSimulation, mean_yields, stem_prediction
+from bayesmens.taper.prediction import StemSimulation, mean_yields
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.shapes import Shapes
 from bayesmens.taper.trees import (
@@ -250,11 +252,20 @@ class TaperFit(RegressionsFit):
         shapes.warn_of_near_misses(trees.context)
         simulate = StemSimulation(shapes, factor, trees, question, options.target, options.seed)
         classically = partial(self.classical.answer, table, trees, classical_question or question)
-        shape = self.run.shape
-        return stem_prediction(table, question, simulate, shapes, shape, options, classically)
+        return Prediction(
+            rows=prediction_rows(table.index),
+            options=options,
+            simulate=simulate,
+            shape=self.run.shape,
+            quantities=question.quantities,
+            additive=question.quantities if question.is_additive else (),
+            estimate_classically=classically,
+            bounded=True,  # by the stem, though a product that is seldom cut looks heavy
+            caveat="" if shapes.groups else INDEPENDENT_ROWS,
+        ).about(table, self.model.unit_of_result)
 
     def _cut_by(self, plan: Plan) -> Assortments:
-        return Assortments(self.classical, self.posterior.drop_dims("tree"), plan)
+        return Assortments(self.classical, self.posterior.drop_dims("tree", errors="ignore"), plan)
 
     def _stated(self, sections: Sections) -> Stated:
         return full_regression(self.model, sections, self.design)

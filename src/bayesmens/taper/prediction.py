@@ -1,20 +1,11 @@
 """Predictions for stems: a block of trees at a time, through their profiles."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmens.inference.classical import Classical
-from bayesmens.inference.prediction import (
-    INDEPENDENT_ROWS,
-    Prediction,
-    PredictOptions,
-    Simulate,
-    prediction_rows,
-)
 from bayesmens.inference.run import stream
-from bayesmens.tables.table import Array, Table
+from bayesmens.tables.table import Array
 from bayesmens.taper.shapes import Shapes
 from bayesmens.taper.stems import Stems, even_deviates
 from bayesmens.taper.trees import Question, Trees
@@ -67,26 +58,3 @@ def mean_yields(
     """With its first two arguments, what simulates the products' means."""
     sizes = {"dbh": trees.dbh[rows, None], "height": trees.height[rows, None]}
     return dict(zip(yields.quantities, yields.rows(rows).mean(sizes), strict=True))
-
-
-def stem_prediction(
-    table: Table,
-    question: Question,
-    simulate: Simulate,
-    shapes: Shapes,
-    shape: tuple[int, int],
-    options: PredictOptions,
-    classically: Callable[[], Classical] | None = None,
-) -> Prediction:
-    """The prediction that ``simulate`` makes of a question."""
-    return Prediction(
-        rows=prediction_rows(table.index),
-        options=options,
-        simulate=simulate,
-        shape=shape,
-        quantities=question.quantities,
-        additive=question.quantities if question.is_additive else (),
-        estimate_classically=classically,
-        bounded=True,  # by the stem, though a product that is seldom cut looks heavy
-        caveat="" if shapes.groups else INDEPENDENT_ROWS,
-    )

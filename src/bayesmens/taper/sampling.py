@@ -59,7 +59,9 @@ def _as_fit(
 ) -> TaperFit:
     regression, design, part = stated.regression, stated.design, system.parts["diameter"]
     stems, *groups = regression.factors
-    variables = part.variables() | part.effect_variables()
+    variables = part.variables()
+    if groups:  # otherwise the stems' effects, which are most of the draws, can be drawn again
+        variables |= part.effect_variables()
     for factor, effects in zip(groups, part.draws.more_effects, strict=True):
         coords = {factor.name: factor.labels, "mode": design.basis.group_modes}
         variables[f"{factor.name}_effect"] = quantity(effects, coords)
