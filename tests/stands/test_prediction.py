@@ -231,3 +231,16 @@ def test_an_ungrouped_total_says_that_its_rows_are_independent(fit, stands):
     prediction = fit.predict(stands, seed=1)
     for total in (prediction.total(), prediction.stand_table([15]).total()):
         assert "independent" in total.note and "group=" in repr(total)
+
+
+def test_what_is_printed_has_its_inputs_units_and_level(fit, stands):
+    prediction = fit.predict(stands.assign(area=5), seed=1)
+    table, curve = prediction.stand_table([15]), fit.curve(SITE, [20, 25], seed=1)
+    for result, words in (
+        (prediction, ["site_index", "1483", "volume (m³/ha)"]),
+        (prediction.total(), ["volume (m³)"]),
+        (table, ["volume (m³/ha)", "height (m)"]),
+        (table.total(), ["(m³)"]),
+        (curve, ["site index 18", "mai (m³/ha per year)"]),
+    ):
+        assert [word for word in ["95%", *words] if word not in repr(result)] == []

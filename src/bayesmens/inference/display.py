@@ -36,9 +36,12 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def with_units(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
-    """A summary whose quantities are labelled with their units."""
-    labels = {name: with_unit(name, unit) for name, unit in units.items()}
-    return table.rename(labels, level="quantity")
+    """A summary whose quantities are labelled with their units. "volume[oak]" has volume's."""
+
+    def labelled(row: str) -> str:
+        return with_unit(row, units.get(row, units.get(row.partition("[")[0], "")))
+
+    return table.rename(labelled, level="quantity")
 
 
 def with_inputs(table: pd.DataFrame, inputs: pd.DataFrame) -> pd.DataFrame:

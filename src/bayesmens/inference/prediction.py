@@ -236,9 +236,9 @@ class Prediction(Displayed):
         }
         note = self.caveat if len(self.rows) > 1 else ""
         title = f"Total over {self._counted_rows}"
-        return Draws(xr.Dataset(totals), title, note, units=self._total_units(weights))
+        return Draws(xr.Dataset(totals), title, note, units=self.total_units(weights))
 
-    def _total_units(self, weights: ArrayLike | None) -> dict[str, str]:
+    def total_units(self, weights: ArrayLike | None) -> dict[str, str]:
         """Weights of amounts per unit of area are areas. Other weights count the rows."""
         if weights is None and self.weights is None:
             return dict(self.units)

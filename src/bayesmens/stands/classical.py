@@ -87,7 +87,7 @@ class YieldClassical(Classical):
         inputs |= read_given(self.model, self.fitted, table, given)
         context = self.read_context(table)
         warn_if_outside(self.ranges, {**context.values, **inputs}, table)
-        return Stands(inputs, prediction_rows(table.index), context)
+        return Stands(inputs, prediction_rows(table.index), context, table=table)
 
     def read_context(self, stands: Table) -> StandContext:
         """Their groups and covariates. Those of the site curve cancel, given a site index."""

@@ -9,8 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, warn
+from bayesmens.inference.display import with_units
 from bayesmens.inference.prediction import Draws, PredictOptions
 from bayesmens.inference.quantities import quantity
+from bayesmens.presentation.report import described
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.rotation import Finances, Rotation
 from bayesmens.stands.simulation import StandSimulation
@@ -39,7 +41,7 @@ class YieldCurve(StandPrediction):
             "age": quantity(self.rows.to_numpy()[best]),
             "mai": quantity(increment.max(axis=-1)),
         }
-        return Draws(xr.Dataset(draws), "The peak of mean annual increment")
+        return Draws(xr.Dataset(draws), "The peak of mean annual increment", units=self.units)
 
     def rotation(
         self,
@@ -94,10 +96,15 @@ class YieldCurve(StandPrediction):
         raise DataError("The ages of one stand do not add up.")
 
     def heading(self) -> list[str]:
-        return [
-            f"Yield curve by age, target {self.target!r}, seed {self.seed}",
-            *super().heading()[1:],
-        ]
+        lines = [f"Yield by age, with 95% intervals: target {self.target!r}, seed {self.seed}"]
+        if self.inputs is not None:
+            lines += [f"Stand: {described(row)}" for row in self.inputs.to_dict("records")]
+        return [*lines, *super().heading()[1:]]
+
+    def printed_table(self) -> pd.DataFrame | None:
+        if not self._is_printed:
+            return None
+        return with_units(self.summary(), self.units).rename_axis(["age", "quantity"])
 
     def _what_is_sold(self, price: float | None) -> tuple[str, float]:
         if "volume" not in self.quantities:

@@ -16,6 +16,7 @@ from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.grouping import GroupLike, checked_group, group_columns
 from bayesmens.inference.linear import STUDENT_T_DF
 from bayesmens.inference.priors import Parameters
+from bayesmens.presentation.stand_figures import stand_unit
 from bayesmens.stands.terms import TERMS
 from bayesmens.tables.options import number
 from bayesmens.tables.tree_options import (
@@ -34,6 +35,8 @@ from bayesmens.taper.fit import TaperFit
 
 METHODS = ("likelihood", "bmom")
 FAMILIES = ("normal", "student_t")
+
+_BASE_AGE_IN_YEARS = 25
 
 _STAND = ("intercept", "ln_dominant_height", "ln_stems", "inverse_age")
 
@@ -150,6 +153,19 @@ class YieldDescription(Description):
         """Those of all the equations."""
         each = map(self.covariates_of, (*OF_STANDS, "height"))
         return list(dict.fromkeys(column for columns in each for column in columns))
+
+    def unit_of(self, row: str) -> str:
+        """The unit of a row of the summary, or of a predicted quantity."""
+        name, _, term = row.removesuffix("]").partition("[")
+        # The model is told no unit of age. Only the default base age is known to be in years.
+        in_years = self.base_age == _BASE_AGE_IN_YEARS
+        ages, per_age = ("years", "per year") if in_years else ("as in base_age", "per unit of age")
+        if name == "survival":
+            return per_age if term == "age" else ""
+        if term:
+            return "" if self.method == "bmom" and name == "volume" else f"ln {name}"
+        timed = {"age": ages, "mai": f"{stand_unit(self.units, 'volume')} {per_age}"}
+        return timed.get(name) or stand_unit(self.units, name, self.products)
 
     def covariates_of(self, equation: str) -> Sequence[str]:
         if isinstance(self.covariates, Mapping):

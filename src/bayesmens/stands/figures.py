@@ -14,9 +14,9 @@ from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, require, with_unit
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import described
-from bayesmens.presentation.stand_figures import in_words, plot_by_class, stand_label, stand_unit
+from bayesmens.presentation.stand_figures import in_words, plot_by_class, stand_label
 from bayesmens.stands.curve_inputs import STAND_COLUMNS
-from bayesmens.stands.description import SIZES, YieldDescription
+from bayesmens.stands.description import SIZES
 from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.inputs import Given
 from bayesmens.stands.prediction import StandPrediction
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AGES_DRAWN = 18
-_BASE_AGE_IN_YEARS = 25
 _BANDS: dict[PredictionTarget, tuple[str, float]] = {
     "new": ("One stand", 0.15),
     "mean": ("The average stand", 0.45),
@@ -78,8 +77,8 @@ def plot_yield_curves(
             for part, (_, alpha) in zip((new, mean), _BANDS.values(), strict=True):
                 one.fill_between(x, part["lower"], part["upper"], color=colour, alpha=alpha, lw=0)
             one.plot(x, mean["estimate"], color=colour, lw=1.2, label=described(row))
-            one.set_xlabel(with_unit("age", yield_unit(model, "age")))
-            one.set_ylabel(with_unit(in_words(name), yield_unit(model, name)))
+            one.set_xlabel(with_unit("age", model.unit_of("age")))
+            one.set_ylabel(with_unit(in_words(name), model.unit_of(name)))
     for words, alpha in _BANDS.values():
         label = f"{words}, {canvas.percent(prob)}"
         axes[-1].fill_between([], [], color=DATA, alpha=alpha, lw=0, label=label)
@@ -87,20 +86,6 @@ def plot_yield_curves(
         one.set_ylim(bottom=0)
     canvas.legend_above(figure, across=2 if len(rows) > 2 else 4)
     return figure
-
-
-def yield_unit(model: YieldDescription, row: str) -> str:
-    """The unit of a row of the summary, or of a predicted quantity."""
-    name, _, term = row.removesuffix("]").partition("[")
-    # The model is told no unit of age. Only the default base age is known to be in years.
-    in_years = model.base_age == _BASE_AGE_IN_YEARS
-    ages, per_age = ("years", "per year") if in_years else ("as in base_age", "per unit of age")
-    if name == "survival":
-        return per_age if term == "age" else ""
-    if term:
-        return "" if model.method == "bmom" and name == "volume" else f"ln {name}"
-    timed = {"age": ages, "mai": f"{stand_unit(model.units, 'volume')} {per_age}"}
-    return timed.get(name) or stand_unit(model.units, name, model.products)
 
 
 def stand_rows(fit: YieldFit, stands: TableLike) -> list[dict[str, Any]]:

@@ -93,7 +93,7 @@ class YieldFit(RegressionsFit):
         warn_of_volume_equation(simulation, self.classical.volume, checked.rows)
         if target == "new":
             warn_of_fallback(simulation, checked.rows)
-        return self._prediction(simulation, checked, options)
+        return self._labelled(self._prediction(simulation, checked, options), checked)
 
     def curve(
         self,
@@ -129,11 +129,13 @@ class YieldFit(RegressionsFit):
         'mai'
         """
         options = PredictOptions.of(target, seed)
-        checked = read_curve(self.classical, self.model.new_rows(stand, "stand"), ages, given)
+        table = self.model.new_rows(stand, "stand")
+        checked = read_curve(self.classical, table, ages, given)
         warn_of_misspelt_groups(self.posterior, checked.context)
         simulation = replace(self._simulation(checked, options), shared_seed=options.seed)
         heavy = simulation.chain.heavy_quantities(checked.inputs)
-        return curve_of(simulation, checked.inputs["age"], self.run.shape, options, heavy)
+        curve = curve_of(simulation, checked.inputs["age"], self.run.shape, options, heavy)
+        return curve.about(table, self.model.unit_of)
 
     def variance_shares(
         self,
@@ -215,6 +217,10 @@ class YieldFit(RegressionsFit):
         checked = self.classical.read_stands(stands, given)
         warn_of_misspelt_groups(self.posterior, checked.context)
         return checked
+
+    def _labelled[P: StandPrediction](self, prediction: P, stands: Stands) -> P:
+        assert stands.table is not None
+        return prediction.about(stands.table, self.model.unit_of)
 
     def _simulation(self, stands: Stands, options: PredictOptions) -> Simulation:
         return Simulation(

@@ -32,6 +32,7 @@ class Stands:
     rows: pd.Index
     context: StandContext = field(default_factory=StandContext)
     measured: Variables | None = None
+    table: Table | None = None
 
 
 def read_inputs(

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice
-from bayesmens.inference.display import Displayed
+from bayesmens.inference.display import Displayed, with_units
 from bayesmens.inference.prediction import Draws, Prediction
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
@@ -147,13 +147,15 @@ class StandTable(Displayed):
             if self._stands.heavy_rows(name).any():
                 totals[name].attrs["heavy_tails"] = 1
         note = self._stands.caveat if len(areas) > 1 else ""
-        return Draws(totals, f"Total over {len(areas)} stands, by diameter class", note)
+        title = f"Total over {len(areas)} stands, by diameter class"
+        return Draws(totals, title, note, units=self._stands.total_units(weights))
 
     def heading(self) -> list[str]:
-        return ["Stand and stock table, per unit area"]
+        return ["Stand and stock table, per unit area, with 95% intervals"]
 
     def printed_table(self) -> pd.DataFrame:
-        return self.summary()
+        units = self._stands.units
+        return with_units(self.summary(), {"height": units.get("dominant_height", ""), **units})
 
 
 def _shares_adjusted(rows: slice, block: Mapping[str, Array]) -> Array:

@@ -12,7 +12,7 @@ from bayesmens.presentation.report import Replicated, Report, described
 from bayesmens.presentation.sections import Section
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import OF_STANDS, SIZES
-from bayesmens.stands.figures import context_columns, plot_yield_curves, yield_unit
+from bayesmens.stands.figures import context_columns, plot_yield_curves
 from bayesmens.stands.fit import YieldFit
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class YieldReport(Report[YieldFit]):
         return stand
 
     def unit(self, row: str) -> str:
-        return yield_unit(self.fit.model, row)
+        return self.fit.model.unit_of(row)
 
     def findings(self) -> list[str]:
         classical = self.fit.classical

@@ -67,7 +67,7 @@ class BmomFit(YieldFit):
         warn_of_volume_equation(classical.simulation(checked), classical.volume, checked.rows)
         prediction = self.predict_checked(checked, options, thin)
         warn_of_problems(prediction.problems())
-        return prediction
+        return self._labelled(prediction, checked)
 
     def curve(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refused: each age would be sampled alone."""
