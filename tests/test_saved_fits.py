@@ -29,6 +29,9 @@ USES = {
     "equation_two_trees": lambda fit: fit.predict({"dbh": 8.5}, target="median", seed=1),
     "equation_given": lambda fit: fit.predict({"dbh": 30}, target="median", seed=1),
     "yield": lambda fit: fit.predict(STAND, target="median", seed=1),
+    "yield_grouped": lambda fit: fit.predict(
+        STAND | {"stand": 1, "soil": "sand"}, target="median", seed=1
+    ),
     "bmom": lambda fit: fit.classical.predict(STAND),
     "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
     "diameters": lambda fit: fit.class_shares([10, 20]),
@@ -124,6 +127,11 @@ def small_fits():
             load("black_cherry")[:2],
         ),
         "yield": (bm.YieldModel(volume), plots, trees),
+        "yield_grouped": (
+            bm.YieldModel(volume, group="stand", covariates={"d93": ["soil"]}, family="student_t"),
+            plots.assign(stand=np.arange(15) % 5, soil=["clay", "sand", "clay"] * 5),
+            trees,
+        ),
         "bmom": (bm.YieldModel(method="bmom"), plots, trees),
         "diameters": (bm.stands.DiameterDistribution(), trees.query("plot == 1")),
         "survey": (bm.Survey("volume", design), load("simulated_inventory")),

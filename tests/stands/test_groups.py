@@ -276,3 +276,18 @@ def test_student_t_stays_finite_where_most_plots_lose_no_stem(once):
     plots = plots.assign(stems=plots["planted"] * np.where(plots["plot"] % 10, 1, 0.9))
     fit = bm.YieldModel(family="student_t").fit(plots, sampler="gibbs", seed=1)
     assert 0.0002 < fit.summary().loc["survival[sigma]", "estimate"] < 0.001
+
+
+def test_a_column_that_no_equation_can_use_is_named(once):
+    model = bm.YieldModel(columns={"stems": "mistyped"})
+    with pytest.warns(bm.DataWarning, match="basal_area equation is not fitted.*plots' stems"):
+        fit = model.fit(once.drop(columns=["planted", "stems"]), sampler="exact", seed=1)
+    assert fit.predict({"age": 18, "site_index": 18}).quantities == ("dominant_height",)
+
+
+def test_a_group_named_as_the_user_has_it_is_found_under_the_librarys_name(once):
+    model = bm.YieldModel(group="talhao", columns={"stand": "talhao"})
+    with short_run():
+        fit = model.fit(once.rename(columns=model.columns), sampler="gibbs", draws=10, seed=1)
+    ours, theirs = (fit.predict(STAND | {name: "s3"}, seed=1) for name in ("stand", "talhao"))
+    assert ours.draws.equals(theirs.draws)

@@ -108,7 +108,9 @@ class Description(Displayed):
             for own, given in self.columns.items()
             if theirs.holds(own) or not ours.holds(own) or own in self.columns.values()
         }
-        return self.with_checked_headers(Table(theirs, theirs.name, columns))
+        # An option such as group= may have the user's name for a column that now has ours.
+        back = {given: own for own, given in self.columns.items() if own not in columns}
+        return self.with_checked_headers(Table(theirs, theirs.name, back | columns))
 
     def with_checked_headers(self, table: Table) -> Table:
         """The table, after a warning of any header whose unit contradicts the model's ``units``."""
@@ -140,4 +142,4 @@ class Description(Displayed):
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, _ReadOnlyDict(value) if type(value) is dict else value)

@@ -87,12 +87,14 @@ def _warn_of_unused_options(model: YieldDescription) -> None:
 
 
 def _warn_of_repeated_rows(model: YieldDescription, plots: Table, keys: list[Array]) -> None:
+    remedy = "Remove the repeats, or name the columns that tell plots apart in plot_key=."
+    if plots.holds("dbh"):
+        remedy = "If these are trees, give a table of plots first, and this one second."
     plots.warn_of(
         pd.MultiIndex.from_arrays(keys).duplicated(),
         key_columns(model.plot_key, plots.name)[-1],
         "repeats a plot at the same age (a duplicate)",
-        "Each row counts as a visit. Remove the repeats, or name the columns that tell plots "
-        "apart in plot_key=.",
+        f"Each row counts as a visit. {remedy}",
     )
 
 

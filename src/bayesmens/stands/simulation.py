@@ -158,7 +158,7 @@ class Simulation(StandSimulation):
             "basal_area": "basal_area" in self.chain.equations,
         }
         known = (name for name in is_known if is_known[name])
-        return (*known, *self.chain.completed_quantities)
+        return (*known, *(self.chain.completed_quantities if is_known["basal_area"] else ()))
 
     @property
     def deviate_names(self) -> tuple[str, ...]:

@@ -14,11 +14,18 @@ from bayesmens.inference.linear.regression import RowNames
 from bayesmens.inference.priors import InverseGamma
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import YieldDescription, equation_terms, response_of
-from bayesmens.stands.terms import design_of, log_per_hectare, quadratic_mean
+from bayesmens.stands.terms import Variables, design_of, log_per_hectare, quadratic_mean
 from bayesmens.tables.table import Array
 
 # No other equation needs these: the user can give dominant height and stems instead.
 _OPTIONAL = ("dominant_height", "survival", "stand_volume")
+_NEEDS = {
+    "planted": ("survival", ("stems",)),
+    "basal_area": ("basal_area", ("dominant_height", "stems")),
+    "d93": ("d93", ("dominant_height", "stems", "basal_area")),
+    "dmin": ("dmin", ("dominant_height", "stems", "basal_area", "d93")),
+    "volume": ("stand_volume", ("dominant_height", "basal_area")),
+}
 # Counts and least diameters repeat exactly. These are the SDs of their rounding, on each scale.
 _ROUNDING = {"survival": 0.0004, "dmin": 0.005}
 
@@ -181,6 +188,8 @@ def _check_what_is_fitted(
             "No equation can be fitted. Give a trees table, or the plots' dominant_height, stems, "
             "basal_area, d93 and dmin."
         )
+    if not len(plots.trees["dbh"]):
+        _warn_of_idle_columns(plots.stand, regressions)
     for factor in plots.context.groups:
         dims = {group_dim(name, factor) for name in regressions}
         if not any(dims & {*one.group_dims} for one in regressions.values()):
@@ -191,3 +200,14 @@ def _check_what_is_fitted(
     if isinstance(model.covariates, Mapping):
         for name in model.covariates.keys() - regressions.keys():
             warn(f"The covariates of {name} are not used: these tables cannot fit that equation.")
+
+
+def _warn_of_idle_columns(stand: Variables, regressions: Collection[str]) -> None:
+    absent = {name for name, values in stand.items() if np.isnan(values).all()}
+    for column, (equation, needed) in _NEEDS.items():
+        lacking = [name for name in needed if name in absent]
+        if lacking and column not in absent and equation not in regressions:
+            warn(
+                f"The {equation} equation is not fitted, nor anything predicted from it: besides "
+                f"{column} it needs the plots' {listing(lacking)}."
+            )
