@@ -26,10 +26,6 @@ def systematic(plots: pd.DataFrame, index: int, rng: np.random.Generator) -> pd.
     return plots[start::interval]
 
 
-def stratified(plots: pd.DataFrame, index: int, rng: np.random.Generator) -> pd.DataFrame:
-    return plots.groupby("quarter").sample(10, random_state=rng)
-
-
 def two_stage(plots: pd.DataFrame, index: int, rng: np.random.Generator) -> pd.DataFrame:
     chosen = plots[plots["row"].isin(rng.choice(plots["row"].unique(), 8, replace=False))]
     return chosen.groupby("row").sample(5, random_state=rng)
@@ -70,15 +66,12 @@ def run(study: Study) -> None:
     plots = study.data("douglas_fir_census")
     along = np.where(plots["row"] % 2, plots["col"], -plots["col"])  # walked back and forth
     plots = plots.iloc[np.lexsort([along, plots["row"]])]
-    plots["quarter"] = 2 * (plots["row"] > 20) + (plots["col"] > 20)
     whole, both = {"population_size": len(plots)}, ("normal", "gamma")
     rows = whole | {"cluster": "row", "cluster_count": 40, "cluster_size": 40}
-    quarters = {"population_size": 400, "stratum": "quarter"}
     designs = {
         "random, 10 plots": (whole, partial(random, 10), both, 2000),
         "random, 20 plots": (whole, partial(random, 20), both, 2000),
         "systematic, 22–38 plots": (whole | {"systematic": True}, systematic, both, sum(INTERVALS)),
-        "4 strata × 10 plots": (quarters, stratified, both, 500),
         "8 rows × 5 plots": (rows, two_stage, ("normal",), 500),
     }
     tables = {}

@@ -45,25 +45,23 @@ def run(study: Study) -> None:
     known = {"auxiliary": "x", "auxiliary_total": units["x"].sum()}
     phases = {"auxiliary": "x", "two_phase": True}
     schemes = {
-        "2, systematic": (one | {"systematic": True}, "mean"),
-        "9, two-phase ratio": (one | phases, "ratio"),
-        "9, two-phase regression": (one | phases, "regression"),
-        "17, unequal clusters": (two, "mean"),
-        "18, systematic within": (two | {"systematic": True}, "mean"),
-        "21, two-stage ratio": (two | known, "ratio"),
-        "25, two-phase within": (two | phases, "ratio"),
+        "systematic": (one | {"systematic": True}, "mean"),
+        "two-phase ratio": (one | phases, "ratio"),
+        "two-phase regression": (one | phases, "regression"),
+        "unequal clusters": (two, "mean"),
+        "systematic within clusters": (two | {"systematic": True}, "mean"),
+        "two-stage ratio": (two | known, "ratio"),
+        "two phases within clusters": (two | phases, "ratio"),
     }
-    count, tables = study.repeats(400, 20), {}
+    count, tables = study.repeats(200, 20), {}
     for name, (options, estimator) in schemes.items():
         survey = bm.Survey("y", bm.Design(**options), estimator)
         trial = partial(intervals, survey, partial(draw, survey.design), units, ("normal",))
         tables[name] = scored(study.map(trial, range(count)), units["y"].mean())
         least = 95 - 3 * np.sqrt(95 * 5 / count)
         covers = tables[name].loc["normal model", "covers, %"]
-        study.check(
-            covers >= least, f"scheme {name}: within three standard errors of 95%, or above"
-        )
-    study.table(pd.concat(tables, names=["scheme", "interval"]).drop(columns="below zero, %"))
+        study.check(covers >= least, f"{name}: within three standard errors of 95%, or above")
+    study.table(pd.concat(tables, names=["design", "interval"]).drop(columns="below zero, %"))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
 """`to_pymc` is the model that the samplers run."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special
 
 import bayesmens as bm
-from bayesmens.inference.log_density import LogDensity
-from bayesmens.surveys.gamma_nuts import gamma_target
+from bayesmens.surveys import gamma_density
+from bayesmens.surveys.gamma_nuts import density_inputs
 from bayesmens.surveys.responses import response_models
+from bayesmens.surveys.sharing import nuts as shared_nuts
+from bayesmens.surveys.sharing.strata import RotatedStrata
 from bayesmens.surveys.units import read_units
 from tests.support import log_jacobian
 from tests.surveys.cases import CASES, case
@@ -68,36 +71,80 @@ def test_a_trend_integrates_out_to_the_regression_that_is_sampled():
     assert np.ptp(gaps) < 1e-8
 
 
-@pytest.mark.parametrize("priors", [{}, {"mean": bm.Normal(7, 2)}])
-def test_gamma_graph_and_generative_model_differ_by_a_constant(priors):
-    table = bm.datasets.load("simulated_inventory").query("stratum == 'ridge'")
-    design = bm.Design(auxiliary="canopy", auxiliary_mean="mean_canopy")
-    survey = bm.Survey("volume", design, "regression", "gamma", priors=priors)
-    (stratum,) = models_of(survey, table)["volume"].strata
-    density = LogDensity(gamma_target([stratum]))
-    model = survey.to_pymc(table)
-    logp = model.compile_logp(mode="FAST_COMPILE")
-    level = "level_interval__" if priors else "log_level"
-    names = [level, "cv_log__", "zero_share_logodds__", "zero_tilt", "rise_interval__"]
+def assert_is_the_density_of(model, log_density, tables, start, named):
+    """The gradient is right, and the density is the PyMC model's but for a constant.
+
+    ``named`` turns the density's parameters into the model's, on their unconstrained scales.
+    """
+    first = named(log_density(start, *tables)[2])
+    variables = [v for v in (*model.basic_RVs, *model.potentials) if "unobserved" not in v.name]
+    logp, gaps = model.compile_logp(variables, sum=False, mode="FAST_COMPILE"), []
+    others = {value.name: 0.0 for value in model.value_vars if value.name not in first}
+    assert all("unobserved" in name for name in others)
 
     def parameters(point):
-        values = density.values(whole(point))
-        logs = np.log([values["level"] * stratum.unit, values["cv"]])
-        return np.ravel(
-            [*logs, values["zero_logit"], values["tilt"], special.logit(values["rise"])]
-        )
+        return np.array(list(named(log_density(point, *tables)[2]).values()))
 
-    def whole(point):
-        return np.append(point, density.start[5:])  # one stratum shares nothing
+    for point in start + np.random.default_rng(0).normal(0, 0.3, (4, len(start))):
+        density, gradient, values = log_density(point, *tables)
+        steps = 1e-6 * np.eye(len(point))
+        ends = [[log_density(point + s * step, *tables)[0] for step in steps] for s in (1, -1)]
+        np.testing.assert_allclose(gradient, np.subtract(*ends) / 2e-6, rtol=1e-4, atol=1e-5)
+        theirs = sum(map(np.sum, logp(named(values) | others)))
+        gaps.append(density - log_jacobian(parameters, point) - theirs)
+    assert np.ptp(gaps) < 1e-5
 
-    points = density.start[:5] + np.random.default_rng(0).normal(0, 0.5, (5, 5))
-    gaps = [
-        density.evaluate(whole(point))[0]
-        - log_jacobian(parameters, point)
-        - logp(dict(zip(names, parameters(point), strict=True)))
-        for point in points
-    ]
-    assert np.ptp(gaps) < 1e-6
+
+def test_the_gamma_density_is_that_of_the_generative_model():
+    table = bm.datasets.load("simulated_inventory")
+    table = pd.concat([table, table.head(5).assign(stratum="bog", volume=0.0)])
+    design = bm.Design(
+        stratum="stratum", stratum_weight=1, auxiliary="canopy", auxiliary_mean="mean_canopy"
+    )
+    priors = {"mean[ridge]": bm.Normal(7, 2), "cv[slope]": bm.HalfStudentT(4, 1)}
+    survey = bm.Survey("volume", design, "regression", "gamma", priors=priors)
+    with pytest.warns(bm.DataWarning, match="bog"):
+        strata, model = models_of(survey, table)["volume"].strata, survey.to_pymc(table)
+
+    def named(values):
+        found = {"typical_cv_log__": np.log(values[0]), "cv_spread_log__": np.log(values[1])}
+        for stratum, own in zip(strata, values[2:].reshape(-1, 6), strict=True):
+            level, cv, zero_logit, tilt, rise, stocked = own
+            name, log_level = stratum.name, np.log(level * stratum.unit)
+            if stratum.is_borrowing:
+                found[f"{name('stocked_mean')}_log__"] = log_level - np.log(stocked)
+            else:
+                is_flat = stratum.level_prior is None
+                found[name("log_level") if is_flat else f"{name('level')}_interval__"] = log_level
+            if stratum.cv_prior is None:
+                found[name("cv_z")] = np.log(cv / values[0]) / values[1]
+            else:
+                found[f"{name('cv')}_log__"] = np.log(cv)
+            found[f"{name('zero_share')}_logodds__"] = zero_logit
+            found[name("zero_tilt")] = tilt
+            found[f"{name('rise')}_interval__"] = special.logit(rise)
+        return found
+
+    assert_is_the_density_of(model, gamma_density.log_density, *density_inputs(strata), named)
+
+
+def test_the_density_of_shared_variances_is_that_of_the_generative_model():
+    priors = {f"mean[{label}]": bm.StudentT(4, 11, 2) for label in "ABC"}
+    survey, table = case("scheme_37_regression", priors=priors | {"slope": bm.Normal(0.5, 0.1)})
+    parts = models_of(survey, table)["y"].parts
+    strata = RotatedStrata.of([part.regression for part in parts])
+
+    def named(values):
+        found = {"sigma_excess_df_log__": np.log(values[0] - 1)}
+        found["log_typical_sigma"] = np.log(values[1])
+        coefficients = strata.coefficients(values[5:].reshape(3, 2))
+        for part, sigma, (level, slope) in zip(parts, values[2:5], coefficients, strict=True):
+            found[f"{part.name('sigma')}_squared_log__"] = 2 * np.log(sigma)
+            found |= {part.name("level"): level, part.name("slope"): slope}
+        return found
+
+    model = survey.to_pymc(table)
+    assert_is_the_density_of(model, shared_nuts.log_density, strata, np.zeros(11), named)
 
 
 def models_of(survey, units):

@@ -129,4 +129,4 @@ def _estimated(
 
 
 def _title(model: SurveyDescription, earlier: str, later: str) -> str:
-    return f"Change from {earlier} to {later}, by paired differences: {model.method}"
+    return f"Change from {earlier} to {later}, by paired differences: {model.procedure}"

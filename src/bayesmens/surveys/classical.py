@@ -108,7 +108,10 @@ class SurveyClassical(Classical):
         return classical_change(self.model, self.model.table(self.units), earlier, later)
 
     def heading(self) -> list[str]:
-        return [*([] if self.model is None else [f"From {self.model.method}"]), *super().heading()]
+        return [
+            *([] if self.model is None else [f"From {self.model.procedure}"]),
+            *super().heading(),
+        ]
 
 
 def sampling_errors(summary: pd.DataFrame) -> pd.DataFrame:

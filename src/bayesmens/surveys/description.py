@@ -81,7 +81,7 @@ class SurveyDescription(Description):
         family = f"{self.family} model, strata pooled" if self.pool else f"{self.family} model"
         responses = as_tuple(self.response)
         number = scheme_number(self.design, self.estimator)
-        method = self.method if number is None else f"{self.method} (scheme {number})"
+        method = self.procedure if number is None else f"{self.procedure} (scheme {number})"
         lines = [f"Survey of {', '.join(responses)}: {method}; {family}", f"  {self.design!r}"]
         if self.domain is not None:
             lines.append(f"  Domains by {self.domain}")
@@ -94,7 +94,7 @@ class SurveyDescription(Description):
         return scheme_name(self.design, self.estimator)
 
     @property
-    def method(self) -> str:
+    def procedure(self) -> str:
         """The design, the estimator and its variance, in words."""
         return self.scheme + (" and the robust variance" if self.is_robust else "")
 

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.inference.nuts import join_statistics
 from bayesmens.inference.run import Run
 from bayesmens.inference.samplers import chosen_sampler
 from bayesmens.surveys import population
@@ -107,7 +106,7 @@ class GammaModel:
         values = {p.name: own for p, own in zip(self._shared, draws.shared, strict=False)}
         for stratum, given in zip(self.strata, draws.strata, strict=True):
             values |= stratum.named(given, draws.shared)
-        return joined([(values, join_statistics(statistics)), self.first_phase.draw(run)])
+        return joined([(values, statistics), self.first_phase.draw(run)])
 
     def outcome(self, values: Values, noise: DrawnNoise) -> Outcome:
         """The population and the summary's parameters, from the parameters' draws."""
@@ -146,7 +145,7 @@ class GammaModel:
         return [Parameter(name, "scale", prior) for name, prior in pairs]
 
 
-type _Sampled = tuple[GammaDraws, list[xr.Dataset]]
+type _Sampled = tuple[GammaDraws, xr.Dataset]
 
 
 def _by_nuts(strata: Sequence[GammaStratum], run: Run) -> _Sampled:

@@ -55,7 +55,7 @@ class _Strata(NamedTuple):
     tilt_sd: float
 
 
-def sample_gamma(strata: Sequence[GammaStratum], run: Run) -> tuple[GammaDraws, list[xr.Dataset]]:
+def sample_gamma(strata: Sequence[GammaStratum], run: Run) -> tuple[GammaDraws, xr.Dataset]:
     """The draws, and how often a ratio-of-uniforms box was too small."""
     cells = [stratum.cells() for stratum in strata]
     arrays = _Strata(
@@ -80,7 +80,7 @@ def sample_gamma(strata: Sequence[GammaStratum], run: Run) -> tuple[GammaDraws, 
         log_level, log_cv, zero_logit, tilt, rise_logit, stocked = own
         level, cv = stratum.unit * np.exp(log_level), np.exp(log_cv)
         draws.append(GammaParameters(level, cv, zero_logit, tilt, expit(rise_logit), stocked))
-    return GammaDraws(draws, (np.exp(common[..., 0]), np.exp(common[..., 1]))), [statistics]
+    return GammaDraws(draws, (np.exp(common[..., 0]), np.exp(common[..., 1]))), statistics
 
 
 def _moves(stratum: GammaStratum) -> list[tuple[int, bool]]:

@@ -3,6 +3,8 @@
 from bayesmens.presentation.canvas import without_repeated_warnings
 from bayesmens.presentation.report import Report
 from bayesmens.presentation.sections import Section
+from bayesmens.surveys.description import INDEPENDENT_RESPONSES
+from bayesmens.surveys.design import as_tuple
 from bayesmens.surveys.fit import SurveyFit
 
 
@@ -21,33 +23,43 @@ class SurveyReport(Report[SurveyFit]):
         for response, prefix in self.fit.model.prefixes.items():
             if row.startswith(prefix):
                 stem = row.removeprefix(prefix).split("[")[0]
-                per_x = f"{response} per unit of {', '.join(self.fit.model.auxiliaries)}"
+                auxiliaries = as_tuple(self.fit.model.design.auxiliary)
+                per_x = f"{response} per unit of {', '.join(auxiliaries)}"
                 units = {"mean": f"{response} per unit", "total": response}
                 return (units | {"ratio": per_x, "slope": per_x}).get(stem, "")
         return ""
 
     def findings(self) -> list[str]:
         model = self.fit.model
-        said = [f"The scheme is {model.method}."]
+        said = [f"The scheme is {model.procedure}."]
         for response, prefix in model.prefixes.items():
-            mean = self.summary.loc[prefix + "mean"]
-            said.append(f"The mean of {response} per unit is {self.stated(mean)}.")
-            if mean["estimate"]:
-                error = (mean["upper"] - mean["lower"]) / 2 / abs(mean["estimate"])
-                said[-1] += f" That is a sampling error of {error:.1%}."
-            for stem, words in (("total", "The population's total"), ("ratio", "The ratio")):
-                if prefix + stem in self.summary.index:
-                    said.append(f"{words} is {self.stated(prefix + stem, '')}.")
+            words = {
+                "mean": f"The mean of {response} per unit",
+                "total": "The population's total",
+                "ratio": f"The ratio of {response} to {model.design.auxiliary}",
+            }
+            stems = [stem for stem in _RESULTS if prefix + stem in self.summary.index]
+            for stem in stems:
+                row = self.summary.loc[prefix + stem]
+                said.append(f"{words[stem]} is {self.stated(row)}.")
+                if stem == stems[0] and row["estimate"]:
+                    error = (row["upper"] - row["lower"]) / 2 / abs(row["estimate"])
+                    said[-1] += f" That is a sampling error of {error:.1%}."
+        if len(model.prefixes) > 1:
+            said.append(INDEPENDENT_RESPONSES)
         return said
 
     def included(self) -> list[str]:
-        design = self.fit.model.design
-        return [
-            "Sampling error: the units that were not measured may differ from those that were.",
-            "Uncertainty in how much the units vary.",
-            *(["Variation between clusters and within them."] if design.cluster else []),
-            *(["Sampling error in the first phase's auxiliary."] if design.two_phase else []),
-        ]
+        model = self.fit.model
+        included = {
+            "Sampling error: the units not measured may differ from those that were.": True,
+            "Uncertainty in how much the units vary.": True,
+            "Variation between clusters and within them.": model.design.cluster,
+            "Sampling error in the first phase's auxiliary.": model.design.two_phase,
+            "Sampling error in the ratio's denominator.": model.estimates_denominator,
+            "Uncertainty in the domains' sizes.": model.domain,
+        }
+        return [words for words, holds in included.items() if holds]
 
     def left_out(self) -> list[str]:
         skew = "Strong skew among the units, which the normal model does not expect."
@@ -63,7 +75,8 @@ class SurveyReport(Report[SurveyFit]):
             return "The gamma's spread and the share of zeros have weak proper priors."
         return (
             "Means and slopes are flat, and a variance has p(σ²) ∝ 1/σ² where the sample can "
-            "support that. SDs between clusters or strata are half-t."
+            "support that. Strata's variances come from one distribution, whose spread is sampled. "
+            "SDs between clusters or strata are half-t."
         )
 
     def sections(self) -> list[Section]:

@@ -128,7 +128,7 @@ class _Informed:
         joint = self._log_joint(df, lent)
         peak = joint.max(axis=-1)
         integral = peak + np.log(np.exp(joint - peak[..., None]).sum(axis=-1))
-        return integral + df / 2 * np.log(lent) - special.gammaln(df / 2)
+        return integral + df / 2 * np.log(lent / 2) - special.gammaln(df / 2)
 
     def draw(self, df: Array, typical: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The variance and the softening."""

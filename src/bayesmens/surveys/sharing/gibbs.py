@@ -27,8 +27,7 @@ def sample_gibbs(strata: RotatedStrata, run: Run) -> tuple[SharedDraws, xr.Datas
     prior = LEAST_DF, math.log(DF_PRIOR.median), DF_PRIOR.log_sd
     chain = partial(_chain, strata, prior, run.tune, run.draws)
     (common, sigma, rotated), statistics = run_chains(chain, run)
-    free = sigma[..., None] * run.rng("flat coefficients").standard_normal(rotated.shape)
-    coefficients = strata.coefficients(np.where(strata.precision > 0, rotated, free))
+    coefficients = strata.completed(rotated, sigma, run)
     df, typical = LEAST_DF + np.exp(common[..., 0]), np.exp(common[..., 1] / 2)
     return SharedDraws(df, typical, sigma, coefficients), statistics
 

@@ -1,7 +1,6 @@
 """Send strata that share their variances to the chosen sampler."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 
 import numpy as np
 import xarray as xr
@@ -9,8 +8,6 @@ import xarray as xr
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.exact import unserved_by_exact
 from bayesmens.inference.linear.propriety import refuse_improper
-from bayesmens.inference.log_density import Target
-from bayesmens.inference.nuts import sample_nuts
 from bayesmens.inference.run import Run
 from bayesmens.inference.samplers import chosen_sampler
 from bayesmens.surveys.sharing.strata import BORROWED_DF, LEAST_DF, RotatedStrata, SharedDraws
@@ -55,30 +52,6 @@ def tail_dfs(dfs: Array) -> Array:
     return np.minimum(dfs + LEAST_DF + 0.5, dfs.sum())
 
 
-def shared_target(strata: RotatedStrata) -> Target:
-    """The posterior, with the strata's coefficients end to end."""
-    count, size = strata.estimates.shape
-    owner = np.repeat(np.arange(count), size)
-    data = {
-        "squares": strata.squares,
-        "dfs": strata.dfs,
-        "counts": strata.dfs + size,
-        "variances": strata.variances,
-        "log_typical": np.median(np.log(strata.variances)),
-        "mean_df": strata.dfs.mean(),
-        "root_count": np.sqrt(count),
-        "owner": owner,
-        "siblings": owner[:, None] * size + np.arange(size),
-        "estimates": strata.estimates.ravel(),
-        "basis": strata.basis.reshape(-1, size),
-        "precision": strata.precision.ravel(),
-        "pull": strata.pull.ravel(),
-        "priors": strata.priors.reshape(-1, 3),
-    }
-    start = {"raw_variance": np.zeros(count), "standard": np.zeros(len(owner))}
-    return Target(_graph, data, {"score": 0.0, "raw_typical": 0.0} | start)
-
-
 def _exactly(strata: RotatedStrata, run: Run) -> _Sampled:
     from bayesmens.surveys.sharing.exact import sample_exact
 
@@ -92,13 +65,6 @@ def _by_gibbs(strata: RotatedStrata, run: Run) -> _Sampled:
 
 
 def _by_nuts(strata: RotatedStrata, run: Run) -> _Sampled:
-    values, statistics = sample_nuts(shared_target(strata), run, target_accept=0.95)
-    coefficients = values["coefficients"].reshape(*run.shape, *strata.estimates.shape)
-    sigmas = np.sqrt(values["typical_variance"]), np.sqrt(values["variance"])
-    return SharedDraws(values["df"], *sigmas, coefficients), statistics
+    from bayesmens.surveys.sharing.nuts import sample_nuts
 
-
-def _graph(data: SimpleNamespace) -> None:
-    from bayesmens.surveys.sharing.graphs import shared_graph  # a cached graph needs no PyMC
-
-    shared_graph(data)
+    return sample_nuts(strata, run)

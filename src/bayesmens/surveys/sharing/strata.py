@@ -8,6 +8,7 @@ import numpy as np
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.rotation import rotate
 from bayesmens.inference.priors import InverseGamma, LogNormal, location_table
+from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
 LEAST_DF = 1.0  # with one of its own, a stratum's mean then has an SD
@@ -58,3 +59,8 @@ class RotatedStrata(NamedTuple):
     def coefficients(self, rotated: Array) -> Array:
         """From rotated coordinates, with the axes (chain, draw, stratum, term)."""
         return self.estimates + np.einsum("hkj,...hj->...hk", self.basis, rotated)
+
+    def completed(self, rotated: Array, sigma: Array, run: Run) -> Array:
+        """The `coefficients`, once those that no prior bears on have been drawn given σ."""
+        free = sigma[..., None] * run.rng("flat coefficients").standard_normal(rotated.shape)
+        return self.coefficients(np.where(self.precision > 0, rotated, free))
