@@ -65,7 +65,7 @@ def test_labels_stay_text_and_a_short_run_is_called_out(tmp_path):
     page = Page(fit, tmp_path, sections=[section], **texts)
     assert "script" not in page.tags
     drawn = "".join(text for image in page.images for text in image.itertext())
-    assert all(f"mean[{label}]" in page.text and f"mean[{label}]" in drawn for label in LABELS)
+    assert all(f"mean[{label}]" in page.text and label in drawn for label in LABELS)
     assert page.text.index("may not have converged") < page.text.index("The result")
 
 

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ACROSS, _GROUPS_ACROSS = 3, 2
+_ACROSS = 3
+_SHORT_LABEL, _LONGEST_LABEL = 12, 40  # letters
 _MOST_LABELLED = 60
 _PANEL_HEIGHT, _GROUP_HEIGHT = 1.25, 0.2  # inches
 
@@ -41,7 +42,7 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
     singles = [row for row in wanted if not any(row in labels for labels in sets.values())]
     left_out = singles[MOST_PANELS:] if rows is None else []
     singles = singles[: len(singles) - len(left_out)]
-    figure, axes = _layout(len(singles), [len(labels) for labels in sets.values()])
+    figure, axes = _layout(len(singles), sets)
     words = {"bayesian": "Bayesian", "classical": report.classical_name}
     legend = {
         kind: f"{text}, with its {canvas.percent(prob)} interval" for kind, text in words.items()
@@ -78,25 +79,25 @@ def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
     return {title: labels for title, labels in sets.items() if len(labels) > 1}
 
 
-def _layout(singles: int, sets: list[int]) -> tuple["Figure", list["Axes"]]:
+def _layout(singles: int, sets: Sets) -> tuple["Figure", list["Axes"]]:
     """Small panels in rows of three, and below them the taller ones of the sets."""
-    counts = [min(count, _MOST_LABELLED) for count in sets]
+    counts = [min(len(labels), _MOST_LABELLED) for labels in sets.values()]
+    longest = max((len(label) for labels in sets.values() for label in labels.values()), default=0)
+    sets_across = 2 if longest <= _SHORT_LABEL else 1
     heights = [_PANEL_HEIGHT] * -(-singles // _ACROSS) + [
-        0.9 + _GROUP_HEIGHT * max(counts[at : at + _GROUPS_ACROSS])
-        for at in range(0, len(counts), _GROUPS_ACROSS)
+        0.9 + _GROUP_HEIGHT * max(counts[at : at + sets_across])
+        for at in range(0, len(counts), sets_across)
     ]
     figure, axes = canvas.panels(singles + len(sets), across=_ACROSS)
     figure.set_figheight(0.3 + sum(heights))
-    width = _ACROSS * _GROUPS_ACROSS
-    grid = figure.add_gridspec(len(heights), width, height_ratios=heights)
-    first_row = 0
-    for own, most in ((axes[:singles], _ACROSS), (axes[singles:], _GROUPS_ACROSS)):
-        across = max(1, min(most, len(own)))
-        for place, one in enumerate(own):
-            row, column = divmod(place, across)
-            span = slice(column * width // across, (column + 1) * width // across)
-            one.set_subplotspec(grid[first_row + row, span])
-        first_row += -(-len(own) // across)
+    # Each row has its own grid, so that the labels of one do not squeeze the others.
+    grid, row = figure.add_gridspec(len(heights), 1, height_ratios=heights), 0
+    for own, most in ((axes[:singles], _ACROSS), (axes[singles:], sets_across)):
+        for first in range(0, len(own), most):
+            cells = grid[row].subgridspec(1, min(most, len(own)))
+            for column, one in enumerate(own[first : first + most]):
+                one.set_subplotspec(cells[column])
+            row += 1
     return figure, axes
 
 
@@ -117,7 +118,12 @@ def _draw(axes: "Axes", table: pd.DataFrame, labels: list[str], legend: dict[str
             axes.plot(ends, [levels, levels], color=colour, lw=2 * weight)
             size = max(1, 5 * weight)
             axes.plot(own["estimate"], levels, marker, color=colour, ms=size, label=legend[kind])
-    shown = labels if 1 < count <= _MOST_LABELLED else []
+    shown = list(map(_shortened, labels)) if 1 < count <= _MOST_LABELLED else []
     axes.set_yticks(-np.arange(len(shown)), shown)
     axes.set_ylim(0.5 - count, 0.5)
     axes.spines["left"].set_visible(False)
+
+
+def _shortened(label: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
