@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesmens.errors import listing
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.quantities import as_rows, variable_name
+from bayesmens.inference.quantities import as_rows
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot
 from bayesmens.presentation.family import report_of
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_GROUP_DIMS = ("group", "stratum", "domain", "block", "species")  # or a dim that ends so
 _ACROSS = 3
 _SHORT_LABEL, _LONGEST_LABEL = 12, 40  # letters
 _MOST_LABELLED = 60
@@ -59,23 +60,15 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
 def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
     """Such as total[north] and total[south]; and the effects of one factor on one coefficient."""
     sets: Sets = {}
-    dim_of: dict[str, str] = {}
     for name, variable in posterior.data_vars.items():
-        stem = str(variable.attrs.get("row", name))
-        dims = [str(dim) for dim in variable.dims[2:]]
-        is_by_group = len(dims) == 1 and variable_name(stem) != variable_name(str(name))
-        if variable.attrs.get("hidden") or not (is_by_group or (dims and stem.endswith("_effect"))):
+        stem, dims = str(variable.attrs.get("row", name)), list(map(str, variable.dims[2:]))
+        if variable.attrs.get("hidden") or not dims or not dims[0].endswith(_GROUP_DIMS):
             continue
         cells = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in dims])
         for row, (label, *rest) in zip(as_rows(posterior[[name]])[0], cells, strict=True):
             if row in wanted:
                 title = f"{stem} on {listing(rest)}" if rest else f"{stem} by {dims[0]}"
                 sets.setdefault(title, {})[row] = str(label)
-                dim_of[str(label)] = dims[0]
-    for name in map(str, posterior.data_vars):  # such as sigma[north], a variable of its own
-        stem, _, label = name.removesuffix("]").partition("[")
-        if name in wanted and label in dim_of:
-            sets.setdefault(f"{stem} by {dim_of[label]}", {})[name] = label
     return {title: labels for title, labels in sets.items() if len(labels) > 1}
 
 
