@@ -7,6 +7,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -157,3 +158,9 @@ def test_printing_needs_no_unicode(encoding):
 def test_an_absurd_run_is_refused(option):
     with pytest.raises(bm.DataError, match="the limit is"):
         MODEL.fit(TREES, **option)
+
+
+def test_more_groups_than_memory_could_hold_are_refused():
+    trees = TREES.sample(6200, replace=True, random_state=1).assign(plot=np.arange(6200) // 2)
+    with pytest.raises(bm.DataError, match="6,200 effects, and the limit is"):
+        replace(MODEL, group="plot").fit(trees, draws=50_000)

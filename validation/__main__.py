@@ -7,8 +7,8 @@ from pathlib import Path
 
 from validation.study import SKIPPED
 
-# Timings mean nothing on a shared machine, and the picture is a file of the manual.
-_FULL_ONLY = {"speed", "speed_first_run", "scaling", "picture"}
+# Timings mean nothing on a shared machine, and the last two write files of the manual.
+_FULL_ONLY = {"speed", "speed_first_run", "scaling", "picture", "tutorial"}
 
 
 def main() -> None:

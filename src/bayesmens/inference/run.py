@@ -20,6 +20,7 @@ DEFAULT_TUNE = 500
 MOST_CHAINS = 1000
 MOST_SAMPLES = 20_000_000
 MOST_TUNE = 100_000_000
+MOST_EFFECT_DRAWS = 1_000_000_000  # 8 GB
 
 
 @stored("run")
@@ -67,6 +68,15 @@ class Run:
     def shape(self) -> tuple[int, int]:
         """The leading axes of every array of draws."""
         return self.chains, self.draws
+
+    def refuse_too_many(self, effects: int) -> None:
+        """Refuse more effects of groups than memory could hold every draw of."""
+        if effects * self.chains * self.draws > MOST_EFFECT_DRAWS:
+            raise DataError(
+                f"The groups have {effects:,} effects, and the limit is {MOST_EFFECT_DRAWS:,} "
+                "draws of them in all. Is the group a column that names each row? If not, ask "
+                "for fewer draws."
+            )
 
     def rng(self, *purpose: str | int) -> np.random.Generator:
         """The random stream for one purpose."""

@@ -19,6 +19,8 @@ def sample_regressions(regressions: Sequence[Regression], run: Run) -> _Sampled:
 
     Every regression is checked before anything is compiled or sampled.
     """
+    factors = [factor for regression in regressions for factor in regression.factors]
+    run.refuse_too_many(sum(factor.count * factor.directions.shape[1] for factor in factors))
     for regression in regressions:
         refuse_improper(regression)
     unserved = next(filter(None, map(unserved_by_exact, regressions)), "")
