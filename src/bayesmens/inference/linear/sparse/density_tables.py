@@ -54,15 +54,15 @@ def density_tables(layout: Layout) -> Tables:
     means = near.priors.targets[layout.term_order] / np.where(inverse_sds > 0, inverse_sds, np.inf)
     power_sd = power_precision(regression, near.power) ** -0.5 if regression.power else 0.0
     tables = Tables(
-        starts=starts,
-        rows=pattern_rows,
+        starts=_indices(starts),
+        rows=_indices(pattern_rows),
         products=np.empty(0),
         prior_products=prior_products,
-        effect_of=layout.effect_of,
+        effect_of=_indices(layout.effect_of),
         dense=dense,
         loadings=rows.loadings,
-        unknowns=rows.unknowns,
-        places=np.array(rows.places + width * rows.unknowns[:, pairs], order="C"),
+        unknowns=_indices(rows.unknowns),
+        places=_indices(rows.places + width * rows.unknowns[:, pairs]),
         log_size=rows.log_size,
         weights=weights,
         gaps=gaps,
@@ -78,6 +78,11 @@ def density_tables(layout: Layout) -> Tables:
         power_axis=np.array([near.power, power_sd], dtype=float),
     )
     return tables._replace(products=cross_products(tables, 0.0)[0])
+
+
+def _indices(values: Array) -> Array:
+    # Unsigned, so that the compiled loops need not allow for counting from the end.
+    return np.array(values, dtype=np.uint32, order="C")
 
 
 def _with_dense_rows(layout: Layout, width: int) -> tuple[Array, Array]:

@@ -1,8 +1,9 @@
 """The Gibbs sampler for any regression.
 
 All coefficients and effects are drawn in one block, so nesting costs no mixing. Each group SD moves
-with its own effects integrated out, so it cannot stick at zero. A Student-t error is a normal one
-whose weight has a gamma prior.
+with its own effects integrated out, so it cannot stick at zero. An outer factor's moves again with
+the inner groups' totals held, for when the rows pin those down (Yu and Meng 2011). A Student-t
+error is a normal one whose weight has a gamma prior.
 """
 
 import math
@@ -42,11 +43,30 @@ _SWEEPS_PER_DRAW = 2  # the variances and effects lean on each other
 def sample_sparse_gibbs(regression: Regression, run: Run) -> tuple[RegressionDraws, xr.Dataset]:
     """Draws, and the sampler's statistics."""
     layout = lay_out(regression)
-    results, statistics = run_chains(partial(_one_chain, layout, run), run)
+    results, statistics = run_chains(partial(_one_chain, layout, _nesting(layout), run), run)
     return layout.draws(*results), statistics
 
 
-def _one_chain(layout: Layout, run: Run, rng: np.random.Generator) -> tuple[Array, ...]:
+def _nesting(layout: Layout) -> Array:
+    """With axes (effect, unknown): the effect's unknown that each one lies within, or else −1.
+
+    Only the nearest effect that is nested in it, and moves the rows in the same way, is entered.
+    """
+    unknowns, loadings = layout.rows.unknowns, layout.rows.loadings
+    parents = np.full((unknowns.shape[1], len(layout.effect_of)), -1)
+    for outer, own in enumerate(parents):
+        for inner in reversed(range(outer)):
+            own[unknowns[:, inner]] = unknowns[:, outer]
+            is_nested = np.array_equal(own[unknowns[:, inner]], unknowns[:, outer])
+            if is_nested and np.array_equal(loadings[:, inner], loadings[:, outer]):
+                break
+            own[:] = -1
+    return parents
+
+
+def _one_chain(
+    layout: Layout, parents: Array, run: Run, rng: np.random.Generator
+) -> tuple[Array, ...]:
     near, priors = layout.near, layout.priors
     scales = np.append(near.sigma, near.group_sds[layout.effect_order])
     scales *= np.exp(0.5 * rng.standard_normal(len(scales)))
@@ -57,9 +77,8 @@ def _one_chain(layout: Layout, run: Run, rng: np.random.Generator) -> tuple[Arra
     ]
     shifts = np.linalg.solve(priors.basis, within - priors.centre)
     start = (shifts, scales, float(near.power), near.trust.copy())
-    results = _chain(
-        layout.pattern, layout.rows, priors, layout.effect_of, start, run.tune, run.draws, rng
-    )
+    tables = layout.pattern, layout.rows, priors, layout.effect_of, parents
+    results = _chain(*tables, start, run.tune, run.draws, rng)
     return *results, np.zeros(run.draws, np.int64)  # slices have no box to miss
 
 
@@ -69,6 +88,7 @@ def _chain(
     rows: Rows,
     priors: PriorTables,
     effect_of: Array,
+    parents: Array,
     start: tuple[Array, Array, float, Array],
     tune: int,
     draws: int,
@@ -90,6 +110,8 @@ def _chain(
         _find_errors(errors, rows, shifts, effects)
         for k in range(max(len(scales) - 1, 1)):
             _draw_scales(k, scales, effects, errors, weights, rows, effect_of, priors.scales, rng)
+        for k in range(len(parents)):
+            _draw_outer_sd(k, parents[k], scales, effects, effect_of, priors.scales, rng)
         if has_power:
             power = _draw_power(power, weights, errors, rows.log_size, scales[0], priors.power, rng)
         if rows.error_df:
@@ -164,6 +186,38 @@ def _draw_scales(
             effects[j] = score[j] / precision + noise
     for i in range(count):
         errors[i] -= rows.loadings[i, k] * effects[rows.unknowns[i, k]]
+
+
+@register_jitable
+def _draw_outer_sd(
+    k: int,
+    parents: Array,
+    scales: Array,
+    effects: Array,
+    effect_of: Array,
+    priors: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Move τₖ and draw its effects, with each inner group's sum of the two as its observation."""
+    counts, totals, inner_sd = np.zeros(len(effects)), np.zeros(len(effects)), 0.0
+    for j in range(len(effects)):
+        if parents[j] >= 0:
+            effects[j] += effects[parents[j]]
+            counts[parents[j]] += 1
+            totals[parents[j]] += effects[j]
+            inner_sd = scales[1 + effect_of[j]]
+    if not inner_sd:
+        return
+    args = ((counts, totals, 0.0, len(effects)), inner_sd, scales[k + 1], 0.0, priors[k + 1])
+    scales[k + 1] *= math.exp(slice_step(_log_scale_density, args, 1.0, rng))
+    for j in range(len(effects)):
+        if effect_of[j] == k:
+            precision = counts[j] + (inner_sd / scales[k + 1]) ** 2
+            noise = inner_sd * rng.standard_normal() / math.sqrt(precision)
+            effects[j] = totals[j] / precision + noise
+    for j in range(len(effects)):
+        if parents[j] >= 0:
+            effects[j] -= effects[parents[j]]
 
 
 @register_jitable
