@@ -26,7 +26,7 @@ from bayesmens.inference.prediction import (
     PredictOptions,
     prediction_rows,
 )
-from bayesmens.inference.priors import draw_prior, draw_priors
+from bayesmens.inference.priors import draw_group_sds, draw_prior, draw_priors
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import stream
 from bayesmens.tables.options import whole_number
@@ -58,7 +58,8 @@ def predict_from_priors(
     if power is None:
         power = draw_prior("variance_power", power_prior(model), rng, count)
     coefficients = draw_priors(model.priors, model.coefficient_rows(covariates), rng, count)
-    sigma, *sds = draw_priors(model.priors, ["sigma", *model.group_sd_rows(factors)], rng, count)
+    sigma = draw_prior("sigma", model.priors.get("sigma"), rng, count)
+    sds = draw_group_sds(model.priors, model.group_sd_rows(factors), rng, count)
     by_factor = np.reshape(sds, (len(factors), len(model.varying_coefficients), count))
     curves = Curves(
         form=with_covariates(model.equation_form, covariates),

@@ -10,11 +10,10 @@ import pandas as pd
 from bayesmens.errors import DataError, listing
 from bayesmens.inference.display import Displayed
 from bayesmens.inference.priors import (
-    PRIOR_KINDS,
     Parameters,
     Prior,
     Priors,
-    check_keys,
+    check_entries,
     check_priors,
     marginal_prior,
     refuse_general,
@@ -62,18 +61,19 @@ class Description(Displayed):
     takes_general_priors: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        for option, kinds, example in (
-            ("columns", (str,), "{'dbh': 'DAP'}"),
-            ("priors", PRIOR_KINDS, "{'b1': Normal(0.002, 0.0001)}"),
+        for option, example in (
+            ("columns", "{'dbh': 'DAP'}"),
+            ("priors", "{'b1': Normal(0.002, 0.0001)}"),
         ):
             given = getattr(self, option)
             given = {} if given is None else given
-            if not isinstance(given, Mapping) or not all(
-                isinstance(v, kinds) for v in given.values()
-            ):
+            if not isinstance(given, Mapping):
                 raise DataError(f"{option} must be a dict such as {example}, not {given!r}.")
             self._set(**{option: _ReadOnlyDict(given)})
-        check_keys(self.priors)
+        for name, header in self.columns.items():
+            if not isinstance(header, str):
+                raise DataError(f"columns must give {name!r} a column's name, not {header!r}.")
+        check_entries(self.priors)
         if not self.takes_general_priors:
             for key, prior in self.priors.items():
                 refuse_general(prior, key)

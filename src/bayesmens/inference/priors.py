@@ -64,9 +64,11 @@ def refuse_general(prior: Prior | None, name: object = None) -> None:
         )
 
 
-def check_keys(priors: Priors) -> None:
-    """Refuse a key that does not suit its prior, and a row with two priors."""
+def check_entries(priors: Priors) -> None:
+    """Refuse what is not a prior, a key that does not suit its prior, and a row with two."""
     for key, prior in priors.items():
+        if not isinstance(prior, PRIOR_KINDS):
+            raise _not_a_prior(key, prior)
         if not isinstance(prior, MvNormal):
             if isinstance(key, tuple):
                 raise DataError(f"A prior on several rows, {key}, must be an MvNormal.")
@@ -80,6 +82,19 @@ def check_keys(priors: Priors) -> None:
         raise DataError(f"There is more than one prior on {listing(repeated)}.")
 
 
+def _not_a_prior(key: object, given: object) -> DataError:
+    kinds = listing([f"bm.{kind.__name__}" for kind in PRIOR_KINDS])
+    if type(given).__module__.partition(".")[0] in ("pymc", "pytensor", "scipy", "preliz", "bambi"):
+        return DataError(
+            f"The prior on {key} is another library's distribution, and priors takes only: "
+            f"{kinds}. For any other, change the model that to_pymc gives, and use from_draws."
+        )
+    return DataError(
+        f"The prior on {key} must be a prior such as bm.Normal(0.002, 0.0001), not {given!r}. "
+        f"The kinds are: {kinds}."
+    )
+
+
 def check_priors(priors: Priors, parameters: Parameters, *, general: bool = False) -> None:
     """Refuse a prior on a name that the model lacks, or of the wrong kind for its name.
 
@@ -90,7 +105,7 @@ def check_priors(priors: Priors, parameters: Parameters, *, general: bool = Fals
             refuse_general(prior, key)
         for name in _rows_of(key):
             check_choice("parameter in priors:", name, [*parameters.locations, *parameters.scales])
-            _check_kind(name, prior, is_scale=name in parameters.scales)
+            _check_kind(name, prior, is_scale=name in parameters.scales, general=general)
 
 
 def prior_rows(priors: Priors) -> list[str]:
@@ -98,9 +113,16 @@ def prior_rows(priors: Priors) -> list[str]:
     return [row for key in priors for row in _rows_of(key)]
 
 
+def joint_row(rows: Sequence[str]) -> str:
+    """What tables call the rows of a joint prior together."""
+    return ", ".join(rows)
+
+
 def marginal_prior(priors: Priors, name: str) -> Prior | None:
-    """The user's prior on one row; of a joint prior, that row's share."""
+    """The user's prior on one row, or on a `joint_row`; of a joint prior, one row's share."""
     for key, prior in priors.items():
+        if isinstance(prior, MvNormal) and name == joint_row(key) and len(key) > 1:
+            return prior
         if isinstance(prior, MvNormal) and name in key:
             return prior.marginal(key.index(name))
     return priors.get(name)
@@ -168,7 +190,7 @@ def _rows_of(key: Any) -> tuple[str, ...]:
     return key if isinstance(key, tuple) else (key,)
 
 
-def _check_kind(name: str, prior: Prior, *, is_scale: bool) -> None:
+def _check_kind(name: str, prior: Prior, *, is_scale: bool, general: bool) -> None:
     if is_scale and isinstance(prior, MvNormal):
         raise DataError(
             f"An MvNormal is for coefficients, and {name} is a scale. Give it a prior of its own, "
@@ -178,7 +200,7 @@ def _check_kind(name: str, prior: Prior, *, is_scale: bool) -> None:
     if not isinstance(prior, (*kinds, LogNormal, MvNormal)):
         raise DataError(
             f"The prior on {name} must be a {kinds[0].__name__} or {kinds[1].__name__}, "
-            f"not {prior!r}."
+            f"{'or a LogNormal, ' if general else ''}not {prior!r}."
         )
 
 
@@ -200,6 +222,18 @@ def draw_prior(
         case InverseGamma():
             return math.sqrt(prior.scale) / np.sqrt(rng.gamma(prior.shape, size=size))
     raise DataError(f"The prior on {name} is improper, so it has no draws. Set it in priors=.")
+
+
+def draw_group_sds(
+    priors: Priors, rows: Sequence[str], rng: np.random.Generator, size: int | tuple[int, ...]
+) -> list[Array]:
+    """Draws from the priors of group SDs, where there are no responses to scale the default by."""
+    if lacking := [row for row in rows if row not in priors]:
+        raise DataError(
+            f"The default prior on {listing(lacking)} is a half-t that takes its scale from the "
+            "scatter of fitted rows, so it has no draws before a fit. Set it in priors=."
+        )
+    return [draw_prior(row, priors[row], rng, size) for row in rows]
 
 
 def draw_priors(

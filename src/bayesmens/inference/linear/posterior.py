@@ -9,10 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
-from bayesmens.inference.classical import Estimate
 from bayesmens.inference.free_variables import log_coefficient_priors, log_sd_prior, sd_variables
-from bayesmens.inference.influence import Evidence, prior_influence
-from bayesmens.inference.linear.data_alone import data_alone
+from bayesmens.inference.influence import Evidence, JointEvidence, prior_influence
+from bayesmens.inference.linear.data_alone import evidence
 from bayesmens.inference.linear.effects import draw_effects
 from bayesmens.inference.linear.likelihood import (
     group_log_likelihood,
@@ -23,7 +22,7 @@ from bayesmens.inference.linear.likelihood import (
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
 from bayesmens.inference.linear.sampling import sample_regressions
 from bayesmens.inference.outside import OutsideDraws
-from bayesmens.inference.priors import SdPrior, log_prior_density
+from bayesmens.inference.priors import SdPrior, joint_row, log_prior_density
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import Shape, is_heavy
@@ -135,7 +134,7 @@ class RegressionPosterior:
         found = {}
         for positions, prior in regression.joint_priors:
             density = log_prior_density(prior, self.draws.coefficients[..., positions])
-            found[", ".join(rows[k] for k in positions)] = quantity(density)
+            found[joint_row([rows[k] for k in positions])] = quantity(density)
             priors |= {rows[k]: None for k in positions}
         scales = {row: log_sd_prior(p, draws[row]) for row, p in self._scale_priors().items()}
         return found | log_coefficient_priors(priors, draws) | scales
@@ -148,17 +147,9 @@ class RegressionPosterior:
             labels += regression.names.group_sds
         return quantity(self.columns(), {dim: labels}, heavy=self.heavy_columns())
 
-    def evidence(self) -> Iterator[Evidence]:
-        """What `prior_influence` needs of each coefficient that has a prior."""
-        regression = self.regression
-        if not any(regression.priors):
-            return
-        estimates, errors = data_alone(regression, self.draws)
-        df = max(len(regression.response) - len(regression.terms), 1)
-        for k, row in enumerate(regression.parameters.locations):
-            if (prior := regression.priors[k]) is not None:
-                alone = Estimate(estimates[k], errors[k], df)
-                yield Evidence(row, prior, alone, self.draws.coefficients[..., k])
+    def evidence(self) -> Iterator[Evidence | JointEvidence]:
+        """What `prior_influence` needs of the priors."""
+        return evidence(self.regression, self.draws)
 
     @property
     def has_log_likelihood(self) -> bool:

@@ -23,6 +23,7 @@ from bayesmens.inference.priors import LogNormal
 from bayesmens.tables.table import Array
 
 _MOST_UNIT = 1e3  # in posterior SDs, the error of an estimate that the rows say nothing of
+_LEAST_KEPT = 2  # with sigma alone to move, NUTS turns back so soon that its ESS is halved
 _FULL_TRUST = 0.3  # the Student-t weight of a row that is 3.6 scales out
 
 
@@ -32,7 +33,8 @@ def kept_unknowns(layout: Layout) -> int:
     if layout.rows.error_df:
         return len(layout.effect_of) + len(priors)
     is_corrected = (priors[:, DF] > 0) | np.isfinite(priors[:, [LOWER, UPPER]]).any(axis=1)
-    return len(priors) - int(np.argmax(np.append(is_corrected, True)))
+    first = int(np.argmax(np.append(is_corrected, True)))
+    return max(len(priors) - first, min(len(priors), _LEAST_KEPT))
 
 
 def density_tables(layout: Layout) -> Tables:
