@@ -45,17 +45,29 @@ def cut_normal(score: float, lower: float, upper: float) -> tuple[float, ...]:
 def softly_above(score: float, lower: float, axis: Array) -> tuple[float, tuple[float, ...]]:
     """Logarithmic near the bound and linear far from it, as suits a LogNormal prior.
 
-    The value is lower + unit · softplus(start + step · score − lower / unit). Its distance from the
+    The value is lower + unit · softplus(start + step · score + `drift`). Its distance from the
     bound is given first, since a subtraction would lose its digits.
     """
     unit, start, step = axis[0], axis[1], axis[2]
-    inner = start + step * score - lower / unit
+    shift, shift_rate = drift(-lower / unit)
+    inner = start + step * score + shift
     softplus = _log_sum(inner, 0.0)
     rising, rest = math.exp(inner - softplus), math.exp(-softplus)
     value, rate = lower + unit * softplus, unit * step * rising
     log_density = inner - softplus - 0.5 * value * value
-    by_score, by_lower = step * rest - value * rate, -rest / unit - value * rest
-    return unit * softplus, (value, rate, rest, 0.0, log_density, by_score, by_lower, 0.0)
+    follows = 1 - rising * shift_rate
+    by_score, by_lower = step * rest - value * rate, -rest * shift_rate / unit - value * follows
+    return unit * softplus, (value, rate, follows, 0.0, log_density, by_score, by_lower, 0.0)
+
+
+@register_jitable(error_model="numpy")
+def drift(room: float) -> tuple[float, float]:
+    """How a value follows the normal's mean, which is this far above the bound; and its slope.
+
+    It keeps pace while there is room. Pressed on the bound, it closes in only as 1 / distance.
+    """
+    above, below = _log_sum(room, 0.0), _log_sum(-room, 0.0)
+    return above - math.log1p(below), math.exp(-below) + math.exp(-above) / (1 + below)
 
 
 @register_jitable(error_model="numpy")

@@ -7,6 +7,7 @@ import numpy as np
 from bayesmens.inference.linear.approximation import Approximation, effect_units, power_precision
 from bayesmens.inference.linear.exact import draw_on_grid
 from bayesmens.inference.linear.regression import Regression
+from bayesmens.inference.linear.sparse.bounds import drift
 from bayesmens.inference.linear.sparse.density import Tables, cross_products
 from bayesmens.inference.linear.sparse.layout import (
     DF,
@@ -121,7 +122,7 @@ def _log_axes(layout: Layout, means: Array, inverse_sds: Array) -> Array:
             error = precision**-0.5
             typical = _typical_values(prior, estimate, error) / error
             inner = typical + np.log(-np.expm1(-typical))  # softplus undone
-            axes[k] = error / sd, inner.mean() - centre / error, inner.std()
+            axes[k] = error / sd, inner.mean() - drift(centre / error)[0], inner.std()
     return axes
 
 

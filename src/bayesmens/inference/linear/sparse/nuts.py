@@ -17,6 +17,7 @@ from bayesmens.inference.linear.sparse.density_tables import (
 from bayesmens.inference.linear.sparse.layout import lay_out
 from bayesmens.inference.native import COMPILING, NativeDensity
 from bayesmens.inference.nuts import join_statistics, sample_points
+from bayesmens.inference.priors import is_bounded
 from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
@@ -78,13 +79,19 @@ def _is_cheap(regression: Regression) -> bool:
     return regression.groups is None and regression.power is None and regression.error_df is None
 
 
+def _has_walls(regression: Regression) -> bool:
+    """Whether bounds hold what the rows leave loose. That needs small steps, which cost little."""
+    return not regression.has_least_squares and any(map(is_bounded, regression.priors))
+
+
 def _sample_together(
     regressions: Sequence[Regression], run: Run
 ) -> tuple[list[RegressionDraws], xr.Dataset]:
     densities = [SparseDensity(regression) for regression in regressions]
     starts = [density.start for density in densities]
     native = NativeDensity.of(log_density, [density.tables for density in densities], starts)
-    points, statistics = sample_points(native, run)
+    has_walls = any(map(_has_walls, regressions))
+    points, statistics = sample_points(native, run, target_accept=0.99 if has_walls else 0.9)
     pieces = np.split(points, np.cumsum(list(map(len, starts)))[:-1], axis=-1)
     rng = run.rng("normals")
     return [one.draws(own, rng) for one, own in zip(densities, pieces, strict=True)], statistics
