@@ -196,6 +196,7 @@ def test_nested_factors_add_no_entry_to_the_cholesky_factor():
         (simulated(2, priors={"a": bm.Normal(0, 1)}), "Put a prior on sigma"),
         (simulated(12, [Factor(12)]), "Too few rows in each group"),
         (simulated(12, [Factor(6), Factor(6, 1, True)]), "effects fit the rows exactly"),
+        (mean_only([0.0] * 17 + [1, 2, 4], error_df=4.0), "17 of the 20 rows fit exactly"),
     ],
 )
 def test_an_improper_posterior_is_refused_with_its_remedy(regression, message):

@@ -49,6 +49,7 @@ class Approximation:
     power: float
     trust: Array  # each row's Student-t weight
     errors: Array  # each row's, times the root of its fixed weight
+    spare: float  # the degrees of freedom that the coefficients and effects leave
     priors: NormalPriors
     information_root: Array  # its cross-product is the coefficients' precision
 
@@ -107,7 +108,7 @@ def approximate(regression: Regression) -> Approximation:
         power = _next_power(regression, power, trust * (errors / sigma) ** 2)
         if (iteration or is_direct) and np.abs(state() - before).max() < _SETTLED:
             break
-    return Approximation(coefficients, sigma, sds, power, trust, plain_errors, priors, root)
+    return Approximation(coefficients, sigma, sds, power, trust, plain_errors, spare, priors, root)
 
 
 def effect_units(regression: Regression, sigma: float) -> Array:

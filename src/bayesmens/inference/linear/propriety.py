@@ -3,11 +3,14 @@
 import numpy as np
 
 from bayesmens.errors import DataError, listing
+from bayesmens.inference.linear.approximation import approximate
 from bayesmens.inference.linear.least_squares import scatter, undetermined
 from bayesmens.inference.linear.mixed import Absorber
 from bayesmens.inference.linear.regression import Regression
+from bayesmens.inference.priors import InverseGamma, LogNormal
 
 _UNSHRUNK = 1e5  # an SD over sigma at which effects are as good as free
+_TIED_WITHIN = 0.3  # scales: a quarter of a t is this close, and far more of a collapsing fit
 
 
 def refuse_improper(regression: Regression) -> None:
@@ -31,6 +34,10 @@ def refuse_improper(regression: Regression) -> None:
         )
     if regression.sigma_prior is None:
         _refuse_absorbed(regression)
+    if regression.error_df is not None and not isinstance(
+        regression.sigma_prior, InverseGamma | LogNormal
+    ):
+        _refuse_ties(regression, regression.error_df)
 
 
 def _refuse_undetermined(regression: Regression) -> None:
@@ -72,3 +79,17 @@ def _refuse_absorbed(regression: Regression) -> None:
         squares, _ = scatter(left[:, :-1], left[:, -1], None)
         if squares < 1e-8 * len(sizes) * regression.rough_sigma**2:
             raise DataError(f"The groups' effects fit the {regression.what} exactly, so {advice}")
+
+
+def _refuse_ties(regression: Regression, df: float) -> None:
+    """A t's scale falls to zero if over df rows fit exactly for each one that does not."""
+    near = approximate(regression)
+    errors = near.errors * np.sqrt(regression.weights_at(near.power) / regression.weights_at())
+    exact = int(np.count_nonzero(np.abs(errors) < _TIED_WITHIN * near.sigma))
+    others = len(errors) - exact
+    if near.spare - others >= df * max(others, 1):
+        raise DataError(
+            f"{exact} of the {len(errors)} {regression.what} fit exactly, so the scale of "
+            "Student-t errors cannot be estimated. Use normal errors, or put a LogNormal prior on "
+            f"{regression.names.row(regression.names.sigma)}."
+        )
