@@ -9,7 +9,7 @@ from bayesmens.inference.linear import Regression, sample_system
 from bayesmens.inference.linear.posterior import SystemPosterior, outside_system
 from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.quantities import quantity
-from bayesmens.inference.run import Run, stream
+from bayesmens.inference.run import OUTSIDE, Run, stream
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections
 from bayesmens.taper.description import TaperDescription
@@ -60,7 +60,8 @@ def _as_fit(
     regression, design, part = stated.regression, stated.design, system.parts["diameter"]
     stems, *groups = regression.factors
     variables = part.variables()
-    if groups:  # otherwise the stems' effects, which are most of the draws, can be drawn again
+    # The stems' effects are most of the draws. Our own, with no groups, can be drawn again.
+    if groups or run.sampler == OUTSIDE:
         variables |= part.effect_variables()
     for factor, effects in zip(groups, part.draws.more_effects, strict=True):
         coords = {factor.name: factor.labels, "mode": design.basis.group_modes}
