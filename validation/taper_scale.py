@@ -22,9 +22,9 @@ MOST_MEGABYTES, MOST_TIMES = 1000, 5
 def memory(study: Study) -> None:
     sections = simulate_sections(plots=study.repeats(97, 10), trees_per_plot=20)
     start = time.process_time()
-    bm.TaperEquation().fit(sections, sampler="gibbs" if study.quick else "nuts", seed=1).summary()
+    bm.TaperEquation().fit(sections, sampler="gibbs", seed=1).summary()
     study.say(
-        f"A fit to {len(sections):,} sections of {sections['tree'].nunique():,} simulated stems, "
+        f"A Gibbs fit to {len(sections):,} sections of {sections['tree'].nunique():,} simulated stems, "
         f"with 4,000 draws, took {time.process_time() - start:.0f} s of CPU time. The whole "
         f"process's peak memory was {peak_megabytes():,} MB."
     )
