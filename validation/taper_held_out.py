@@ -102,7 +102,7 @@ def check_against_r(study: Study, pine: pd.DataFrame) -> None:
     _, sawlog = kozak_volumes(fit_kozak(pine), 30, 24)
     study.check(abs(sawlog - 0.6181) < 1e-3, "Kozak's equation gives the sawlog that R's nls does")
     polynomial = bm.TaperEquation("polynomial").classical(study.data("loblolly_sections"))
-    gap = np.abs(polynomial.summary()["estimate"] - LOBLOLLY).max()
+    gap = np.abs(polynomial.summary()["estimate"].to_numpy() - LOBLOLLY).max()
     study.check(gap < 1e-6, "the polynomial has the coefficients of R's lm on the loblolly pines")
 
 
