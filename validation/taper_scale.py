@@ -24,8 +24,8 @@ def memory(study: Study) -> None:
     start = time.process_time()
     bm.TaperEquation().fit(sections, sampler="gibbs", seed=1).summary()
     study.say(
-        f"A Gibbs fit to {len(sections):,} sections of {sections['tree'].nunique():,} simulated stems, "
-        f"with 4,000 draws, took {time.process_time() - start:.0f} s of CPU time. The whole "
+        f"A Gibbs fit to {len(sections):,} sections of {sections['tree'].nunique():,} simulated "
+        f"stems, with 4,000 draws, took {time.process_time() - start:.0f} s of CPU time. The whole "
         f"process's peak memory was {peak_megabytes():,} MB."
     )
     study.check(peak_megabytes() < MOST_MEGABYTES, "it stays under 1 GB")

@@ -93,4 +93,5 @@ class TaperClassical(Classical):
         return Classical(estimates=pd.DataFrame(columns, index))
 
     def heading(self) -> list[str]:
-        return [*self.model.outline(), f"  {self.design.basis.bark} bark", *super().heading()]
+        stems = f"  {self.stems} stems, {self.design.basis.bark} bark"
+        return [*self.model.outline(), stems, *super().heading()]

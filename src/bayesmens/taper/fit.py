@@ -125,7 +125,23 @@ class TaperFit(RegressionsFit):
     ) -> Assortments:
         """This equation and these products, to pass wherever a volume equation goes.
 
-        ``products`` and ``stump`` are those of `predict`.
+        Parameters
+        ----------
+        products, stump
+            As in `predict`. With no products it gives the volume above the stump alone.
+
+        Returns
+        -------
+        Assortments
+            For the ``volume`` of a `YieldModel`, `GrowthModel` or `Cruise`.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> sections = bm.datasets.load("simulated_stem_sections").query("plot <= 4")
+        >>> taper = bm.TaperEquation().fit(sections, sampler="gibbs", seed=1)
+        >>> taper.assortments([bm.Product("sawlog", top=18, price=55)]).quantities
+        ('volume', 'sawlog', 'remainder', 'value')
         """
         plan = Plan.of(self.model, products, stump, self.design.largest)
         return self._cut_by(plan)
@@ -177,7 +193,8 @@ class TaperFit(RegressionsFit):
     ) -> Prediction:
         """The ``section_height`` at which each tree has a diameter; zero if it is never so thick.
 
-        The options are those of `diameter_at`.
+        ``diameter`` is a number, one for each row, or the name of a column. The other options are
+        those of `diameter_at`.
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table, checked = Trees.read(self.model, self.design, trees)
@@ -196,7 +213,7 @@ class TaperFit(RegressionsFit):
     ) -> Prediction:
         """Each tree's ``volume`` between two heights; by default from the ground to the tip.
 
-        The options are those of `diameter_at`.
+        Each height, and the other options, are as in `diameter_at`.
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table, checked = Trees.read(self.model, self.design, trees)
