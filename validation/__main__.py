@@ -8,7 +8,7 @@ from pathlib import Path
 from validation.study import SKIPPED
 
 # Timings mean nothing on a shared machine, and the last two write files of the manual.
-_FULL_ONLY = {"speed", "speed_first_run", "scaling", "picture", "tutorial"}
+_FULL_ONLY = {"hierarchy_scaling", "speed", "speed_first_run", "scaling", "picture", "tutorial"}
 
 
 def main() -> None:

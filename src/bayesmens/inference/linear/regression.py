@@ -251,7 +251,7 @@ class Regression:
     def is_compact(self) -> bool:
         """Whether each group's cross-products about least squares are all that a sampler needs.
 
-        Any other regression is sampled through a sparse factorisation.
+        Gibbs samples any other through a sparse factorisation, as NUTS does all.
         """
         is_normal = self.error_df is None
         return (
