@@ -137,10 +137,6 @@ class Equation:
         is_scale = np.array([prior is not None for prior in scales])
         return PriorTables(location_table(map(_on_point, priors)), scale_table(scales), is_scale)
 
-    def values_at(self, point: Array) -> Array:
-        """The parameters at a point, which has the logarithms of the positive ones."""
-        return np.exp(point, out=point.copy(), where=self.is_positive)
-
     def offsets(self, effects: Array) -> Array:
         """The sum of each series' group effects."""
         return effects[self.members].sum(axis=1)

@@ -6,40 +6,54 @@ independent given the rest, take a Metropolis step at once. Plots' own effects a
 """
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from bayesmens.inference.progress import working
+from bayesmens.inference.conditionals import in_parallel
 from bayesmens.inference.run import Run
+from bayesmens.inference.threads import using_cores
 from bayesmens.stands.growth.coordinates import Coordinates, log_posterior
 from bayesmens.stands.growth.equations import Equation
 from bayesmens.stands.growth.likelihood import log_likelihood
 from bayesmens.tables.table import Array
 
-_ELLIPSE_DF = 8
-_SLICES = 3  # in each sweep
+_ELLIPSE_DF = 5
+_SLICES = (2, 8)  # the fewest and most in a sweep
+_STEPS_SLICED = 2000  # in a sweep: few plots give a less normal posterior, and cheaper slices
+_LEAP = 3.0  # the SD of a proposal for one variance's x
+_STEPS_FOR_THREADS = 2000  # with fewer, chains would only queue for the interpreter
 _KEPT_SHARES = (0.0, 0.7)  # of an effect's ξ in its proposals: one bold, and one cautious
 _WEIGHT_OF_THE_MODE = 10  # in draws for each parameter, when tuning reshapes the ellipse
 
 
 def sample_gibbs(equation: Equation, coordinates: Coordinates, run: Run) -> tuple[Array, Array]:
     """The parameters and the group effects, each with axes (chain, draw, …)."""
-    values = np.empty((*run.shape, len(coordinates.centre)))
-    effects = np.empty((*run.shape, len(coordinates.pull)))
-    message = f"Sampling {equation.name} by Gibbs"
-    with working(message, total=run.chains) as report, np.errstate(all="ignore"):
-        for index in range(run.chains):
-            chain = _Chain(equation, coordinates, run.rng("gibbs", index))
+    abandoned = threading.Event()
+
+    def one_chain(index: int) -> tuple[Array, Array]:
+        chain = _Chain(equation, coordinates, run.rng("gibbs", index))
+        values = np.empty((run.draws, len(coordinates.centre)))
+        effects = np.empty((run.draws, len(coordinates.pull)))
+        with np.errstate(all="ignore"):
             for steps in (run.tune // 3, run.tune - run.tune // 3):
                 chain.tune(steps)
             for draw in range(run.draws):
+                if abandoned.is_set():
+                    break
                 chain.sweep()
-                values[index, draw] = equation.values_at(chain.point)
-                effects[index, draw] = chain.effects
-            report(index + 1)
-    return values, effects
+                values[draw], _ = coordinates.parameters(equation, chain.point)
+                effects[draw] = chain.effects
+        return values, effects
+
+    try:
+        with using_cores(1 if len(equation.pairs.after) < _STEPS_FOR_THREADS else None):
+            values, effects = zip(*in_parallel(one_chain, range(run.chains)), strict=True)
+    finally:
+        abandoned.set()
+    return np.stack(values), np.stack(effects)
 
 
 class _Chain:
@@ -50,6 +64,7 @@ class _Chain:
         self._centre, self._factor = coordinates.centre, coordinates.factor
         self._w = rng.uniform(-1, 1, len(self._centre))
         self._standard = rng.standard_normal(len(coordinates.pull))
+        self._slices = int(np.clip(_STEPS_SLICED // len(equation.pairs.after), *_SLICES))
         self.effects = np.zeros(len(coordinates.pull))
 
     @property
@@ -58,8 +73,9 @@ class _Chain:
 
     def sweep(self) -> None:
         height = self._over_ellipse(self._w)
-        for _ in range(_SLICES):
+        for _ in range(self._slices):
             self._w, height = _slice(self._over_ellipse, self._w, height, self._rng)
+        self._leap(height - _under_ellipse(self._w))
         if len(self._standard):
             self._move_effects()
 
@@ -82,11 +98,23 @@ class _Chain:
         """The log of the posterior over the Student-t."""
         point = self._centre + self._factor @ w
         density = log_posterior(self._equation, self._coordinates, point, self._standard)
-        return density + (_ELLIPSE_DF + len(w)) / 2 * math.log1p(w @ w / _ELLIPSE_DF)
+        return density + _under_ellipse(w)
+
+    def _leap(self, density: float) -> None:
+        """A Metropolis step in each variance alone: near zero it is free of the others."""
+        start = point = self.point
+        for k in np.flatnonzero(self._coordinates.roots):
+            proposal = point.copy()
+            proposal[k] += _LEAP * self._rng.standard_normal()
+            proposed = log_posterior(self._equation, self._coordinates, proposal, self._standard)
+            if proposed - density > -self._rng.standard_exponential():
+                point, density = proposal, proposed
+        if point is not start:
+            self._w = np.linalg.solve(self._factor, point - self._centre)
 
     def _move_effects(self) -> None:
         equation, rng, standard = self._equation, self._rng, self._standard
-        values = equation.values_at(self.point)
+        values = self._coordinates.parameters(equation, self.point)[0]
         sds = values[equation.effect_sds]
         mean, spread = self._coordinates.effect_moments(self.point, sds)
         likelihood = partial(log_likelihood, equation, values)
@@ -107,6 +135,11 @@ class _Chain:
                 standard = np.where(accepted, proposal, standard)
                 current = np.where(accepted[members], proposed, current)
         self._standard, self.effects = standard, mean + spread * standard
+
+
+def _under_ellipse(w: Array) -> float:
+    """Minus the log of the Student-t."""
+    return (_ELLIPSE_DF + len(w)) / 2 * math.log1p(w @ w / _ELLIPSE_DF)
 
 
 def _slice(

@@ -5,58 +5,86 @@ one more for each group, however many plots there are.
 """
 
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmens.inference.graph_priors import Tensor, location_logp, scale_logp
+from bayesmens.inference.graph_priors import Tensor
 from bayesmens.inference.log_density import Target
+from bayesmens.stands.growth.banded import banded_student_t
 from bayesmens.stands.growth.coordinates import Coordinates
 from bayesmens.stands.growth.equations import Equation, LossIntervals
-from bayesmens.stands.growth.laws import LossLaw, SizeLaw, Step
-from bayesmens.stands.growth.recurrences import Carried, Pivots, previous
+from bayesmens.stands.growth.laws import LossLaw, SizeLaw
+
+
+class Steps(NamedTuple):
+    """The steps' residuals, and their covariance on a plot of the typical scale: see `banded`."""
+
+    residuals: Tensor
+    diagonal: Tensor
+    shared: Tensor
+    loadings: Tensor
 
 
 def growth_target(equation: Equation, coordinates: Coordinates) -> Target:
     """The posterior, whose deterministic variables are its ``values`` and its group ``effects``."""
-    intervals, members, priors = equation.intervals, equation.members, equation.prior_tables
+    intervals, priors = equation.intervals, equation.prior_tables
     counts = np.diff(intervals.edges)
     series = np.repeat(np.arange(len(counts)), counts)
+    lengths, series_of_length = np.unique(counts, return_counts=True)
+    columns = ("mean", "precision", "df", "shape", "scale", "half_df", "half_scale")
     data = {
         **intervals._asdict(),
         **vars(coordinates),
-        "series": series,
-        "counts": counts.astype(float),
-        "follows": np.diff(series, prepend=-1) == 0,
-        "member_series": np.repeat(np.arange(len(members)), members.shape[1]),
-        "member_effects": members.ravel(),
-        "effect_sds": equation.effect_sds,
+        **dict(zip([f"prior_{c}" for c in columns], np.hstack(priors[:2]).T, strict=True)),
+        "is_scale": priors.is_scale,
         "is_positive": equation.is_positive,
-        "locations": priors.locations,
-        "scale_rows": np.flatnonzero(priors.is_scale),
-        "scales": priors.scales[priors.is_scale],
+        "series": series,
+        "no_series": np.zeros(len(counts)),
+        "lengths": lengths.astype(float),
+        "series_of_length": series_of_length.astype(float),
+        "member_steps": np.repeat(np.arange(len(series)), equation.members.shape[1]),
+        "member_effects": equation.members[series].ravel(),
+        "effect_sds": equation.effect_sds,
     }
     start = {"w": np.zeros(len(coordinates.centre)), "standard": np.zeros(len(coordinates.pull))}
     return Target(_graph, data, start, (isinstance(intervals, LossIntervals),))
 
 
-def step_tensors(law: SizeLaw, start: Tensor, end: Tensor) -> Step:
-    """`laws.size_step`, in PyTensor."""
-    span, scale = end - start, pt.exp(law.age_power * end)
-    pull = _faded(law.rate, span)
-    return Step(
-        carry=pt.exp(-law.rate * span),
-        pull=pull,
-        ageing=law.inverse_sqrt_age * (pt.exp(-end / 2) * _faded(law.rate - 0.5, span) - pull),
-        reach=scale * _faded(law.rate + law.age_power, span),
-        variance=(law.sigma * scale) ** 2 * _faded(2 * (law.rate + law.age_power), span),
+def size_steps(data: SimpleNamespace, law: SizeLaw, coefficients: Tensor, offsets: Tensor) -> Steps:
+    """From the arrays of `SizeIntervals`, and the sum of each step's group effects."""
+    span, scale = data.end - data.start, pt.exp(law.age_power * data.end)
+    fading = law.rate + law.age_power
+    pull, faded = _faded(law.rate, span), _faded(fading, span)
+    carry, reach = 1 - law.rate * pull, scale * faded
+    ageing = pt.exp(-data.end / 2) * _faded(law.rate - 0.5, span) - pull
+    residuals = (
+        data.after
+        - product(data.after_terms, coefficients)
+        - carry * (data.before - product(data.before_terms, coefficients))
+        - pull * (product(data.drift_terms, coefficients) - data.intercept_centre)
+        - law.inverse_sqrt_age * ageing
+        - reach * offsets
     )
+    noise = law.sigma**2 * scale * reach * (1 - fading * faded / 2)
+    first, second = law.visit_sd**2 * pt.exp(2 * law.age_power * data.start), law.visit_sd * scale
+    diagonal = noise + second**2 + carry**2 * first
+    return Steps(residuals, diagonal, carry * first, law.plot_sd * reach)
 
 
-def shape_tensor(law: LossLaw, log_rate: Tensor, start: Tensor, end: Tensor) -> Tensor:
-    """`laws.loss_shape`, in PyTensor."""
-    return pt.exp(log_rate + law.age_power * start) * _faded(-law.age_power, end - start)
+def loss_shapes(
+    data: SimpleNamespace, law: LossLaw, coefficients: Tensor, offsets: Tensor
+) -> Tensor:
+    """The shape of each step's gamma variable, from the arrays of `LossIntervals`."""
+    log_rate = product(data.rate_terms, coefficients) + offsets + law.age_power * data.start
+    return pt.exp(log_rate) * _faded(-law.age_power, data.end - data.start)
+
+
+def product(matrix: Tensor, vector: Tensor) -> Tensor:
+    """matrix · vector, elementwise: that compiles much faster than a call to BLAS."""
+    return (matrix * vector[None, :]).sum(axis=1)
 
 
 def _faded(rate: Tensor, span: Tensor) -> Tensor:
@@ -66,83 +94,58 @@ def _faded(rate: Tensor, span: Tensor) -> Tensor:
 
 def _graph(data: SimpleNamespace, is_loss: bool) -> None:
     shift = product(data.factor, pm.Flat("w", shape=data.centre.shape))
-    point = data.centre + shift
-    logs = data.is_positive * point
-    values = pm.Deterministic("values", pt.switch(data.is_positive, pt.exp(logs), point))
-    pm.Potential("location_priors", location_logp(point, data.locations))
-    pm.Potential(
-        "scale_priors",
-        scale_logp(values[data.scale_rows], data.scales) + point[data.scale_rows].sum(),
-    )
+    values, log_prior = _parameters(data, data.centre + shift)
+    pm.Deterministic("values", values)
+    pm.Potential("priors", log_prior.sum())
 
-    sds = values[data.effect_sds]
-    variance = 1 / (data.precision + sds**-2)
-    effects = variance * (data.pull + product(data.slopes, shift))
+    sds, sharpness = values[data.effect_sds], pt.exp((data.sharpening * shift).sum())
+    variance = 1 / (sharpness * data.precision + sds**-2)
+    effects = variance * sharpness * (data.pull + product(data.slopes, shift))
     effects += pt.sqrt(variance) * pm.Flat("standard", shape=data.pull.shape)
     pm.Deterministic("effects", effects)
     pm.Potential("groups", (0.5 * pt.log(variance / sds**2) - 0.5 * (effects / sds) ** 2).sum())
-    offsets = pt.zeros_like(data.counts)[data.member_series].inc(effects[data.member_effects])
-
-    likelihood = _of_losses if is_loss else _of_sizes
-    pm.Potential("likelihood", likelihood(data, values, offsets[data.series]))
+    offsets = pt.zeros_like(data.start)[data.member_steps].inc(effects[data.member_effects])
+    pm.Potential("likelihood", (_of_losses if is_loss else _of_sizes)(data, values, offsets))
 
 
-def innovations(
-    data: SimpleNamespace, law: SizeLaw, coefficients: Tensor, offsets: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Each step's residual, given the plot's earlier ones, its loading on u, and its variance.
+def _parameters(data: SimpleNamespace, x: Tensor) -> tuple[Tensor, Tensor]:
+    """Their values at the x of `Coordinates`, and each one's log prior with its Jacobian."""
+    is_bent = data.roots > 0
+    bent = is_bent * x
+    grown = pt.softplus(bent) / pt.maximum(data.roots, 1)
+    log_share = pt.log(pt.expm1(grown))
+    point = pt.switch(is_bent, data.log_ceilings + log_share / 2, x)
+    jacobian = is_bent * (bent - pt.softplus(bent) + grown - log_share)
 
-    A plot's steps are correlated by the visit that neighbours share, and by the plot's effect u. So
-    their covariance is tridiagonal, which is factored here, plus a matrix of rank one.
-    """
-    step = step_tensors(law, data.start, data.end)
-    residuals = (
-        data.after
-        - product(data.after_terms, coefficients)
-        - step.carry * (data.before - product(data.before_terms, coefficients))
-        - step.pull * (product(data.drift_terms, coefficients) - data.intercept_centre)
-        - step.ageing
-        - step.reach * offsets
-    )
-    first, second = (
-        law.visit_sd**2 * pt.exp(2 * law.age_power * time) for time in (data.start, data.end)
-    )
-    shared = data.follows * step.carry * first
-    pivots = Pivots()(step.variance + second + step.carry**2 * first, shared**2)
-    link = shared / previous(pivots, 1.0)
-    return Carried()(residuals, link), law.plot_sd * Carried()(step.reach, link), pivots
+    def student_t(squared: Tensor, df: Tensor) -> Tensor:
+        return -0.5 * (df + 1) * pt.log1p(squared / pt.maximum(df, 1e-9))
+
+    squared = ((point - data.prior_mean) * data.prior_precision) ** 2
+    location = pt.switch(data.prior_df > 0, student_t(squared, data.prior_df), -0.5 * squared)
+    log_sd = data.is_scale * point
+    variance, width = pt.exp(2 * log_sd), pt.maximum(data.prior_half_scale, 1e-9)
+    half_t = log_sd + student_t(variance / width**2, data.prior_half_df)
+    inverse_gamma = -2 * data.prior_shape * log_sd - data.prior_scale / variance
+    scale = pt.switch(data.prior_half_df > 0, half_t, inverse_gamma)
+    values = pt.switch(data.is_positive, pt.exp(data.is_positive * point), point)
+    return values, location + scale + jacobian
 
 
 def _of_sizes(data: SimpleNamespace, values: Tensor, offsets: Tensor) -> Tensor:
     law = SizeLaw(*(values[k] for k in range(len(SizeLaw._fields))))
     coefficients = values[len(law) :][: data.drift_terms.shape[1]]
-    residuals, loadings, pivots = innovations(data, law, coefficients, offsets)
-    gain = 1 + _by_series(data, loadings**2 / pivots)
-    squares = _by_series(data, residuals**2 / pivots)
-    squares -= _by_series(data, residuals * loadings / pivots) ** 2 / gain
-    half = (law.df + data.counts) / 2
-    of_plots = pt.gammaln(half) - pt.gammaln(law.df / 2) - half * pt.log1p(squares / law.df)
-    return (of_plots - 0.5 * pt.log(gain)).sum() - 0.5 * pt.log(np.pi * law.df * pivots).sum()
+    constants = pt.gammaln((law.df + data.lengths) / 2) - pt.gammaln(law.df / 2)
+    constants -= data.lengths / 2 * pt.log(np.pi * law.df)
+    steps = size_steps(data, law, coefficients, offsets)
+    return banded_student_t(data.edges, law.df, *steps) + (data.series_of_length * constants).sum()
 
 
 def _of_losses(data: SimpleNamespace, values: Tensor, offsets: Tensor) -> Tensor:
     law = LossLaw(*(values[k] for k in range(len(LossLaw._fields))))
-    coefficients = values[len(law) :][: data.rate_terms.shape[1]]
-    log_rate = product(data.rate_terms, coefficients) + offsets
-    shape = shape_tensor(law, log_rate, data.start, data.end)
-    order = shape + data.is_none
-    count = law.df + _by_series(data, shape)
-    prior_scale = law.df * law.jump
-    scale = prior_scale + _by_series(data, data.room * shape / order)
+    shape = loss_shapes(data, law, values[len(law) :][: data.rate_terms.shape[1]], offsets)
+    order, prior_scale = shape + data.is_none, law.df * law.jump
+    count = law.df + data.no_series[data.series].inc(shape)
+    scale = prior_scale + data.no_series[data.series].inc(data.room * shape / order)
     of_plots = pt.gammaln(count) - pt.gammaln(law.df)
     of_plots += law.df * pt.log(prior_scale) - count * pt.log(scale)
     return of_plots.sum() + ((order - 1) * pt.log(data.room) - pt.gammaln(order)).sum()
-
-
-def _by_series(data: SimpleNamespace, values: Tensor) -> Tensor:
-    return pt.zeros_like(data.counts)[data.series].inc(values)
-
-
-def product(matrix: Tensor, vector: Tensor) -> Tensor:
-    """matrix · vector, elementwise: that compiles much faster than a call to BLAS."""
-    return (matrix * vector[None, :]).sum(axis=1)

@@ -21,15 +21,30 @@ def log_likelihood(equation: Equation, values: Array, offsets: Array) -> Array:
 
 
 @kernel
-def log_prior(point: Array, locations: Array, scales: Array, is_scale: Array) -> float:
-    """At a point that has the logarithms of the positive parameters. See `PriorTables`."""
-    total = 0.0
-    for k in range(len(point)):
+def values_and_log_prior(
+    x: Array,
+    roots: Array,
+    log_ceilings: Array,
+    is_positive: Array,
+    locations: Array,
+    scales: Array,
+    is_scale: Array,
+) -> tuple[Array, float]:
+    """The parameters at the x of `Coordinates`, and its log prior. See `PriorTables`."""
+    values, total = np.empty(len(x)), 0.0
+    for k in range(len(x)):
+        point = x[k]
+        if roots[k]:
+            soft = max(point, 0.0) + math.log1p(math.exp(-abs(point)))
+            log_share = np.log(np.expm1(soft / roots[k]))
+            total += point - soft + soft / roots[k] - log_share
+            point = log_ceilings[k] + log_share / 2
         if is_scale[k]:
-            total += log_scale_prior(point[k], scales[k])
+            total += log_scale_prior(point, scales[k])
         else:
-            total += log_location_prior(point[k], locations[k])
-    return total
+            total += log_location_prior(point, locations[k])
+        values[k] = np.exp(point) if is_positive[k] else point
+    return values, total
 
 
 @kernel
