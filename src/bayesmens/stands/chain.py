@@ -170,7 +170,7 @@ class Chain:
 
     def height_effect(self, measured: Variables, trees: Variables) -> tuple[Array, Array]:
         """The mean and SD of each stand's plot effect, given the heights of some of its trees."""
-        equation, count = self.equations["height"], len(measured["stems"])
+        equation, count = self.equations["height"], len(measured["age"])
         stand = {**measured, "dq": quadratic_mean(measured, self.units)}
         has_height = np.isfinite(trees["height"])
         visit = trees["visit"][has_height]
@@ -182,7 +182,8 @@ class Chain:
 
         # The equation is linear in ln dbh, so the mean residual is that of the mean tree.
         expected = equation.location(stand | {"dbh": geometric_mean("dbh")})
-        sums = np.where(counts > 0, counts * (np.log(geometric_mean("height")) - expected), 0)
+        sums = counts * (np.log(geometric_mean("height")) - expected)
+        sums = self.xp.where(counts > 0, sums, 0)
         mean, variance = level_effects(counts, sums, equation.sigma, self.plot_sd)
         return mean, np.sqrt(variance)
 

@@ -38,7 +38,7 @@ def add_stands(
 ) -> None:
     """Add ``stand.volume`` and all that leads to it. ``parameters`` are each equation's."""
     pm.modelcontext(None).add_coord(_DIM, list(stands.rows))
-    chain, slopes = _linked(classical, regressions, parameters)
+    chain, slopes = linked_chain(classical, regressions, parameters)
     simulation = Simulation(chain, "new", inputs=stands.inputs)
     inputs = {name: _input(name, values) for name, values in stands.inputs.items()}
     deviates = {
@@ -65,7 +65,7 @@ def add_stands(
     _add_in_order(chain.stand(inputs, departures), simulation.quantities)
 
 
-def _linked(
+def linked_chain(
     classical: YieldClassical,
     regressions: Mapping[str, Regression],
     parameters: Mapping[str, Tensors],

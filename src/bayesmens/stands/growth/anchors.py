@@ -11,6 +11,8 @@ import numpy as np
 
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.data import Plots
+from bayesmens.stands.description import response_of
+from bayesmens.stands.growth.chance import namespace
 from bayesmens.stands.growth.data import Visits
 from bayesmens.stands.growth.requests import Plot
 from bayesmens.stands.terms import Variables
@@ -18,35 +20,37 @@ from bayesmens.tables.table import Array
 
 _USUAL_FADING = 1.0  # Clutter's, where the plots cannot tell
 _FADINGS = np.geomspace(0.02, 50, 80)
-_DRAWS_FOR_FADING = 20
 
 
 class Anchor(NamedTuple):
-    """A departure at each visit, NaN where it was not measured, and the SD of its error."""
+    """A departure with axes (visit, sample), at which visits it ``is_known``, and its error's SD."""
 
+    is_known: Array
     mean: Array
-    sd: Any = 0.0
+    sd: Any = None
 
 
 def measured_departures(chain: Chain, state: Variables, trees: Variables) -> dict[str, Anchor]:
-    """With axes (visit, sample), for a ``state`` whose arrays have the visit as their first."""
-    found = {name: Anchor(values) for name, values in chain.residuals(state).items()}
+    """For a ``state`` whose arrays have the visit as their first axis."""
+    found = {
+        name: Anchor(np.isfinite(state[response_of(name)][:, 0]), values)
+        for name, values in chain.residuals(state).items()
+    }
     if "height" in chain.equations and len(trees.get("visit", ())):
-        mean, sd = chain.height_effect(state, trees)
-        counts = np.bincount(trees["visit"][np.isfinite(trees["height"])], minlength=len(mean))
-        found["height"] = Anchor(np.where(counts[:, None] > 0, mean, np.nan), sd)
+        visits = np.arange(len(state["age"]))
+        is_known = np.isin(visits, trees["visit"][np.isfinite(trees["height"])])
+        found["height"] = Anchor(is_known, *chain.height_effect(state, trees))
     return found
 
 
 def fitted_fading(chain: Chain, plots: Plots, visits: Visits) -> dict[str, float]:
     """For each departure, the most probable ``fading``, under a weak log-normal prior."""
-    some = chain.take(np.linspace(0, chain.samples - 1, _DRAWS_FOR_FADING).astype(int))
     state = {name: values[:, None] for name, values in plots.stand.items()}
     pairs = visits.pairs(["age"])
     ratios = visits.values["age"][pairs.before] / visits.values["age"][pairs.after]
     fading = {}
-    for name, anchor in measured_departures(some, state, plots.trees).items():
-        departures = anchor.mean.mean(axis=1)[visits.rows]
+    for name, anchor in measured_departures(chain, state, plots.trees).items():
+        departures = np.where(anchor.is_known, anchor.mean[:, 0], np.nan)[visits.rows]
         departures /= np.sqrt(np.nanmean(departures**2))
         before, after = departures[pairs.before], departures[pairs.after]
         scores = np.log(_FADINGS / _USUAL_FADING) ** 2
@@ -66,15 +70,15 @@ def anchored(
     state = stacked([visit.state for visit in plot.visits])
     visit_ages = state["age"][:, 0]
     result = dict(drawn)
-    for name, (mean, sd) in measured_departures(chain, state, plot.trees).items():
-        known = np.flatnonzero(np.isfinite(mean[:, 0]))
+    for name, (is_known, mean, sd) in measured_departures(chain, state, plot.trees).items():
+        known = np.flatnonzero(is_known)
         if not len(known):
             continue
         power = fading.get(name, _USUAL_FADING)
         weights, unexplained = _bridge(visit_ages[known], ages, power)
         spread = chain.plot_sd if name == "height" else chain.equations[name].sigma
-        doubt = weights**2 @ np.broadcast_to(sd, mean.shape)[known] ** 2
-        share = np.sqrt(unexplained[:, None] + doubt / np.maximum(spread, 1e-100) ** 2)
+        doubt = weights**2 @ sd[known] ** 2 if name == "height" else 0
+        share = np.sqrt(unexplained[:, None] + doubt / (spread**2 + 1e-200))
         result[name] = weights @ mean[known] + share * drawn.get(name, 0.0)
     return result
 
@@ -82,10 +86,13 @@ def anchored(
 def stacked(states: Sequence[Variables]) -> dict[str, Array]:
     """States as arrays with axes (state, sample). A variable that one lacks is NaN there."""
     names = dict.fromkeys(name for state in states for name in state)
-    return {
-        name: np.vstack(np.broadcast_arrays(*(state.get(name, np.nan) for state in states)))
-        for name in names
-    }
+    columns = {name: [state.get(name, np.nan) for state in states] for name in names}
+    return {name: _stack(column) for name, column in columns.items()}
+
+
+def _stack(values: Sequence[Any]) -> Array:
+    xp = namespace(*values)
+    return xp.stack(xp.broadcast_arrays(*map(xp.atleast_1d, values)))
 
 
 def _bridge(measured: Array, ages: Array, fading: float) -> tuple[Array, Array]:

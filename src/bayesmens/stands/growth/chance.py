@@ -12,6 +12,15 @@ from bayesmens.tables.table import Array
 _CUBE_ROOT_FROM = 3  # above this shape a gamma's cube root is normal enough (Wilson and Hilferty)
 
 
+def namespace(*values: Any) -> Any:
+    """NumPy; or PyTensor, if one of the values is in a graph."""
+    if any(hasattr(value, "owner") for value in values):
+        import pytensor.tensor
+
+        return pytensor.tensor
+    return np
+
+
 class Chance(Protocol):
     """Random values by name, one for each draw. ``leg`` counts the thinnings passed."""
 

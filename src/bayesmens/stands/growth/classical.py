@@ -28,6 +28,7 @@ from bayesmens.stands.growth.laws import CLUTTER, LossLaw, size_step
 from bayesmens.stands.growth.paths import processes_of
 from bayesmens.stands.growth.requests import Requests, Wanted, read_requests
 from bayesmens.stands.growth.simulation import GrowthSimulation
+from bayesmens.stands.growth.starts import Start
 from bayesmens.stands.system import build_regressions
 from bayesmens.tables.table import Array, TableLike
 
@@ -46,19 +47,22 @@ class GrowthClassical(Classical):
         Every parameter of each equation, with the extra ones at their limits.
     structure
         The least-squares fit of the diameters, tree heights and volume, if there is one.
+    fading
+        For each of those, how fast a plot's departure from it fades: as age to minus this power.
     """
 
     model: GrowthDescription
     design: GrowthDesign
     parameters: Mapping[str, Mapping[str, float]]
     structure: YieldClassical | None
+    fading: Mapping[str, float]
 
-    def predict(self, stands: TableLike, *, measured: TableLike) -> Classical:
+    def predict(
+        self, stands: TableLike, measured: TableLike, *, trees: TableLike | None = None
+    ) -> Classical:
         """Each plot's point projection from its last ``measured`` visit. It has no intervals."""
-        model, table = self.model, self.model.table(measured, "measured")
-        wanted = Wanted.of(model, model.table(stands, "stands"))
-        plots = read_plots(model.structure, table)
-        requests, _ = read_requests(self.design, wanted, table, plots, need_groups=False)
+        start = Start.measured(self.model, measured, trees)
+        requests, _ = start.requests(self.design, self.model.new_rows(stands, "stands"))
         return self.predict_checked(requests)
 
     def predict_checked(self, requests: Requests) -> Classical:
@@ -70,12 +74,12 @@ class GrowthClassical(Classical):
         }
         bare = Chain.bare(1, model.min_dbh, model.units)
         simulation = GrowthSimulation(
-            bare if self.structure is None else self.structure.chain(),
+            bare if self.structure is None else point_chain(self.structure),
             "median",
             requests=requests,
             processes=processes_of(self.design, draws),
             effects=GroupEffects(),
-            fading={},
+            fading=self.fading,
             seed=0,
         )
         values = simulation(slice(0, len(rows)), np.random.default_rng(0))
@@ -87,22 +91,20 @@ class GrowthClassical(Classical):
         return [*self.model.outline(), "Clutter's least squares, with 95% confidence limits"]
 
 
-def classical_structure(model: GrowthDescription, plots: Plots) -> YieldClassical | None:
-    """The diameters, tree heights and volume by least squares, as far as the columns allow."""
-    regressions = build_regressions(model.structure, plots, STRUCTURE)
-    return fit_classical(model.structure, plots, regressions) if regressions else None
+def point_chain(structure: YieldClassical) -> Chain:
+    """The least-squares chain, in which a plot's effect on height is its trees' mean residual."""
+    structure.refuse_unsolved()
+    chain = structure.chain()
+    if "height" not in chain.equations:
+        return chain
+    heights = replace(chain.equations["height"], sigma=np.full(1, 1e-9))
+    return replace(chain, equations={**chain.equations, "height": heights}, plot_sd=np.ones(1))
 
 
 def clutter_projection(
-    model: GrowthDescription,
-    design: GrowthDesign,
-    equations: Mapping[str, Equation],
-    structure: YieldClassical | None,
-    *,
-    weighted: bool = True,
-    predictors: bool = True,
-) -> GrowthClassical:
-    """Least squares on each equation's intervals."""
+    equations: Mapping[str, Equation], weighted: bool, predictors: bool
+) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    """Least squares on each equation's intervals: the estimates, and every parameter's value."""
     rows: dict[str, Estimate] = {}
     parameters = {}
     for name, equation in equations.items():
@@ -118,16 +120,7 @@ def clutter_projection(
             values |= {term: estimate.estimate for term, estimate in estimates.items()}
         rows |= {equation.row(term): estimate for term, estimate in estimates.items()}
         parameters[name] = values
-    tables = [estimate_table(rows)]
-    if structure is not None:
-        tables.append(structure.estimates)
-    return GrowthClassical(
-        estimates=pd.concat(tables),
-        model=model,
-        design=design,
-        parameters=parameters,
-        structure=structure,
-    )
+    return estimate_table(rows), parameters
 
 
 def _of_size(

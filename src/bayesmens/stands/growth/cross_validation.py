@@ -20,6 +20,8 @@ from bayesmens.stands.growth.data import read_visits
 from bayesmens.stands.growth.description import STATE, GrowthDescription
 from bayesmens.stands.growth.design import design_for
 from bayesmens.stands.growth.sampling import fit_growth
+from bayesmens.stands.growth.starts import Start
+from bayesmens.stands.growth.system import GrowthSystem
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
 
@@ -27,31 +29,23 @@ _SCORED = (*STATE, "d93", "dmin", "volume")
 
 
 def cross_validate_growth(
-    model: GrowthDescription,
-    table: Table,
-    plots: Plots,
-    by: str,
-    given: int,
-    folds: int,
-    run: Run,
-    client: Any,
+    system: GrowthSystem, by: str, given: int, folds: int, run: Run, client: Any
 ) -> CrossValidation:
     """Hold out the groups of the column ``by``, and give the fit each plot's first visits."""
-    given, visits = whole_number("visits", given, at_least=1), read_visits(table, plots)
-    earlier = visits.count_earlier(design_for(model, visits).equations)
+    given, visits = whole_number("visits", given, at_least=1), system.visits
+    earlier = visits.count_earlier(system.design.equations)
     if not (earlier >= given).any():
         raise DataError(f"No plot has more than {given} whole visits, so none can be scored.")
-    groups = plots.labels.copy()
+    groups = system.plots.labels.copy()
     if by != "plot":
         groups[visits.rows] = visits.groups(GroupFactor((by,)))
-    predict_fold = partial(_projected, model, table, plots, groups, earlier, given)
+    start = Start(system.model, visits.table, system.plots)
+    predict_fold = partial(_projected, start, groups, earlier, given)
     return cross_validate(predict_fold, groups, folds, run, client=client)
 
 
 def _projected(
-    model: GrowthDescription,
-    table: Table,
-    plots: Plots,
+    start: Start,
     groups: Array,
     earlier: Array,
     given: int,
@@ -61,8 +55,10 @@ def _projected(
     later = is_held_out & (earlier >= given)
     if not later.any():
         return []
-    fit = fit_growth(model, run, table.subset(~is_held_out), plots.subset(~is_held_out))
-    prediction = fit.from_first_visits(table, plots, is_held_out & ~later, later, run.seed)
+    table, plots = start.table, start.plots
+    system = GrowthSystem.of(start.model, table.subset(~is_held_out), plots.subset(~is_held_out))
+    fit = fit_growth(system, run)
+    prediction = fit.from_first_visits(start, is_held_out & ~later, later, run.seed)
     observed = {name: plots.stand[name][later] for name in _SCORED}
     totalled = [f"{g}, visit {k + 1}" for g, k in zip(groups[later], earlier[later], strict=True)]
     rows = prediction_rows(table.index)[later].to_numpy()

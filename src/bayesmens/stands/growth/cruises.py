@@ -47,7 +47,7 @@ class CruisedStart:
                 "A cruise does not know the stand's age. Give it, and the dominant height, as "
                 "visit={'age': 4, 'dominant_height': 18.5}."
             )
-        table = as_one_plot(model, model.table(visit, "visit"))
+        table = as_one_plot(model, model.new_rows(visit, "visit"))
         if len(table) != 1:
             raise DataError(f"A cruise is one visit, and the visit table has {len(table)} rows.")
         units = cruise.model.units  # type: ignore[attr-defined]
@@ -59,9 +59,9 @@ class CruisedStart:
                     factor /= conversion("area", units, model.units)
                 draws[name] = factor * flat_draws(cruise.posterior[row])
         chosen = np.resize(stream(seed, "cruise").permutation(_usable(draws)), samples)
-        medians = {model.columns.get(name, name): np.median(v) for name, v in draws.items()}
+        medians = {name: np.median(v) for name, v in draws.items()}
         return cls(
-            model.table(as_frame(table.source).assign(**medians), "visit"),
+            model.new_rows(as_frame(table.source).assign(**medians), "visit"),
             {name: values[chosen] for name, values in draws.items()},
         )
 
@@ -71,7 +71,8 @@ class CruisedStart:
         (visit,) = plot.visits
         known = {k: v for k, v in self.draws.items() if np.isfinite(visit.state.get(k, np.nan))}
         uncertain = replace(visit, state={**visit.state, **known})
-        return replace(requests, plots={label: replace(plot, visits=(uncertain,))})
+        plots = {label: replace(plot, visits=(uncertain,))}
+        return replace(requests, plots=plots, is_uncertain=True)
 
 
 def _usable(draws: dict[str, Array]) -> Array:

@@ -10,7 +10,8 @@ import pandas as pd
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.grouping import GroupFactor
 from bayesmens.stands.data import Plots
-from bayesmens.stands.growth.description import REMOVALS, THINNED
+from bayesmens.stands.growth.description import REMOVALS, THINNED, GrowthDescription
+from bayesmens.tables.plot_keys import plot_labels
 from bayesmens.tables.table import Array, Table
 
 
@@ -107,23 +108,27 @@ class Visits:
         return self.table.where(np.sort(self.rows[chosen]))
 
 
-def read_visits(table: Table, plots: Plots) -> Visits:
-    """Put in order the ``plots`` that were read from a table, and read their thinnings."""
-    age = plots.stand["age"]
-    repeated = pd.MultiIndex.from_arrays([plots.labels, age]).duplicated(keep=False)
+def refuse_repeated_visits(model: GrowthDescription, table: Table) -> None:
+    """Refuse two rows with one plot and age."""
+    labels, age = plot_labels(table, model.structure.plot_key), table.numbers("age", positive=True)
+    repeated = pd.MultiIndex.from_arrays([labels, age]).duplicated(keep=False)
     if repeated.any():
         first = np.flatnonzero(repeated)[0]
         raise DataError(
-            f"The {table.name} table has two rows for one visit, such as plot "
-            f"{plots.labels[first]} at age {age[first]:g}: see {table.where(repeated)}. Keep one "
-            "of each; or, if they are different plots, name the columns that tell them apart in "
-            "plot_key=."
+            f"The {table.name} table has two rows for one visit (a duplicate), such as plot "
+            f"{labels[first]} at age {age[first]:g}: see {table.where(repeated)}. Keep one of "
+            "each; or, if they are different plots, tell them apart in the column 'plot', or name "
+            "the columns that do in plot_key=."
         )
+
+
+def read_visits(table: Table, plots: Plots) -> Visits:
+    """Put in order the ``plots`` that were read from a table, and read their thinnings."""
     removed = read_removals(table, [name for name in THINNED if has_any(plots.stand[name])])
     for name, values in removed.items():
         problem = f"leaves nothing of the {name} before the thinning"
         table.refuse(values >= plots.stand[name], f"removed_{name}", problem)
-    rows = np.lexsort([age, pd.factorize(plots.labels)[0]])
+    rows = np.lexsort([plots.stand["age"], pd.factorize(plots.labels)[0]])
     return Visits(table, np.arange(len(table)), plots.labels, plots.stand, removed).take(rows)
 
 

@@ -1,7 +1,7 @@
 """What a growth model is, before it meets any plots."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 from bayesmens.equations.fitted import FittedEquation
@@ -22,7 +22,7 @@ THINNED = ("stems", "basal_area")
 REMOVALS = tuple(f"removed_{name}" for name in THINNED)
 
 # The options that mean just what they do in a yield model, which checks them.
-_SHARED = ("min_dbh", "units")
+_SHARED = ("min_dbh", "units", "exclude", "plot_key", "baf", "concentric")
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +64,12 @@ class GrowthDescription(Description):
             if all(is_of_structure(row) for row in prior_rows({key: prior}))
         }
         options = {name: getattr(self, name) for name in _SHARED}
+        options["plot_key"] = self.plot_key or self._nested_plot_key()
         return YieldModel(self.volume, columns=self.columns, priors=priors, **options)
+
+    def without_tree_options(self) -> YieldModel:
+        """The `structure`, for reading visits that have no tree lists."""
+        return replace(self.structure, exclude=None, baf=None, concentric=None)
 
     @property
     def column_names(self) -> list[str]:

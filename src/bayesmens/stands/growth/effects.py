@@ -1,8 +1,9 @@
 """The effects of the groups that the projected plots belong to."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +12,11 @@ from bayesmens.inference.grouping import unseen_effects
 from bayesmens.stands.growth.paths import Process, SizeProcess
 from bayesmens.stands.growth.requests import Plot
 from bayesmens.tables.table import Array
+
+
+def seeded_effect(seed: int, label: str, sd: Array, equation: str, factor: str) -> Array:
+    """Draws of a new group's effect, which follow from the seed and the label."""
+    return unseen_effects(label, sd, seed, equation, factor)
 
 
 class FactorDraws(NamedTuple):
@@ -22,10 +28,12 @@ class FactorDraws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GroupEffects:
-    """By equation and factor. A group that the fit has not seen is drawn from the seed."""
+    """By equation and factor. ``unseen`` takes a new group's label, an SD, the equation and the
+    factor, and gives the same normal effect whenever it is asked.
+    """
 
     factors: Mapping[str, Mapping[str, FactorDraws]] = field(default_factory=dict)
-    seed: int = 0
+    unseen: Callable[[str, Array, str, str], Array] = partial(seeded_effect, 0)
 
     def of(self, equation: str, groups: Mapping[str, str], but: str | None = None) -> Array | float:
         """The sum of a plot's groups' effects, ``but`` for one factor's."""
@@ -37,7 +45,7 @@ class GroupEffects:
             if label in by_label:
                 total = total + by_label[label]
             else:
-                total = total + unseen_effects(label, sd, self.seed, equation, factor)
+                total = total + self.unseen(label, sd, equation, factor)
         return total
 
     def informed_by(self, plots: Iterable[Plot], processes: Mapping[str, Process]) -> Self:
@@ -71,5 +79,5 @@ class GroupEffects:
             known, squared_scale = process.filtered(plot.visits, others)
             score = score + (known.u - others) / variance / squared_scale
             precision = precision + (1 - known.uu / variance) / variance / squared_scale
-        noise = unseen_effects(label, 1 / np.sqrt(precision), self.seed, process.name, factor)
+        noise = self.unseen(label, 1 / np.sqrt(precision), process.name, factor)
         return score / precision + noise

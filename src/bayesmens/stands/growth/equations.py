@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -14,6 +14,7 @@ from bayesmens.inference.priors import (
     HalfStudentT,
     InverseGamma,
     LogNormal,
+    MvNormal,
     Normal,
     Parameters,
     StudentT,
@@ -22,6 +23,7 @@ from bayesmens.inference.priors import (
     prior_rows,
     scale_table,
 )
+from bayesmens.stands.growth.chance import namespace
 from bayesmens.stands.growth.data import Pairs, Visits
 from bayesmens.stands.growth.description import GrowthDescription, is_of_structure
 from bayesmens.stands.growth.design import GrowthDesign
@@ -30,20 +32,6 @@ from bayesmens.tables.table import Array
 
 type GrowthPrior = Normal | StudentT | LogNormal | HalfStudentT | InverseGamma
 
-# Every variable is a logarithm over its typical value, so one weak prior suits any forest and unit.
-SIZE_PRIORS = SizeLaw(
-    inverse_sqrt_age=Normal(0, 1),
-    rate=Normal(1, 0.75),
-    age_power=Normal(-0.5, 0.5),
-    sigma=LogNormal(0.07, 1),
-    plot_sd=LogNormal(0.07, 1),
-    visit_sd=LogNormal(0.02, 1),
-    df=LogNormal(6, 0.75),
-)
-LOSS_PRIORS = LossLaw(age_power=Normal(1, 1), jump=LogNormal(0.05, 1), df=LogNormal(4, 0.75))
-_SIZE_TERM_PRIORS = {"ln_dominant_height": Normal(0.5, 0.5), "ln_stems": Normal(0.5, 0.3)}
-_LOSS_TERM_PRIORS = {"intercept": Normal(0, 2.5), "ln_stems": Normal(1, 1), "site": Normal(1, 1.5)}
-_RELATIVE_GROWTH = Normal(0.5, 1)  # d ln size / d ln age, of the typical visit
 _LEAST_PLOTS = 3
 _LEAST_DF = 3
 
@@ -69,9 +57,11 @@ class SizeIntervals(NamedTuple):
 class LossIntervals(NamedTuple):
     """From each visit to the next: the ``room`` that a tree gained, over its room at first.
 
-    Where the loss ``is_none``, ``room`` is the ``least`` that would have been noticed, ε. The
-    chance of less is taken as (ε/θ)^a · exp(−(ε/θ) · a / (a + 1)) / Γ(a + 1), which is right to the
-    second order in ε over the jump θ, and lets θ be integrated out.
+    ``standing`` is the share of the first visit's stems with which the interval began.
+
+    Where the loss ``is_none``, ``room`` is the least that would have been noticed, ε. The chance of
+    less is taken as (ε/θ)^a · exp(−(ε/θ) · a / (a + 1)) / Γ(a + 1), which is right to the second
+    order in ε over the jump θ, and lets θ be integrated out.
     """
 
     edges: Array
@@ -80,15 +70,24 @@ class LossIntervals(NamedTuple):
     rate_terms: Array
     room: Array
     is_none: Array
-    least: Array
+    standing: Array
+
+    @property
+    def mortality(self) -> Array:
+        """The stems lost for each that survived."""
+        return np.where(self.is_none, 0, self.room * self.standing)
 
 
 class PriorTables(NamedTuple):
-    """A log-normal is a location prior on the logarithm; the other positive kinds are scales."""
+    """A log-normal is a location prior on the logarithm; the other positive kinds are scales.
+
+    ``coupling`` is what joint priors add to the precision matrix of their marginals.
+    """
 
     locations: Array
     scales: Array
     is_scale: Array
+    coupling: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +96,10 @@ class Equation:
 
     Attributes
     ----------
+    terms
+        With their values at the start of each interval.
+    gains
+        For each interval in which no stem was lost, the share by which the count rose, or zero.
     priors
         By parameter, in the samplers' order: the law's, the ``terms``, and the groups' SDs.
     levels
@@ -108,13 +111,24 @@ class Equation:
     name: str
     pairs: Pairs
     intervals: SizeIntervals | LossIntervals
-    terms: tuple[str, ...]
-    priors: Mapping[str, GrowthPrior]
+    terms: Mapping[str, Array]
     levels: Mapping[str, tuple[str, ...]]
     members: Array
+    gains: Array
+    priors: Mapping[str, GrowthPrior] = field(default_factory=dict)
+    joint_priors: Mapping[tuple[str, ...], MvNormal] = field(default_factory=dict)
 
     def row(self, parameter: str) -> str:
         return f"{self.name}[{parameter}]"
+
+    @property
+    def rises(self) -> Array:
+        return self.gains[self.gains > 0]
+
+    @property
+    def parameters(self) -> Parameters:
+        rows = np.array([self.row(name) for name in self.priors], dtype=object)
+        return Parameters(list(rows[~self.is_positive]), list(rows[self.is_positive]))
 
     @cached_property
     def is_positive(self) -> Array:
@@ -135,7 +149,12 @@ class Equation:
         priors = list(self.priors.values())
         scales = [p if isinstance(p, HalfStudentT | InverseGamma) else None for p in priors]
         is_scale = np.array([prior is not None for prior in scales])
-        return PriorTables(location_table(map(_on_point, priors)), scale_table(scales), is_scale)
+        coupling = np.zeros((len(priors), len(priors)))
+        for names, joint in self.joint_priors.items():
+            at, covariance = [list(self.priors).index(n) for n in names], joint.root @ joint.root.T
+            coupling[np.ix_(at, at)] = np.linalg.inv(covariance) - np.diag(1 / np.diag(covariance))
+        locations = location_table(map(_on_point, priors))
+        return PriorTables(locations, scale_table(scales), is_scale, coupling)
 
     def offsets(self, effects: Array) -> Array:
         """The sum of each series' group effects."""
@@ -146,13 +165,9 @@ class Equation:
         centre, widths = np.array(list(map(_centre_and_width, self.priors.values()))).T
         return centre.copy(), widths.copy()
 
-    def with_priors(self, priors: Mapping[str, GrowthPrior]) -> Self:
-        """With those of a model's priors that are keyed by its rows."""
-        return replace(self, priors={k: priors.get(self.row(k), p) for k, p in self.priors.items()})
-
 
 def build_equations(design: GrowthDesign, visits: Visits) -> dict[str, Equation]:
-    """Each fitted equation, under the default priors."""
+    """Each fitted equation, as yet without priors."""
     remeasured = visits.pairs(["age"]).after
     groups = {factor.name: visits.groups(factor) for factor in design.factors}
     levels = {name: tuple(pd.unique(labels[remeasured])) for name, labels in groups.items()}
@@ -169,9 +184,9 @@ def build_equations(design: GrowthDesign, visits: Visits) -> dict[str, Equation]
     for name in design.equations:
         pairs, intervals, terms = intervals_of(design, visits, name)
         _refuse_too_few(name, pairs, terms)
-        priors = _default_priors(design, name, terms)
+        gains = _gains(visits, pairs) if name == "stems" else np.empty(0)
         own = members[pairs.before[pairs.edges[:-1]]]
-        equations[name] = Equation(name, pairs, intervals, tuple(terms), priors, levels, own)
+        equations[name] = Equation(name, pairs, intervals, terms, levels, own, gains)
     return equations
 
 
@@ -195,8 +210,8 @@ def intervals_of(
 
     if name == "stems":
         room, is_none = room_gained(first["stems"], before["stems"], after["stems"])
-        least = LEAST_CHANGE * first["stems"] / before["stems"]
-        return pairs, LossIntervals(*times, matrix(steady), room, is_none, least), steady
+        standing = before["stems"] / first["stems"]
+        return pairs, LossIntervals(*times, matrix(steady), room, is_none, standing), steady
     concurrent = design.concurrent_terms(name, before)
     no_steady, no_concurrent = dict.fromkeys(steady, 0.0), dict.fromkeys(concurrent, 0.0)
     intervals = SizeIntervals(
@@ -214,69 +229,12 @@ def intervals_of(
 def room_gained(first: Array, before: Array, after: Array) -> tuple[Array, Array]:
     """The ``room`` and ``is_none`` of `LossIntervals`, from counts of stems."""
     share = before / after - 1
-    return np.maximum(share, LEAST_CHANGE) * first / before, share < LEAST_CHANGE
+    return namespace(share).maximum(share, LEAST_CHANGE) * first / before, share < LEAST_CHANGE
 
 
-def gains_of(visits: Visits, losses: Equation) -> Array:
-    """For each interval with no loss, the share by which the count rose: zero if it did not."""
-    before, after = visits.left("stems")[losses.pairs.before], visits.values["stems"]
-    shares = after[losses.pairs.after] / before - 1
-    assert isinstance(losses.intervals, LossIntervals)
-    return np.where(shares < LEAST_CHANGE, 0, shares)[losses.intervals.is_none]
-
-
-def with_model_priors(
-    model: GrowthDescription, equations: Mapping[str, Equation]
-) -> dict[str, Equation]:
-    """The equations under the user's priors, which are first checked against them."""
-    rows = {
-        equation.row(parameter): is_positive
-        for equation in equations.values()
-        for parameter, is_positive in zip(equation.priors, equation.is_positive, strict=True)
-    }
-    given = {key: p for key, p in model.priors.items() if key not in model.structure.priors}
-    parameters = Parameters([r for r in rows if not rows[r]], [r for r in rows if rows[r]])
-    check_priors(given, parameters, general=True)
-    checked: dict[str, GrowthPrior] = {}
-    for key, prior in given.items():
-        row, *_ = prior_rows({key: prior})
-        if (
-            isinstance(prior, Normal | StudentT) and prior.lower is None and prior.upper is None
-        ) or (isinstance(prior, LogNormal | HalfStudentT | InverseGamma) and rows[row]):
-            checked[row] = prior
-        elif not is_of_structure(row):
-            raise DataError(
-                f"The prior on {row} must be a Normal or StudentT with no bounds, not {prior}. "
-                "The growth equations take no bounded, log-normal or joint prior on a coefficient."
-            )
-    return {name: equation.with_priors(checked) for name, equation in equations.items()}
-
-
-def _default_priors(
-    design: GrowthDesign, name: str, terms: Mapping[str, Array]
-) -> dict[str, GrowthPrior]:
-    law: SizeLaw | LossLaw
-    if name == "stems":
-        law, usual = LOSS_PRIORS, _LOSS_TERM_PRIORS
-        covariate_effect, group_sd = 1.5, LogNormal(0.5, 0.75)
-    else:
-        intercept = math.log(design.typical[name]) + _RELATIVE_GROWTH.mean
-        law = SIZE_PRIORS
-        usual = _SIZE_TERM_PRIORS | {"intercept": Normal(intercept, _RELATIVE_GROWTH.sd)}
-        covariate_effect, group_sd = 0.5, LogNormal(0.05, 1)
-    group_sds = [f"{factor.name}_sd" for factor in design.factors]
-    covariates = [term for covariate in design.covariates[name] for term in covariate.terms]
-    taken = [*law._fields, *usual, *group_sds, *covariates]
-    if clashes := {parameter for parameter in taken if taken.count(parameter) > 1}:
-        raise DataError(
-            f"The {name} equation has its own {listing(sorted(clashes))}. Rename the column that "
-            "covariates= or group= names."
-        )
-    priors = law._asdict()
-    for term, values in terms.items():
-        spread = np.std(values) if term in design.covariate_means else 1
-        priors[term] = usual.get(term) or Normal(0, covariate_effect / (spread or 1))
-    return priors | dict.fromkeys(group_sds, group_sd)
+def _gains(visits: Visits, pairs: Pairs) -> Array:
+    change = visits.values["stems"][pairs.after] / visits.left("stems")[pairs.before]
+    return np.where(change - 1 < LEAST_CHANGE, 0, change - 1)[1 / change - 1 < LEAST_CHANGE]
 
 
 def _refuse_too_few(name: str, pairs: Pairs, terms: Mapping[str, Array]) -> None:

@@ -1,6 +1,7 @@
 """A fitted growth model."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -21,6 +22,13 @@ from bayesmens.inference.prediction import (
     PredictOptions,
 )
 from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
+from bayesmens.inference.linear.fit import RegressionsFit
+from bayesmens.inference.linear.posterior import RegressionPosterior
+from bayesmens.inference.priors import Parameters
+from bayesmens.stands.growth.posterior import EquationPosterior
+from bayesmens.stands.growth.projector import Projector
+from bayesmens.stands.growth.starts import Start
+from bayesmens.stands.growth.system import GrowthSystem
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.data import Plots, read_plots
 from bayesmens.stands.fit import YieldFit
@@ -40,7 +48,7 @@ from bayesmens.stands.growth.requests import (
     as_one_plot,
     read_requests,
 )
-from bayesmens.stands.growth.simulation import GrowthSimulation, thinning_yields
+from bayesmens.stands.growth.simulation import THINNING_YIELDS, GrowthSimulation
 from bayesmens.stands.growth.suspects import find_suspects, warn_of_suspects
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
@@ -49,21 +57,12 @@ from bayesmens.tables.table import Array, Table, TableLike
 
 @stored("growth_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GrowthFit(Fit):
-    """The posterior of a `GrowthModel`.
-
-    Attributes
-    ----------
-    structure
-        The fit of the diameters, tree heights and volume, if the tables allowed one.
-    fading
-        For each of those, how fast a plot's departure from it fades: as age to minus this power.
-    """
+class GrowthFit(RegressionsFit):
+    """The posterior of a `GrowthModel`."""
 
     model: GrowthDescription
     classical: GrowthClassical
-    structure: YieldFit | None
-    fading: Mapping[str, float]
+    suspect_rows: pd.DataFrame | None = None  # `data` lacks the table's own index
 
     def predict(
         self,
@@ -116,9 +115,9 @@ class GrowthFit(Fit):
         ('dominant_height', 'stems', 'basal_area', 'volume')
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        table = self.model.table(stands, "stands")
-        requests = self._requests(table, measured, trees, visit, whole_stand, options)
-        return self.predict_checked(requests, options, whole_stand)
+        table = self.model.new_rows(stands, "stands")
+        requests = self._requests(table, self._start(measured, trees, visit, options.seed))
+        return self._projector.prediction(requests, options, whole_stand)
 
     def curve(
         self,
@@ -149,40 +148,27 @@ class GrowthFit(Fit):
         -------
         GrowthCurve
             A prediction by age, with ``increment`` and the ``peak`` of mean annual increment.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "dominant_height"]]
+        >>> fit = bm.GrowthModel().fit(plots, sampler="gibbs", seed=1)
+        >>> growth = fit.curve({"age": 3, "dominant_height": 16}, [3, 5, 7], seed=1).increment(3, 7)
         """
         options = PredictOptions.of(target, seed)
         table = ages_table(self.model, ages, thinnings)
-        requests = self._requests(table, visits, trees, visit, whole_stand, options, one_plot=True)
-        simulation = replace(self._simulation(requests, options, whole_stand), with_mai=True)
-        rows = pd.Index(requests.wanted.ages, name="age")
-        return GrowthCurve(rows=rows, additive=(), **self._shown(simulation, options))
-
-    def predict_checked(
-        self, requests: Requests, options: PredictOptions, whole_stand: bool = False
-    ) -> StandPrediction:
-        """`predict`, for rows that have been read and warned of."""
-        simulation, area = self._simulation(requests, options, whole_stand), requests.wanted.area
-        additive = (*THINNED, *simulation.chain.yields, *thinning_yields(simulation.chain))
-        is_exact = all(np.ndim(v) == 0 for v in _first_state(simulation.requests).values())
-        classical = partial(self.classical.predict_checked, simulation.requests)
-        return StandPrediction(
-            rows=requests.wanted.rows,
-            additive=tuple(name for name in additive if name in simulation.quantities),
-            estimate_classically=classical if is_exact else None,
-            weights=area if has_any(area) else None,
-            caveat="" if self.classical.design.factors else INDEPENDENT_ROWS,
-            **self._shown(simulation, options),
-        )
+        start = self._start(visits, trees, visit, options.seed)
+        requests = self._requests(table, start, one_plot=True)
+        return self._projector.curve(requests, options, whole_stand)
 
     def from_first_visits(
-        self, table: Table, plots: Plots, first: Array, later: Array, seed: int
+        self, start: Start, first: Array, later: Array, seed: int
     ) -> StandPrediction:
         """The ``later`` rows of a table of visits, projected from the ``first`` ones."""
-        wanted = Wanted.of(self.model, table.subset(later))
-        wanted = replace(wanted, area=wanted.area * np.nan)
-        design = self.classical.design
-        requests, _ = read_requests(design, wanted, table.subset(first), plots.subset(first))
-        return self.predict_checked(requests, PredictOptions.of("new", seed))
+        earlier = Start(self.model, start.table.subset(first), start.plots.subset(first))
+        requests, _ = earlier.requests(self.classical.design, start.table.subset(later))
+        return self._projector.prediction(requests, PredictOptions.of("new", seed))
 
     def suspects(self) -> pd.DataFrame:
         """The fitted visits that look like a gross error or an unrecorded thinning.
@@ -190,184 +176,31 @@ class GrowthFit(Fit):
         Returns
         -------
         DataFrame
-            Indexed as the plots are: the ``quantity``, its value at the visit ``before``, and what
-            was ``observed`` and ``expected``.
+            Indexed as the plots are: the ``quantity``, its value at the visit ``before``, what was
+            ``observed`` and ``expected``, and what that ``looks_like``.
         """
-        return self.suspects_among(self.fitted_visits("suspects()")).drop(columns="position")
-
-    def suspects_among(self, visits: Visits) -> pd.DataFrame:
-        """`suspects` of any visits, with each one's ``position`` in its table."""
-        medians = {
-            name: {key: float(np.median(draws)) for key, draws in self.draws_of(name).items()}
-            for name in self.classical.design.equations
-        }
-        return find_suspects(self.classical.design, medians, visits)
+        if self.suspect_rows is not None:
+            return self.suspect_rows.copy()
+        found = find_suspects(self.classical.design, self.posterior, self._system.visits)
+        return found.drop(columns="position")
 
     def loo(self) -> pd.DataFrame:
-        """Each growth equation's leave-one-out score, a plot at a time, given its groups' effects.
+        """Each equation's leave-one-out score.
 
-        Sizes are scored as logarithms. ``unreliable`` counts the plots whose Pareto k is too high.
+        The growth equations leave out a whole plot at a time, given its groups' effects.
+        ``unreliable`` counts the plots or rows whose Pareto k is too high for LOO's approximation.
         """
-        groups = {"posterior": self.posterior, "log_likelihood": self._log_likelihood()}
-        return loo_table(as_datatree(groups))
-
-    def draws_of(self, equation: str) -> dict[str, Array]:
-        """The draws of one growth equation's parameters, by their plain names."""
-        return {
-            str(row).removeprefix(f"{equation}[").removesuffix("]"): flat_draws(values)
-            for row, values in self.posterior.data_vars.items()
-            if str(row).startswith(f"{equation}[") and not values.attrs.get("hidden")
-        }
-
-    def fitted_visits(self, purpose: str) -> Visits:
-        """The visits that were fitted."""
-        return read_visits(*self.fitted_plots(purpose))
-
-    def fitted_plots(self, purpose: str) -> tuple[Table, Plots]:
-        """The fitted table of plots, and what was read from it and from the trees."""
-        table, *trees = self.reopened(purpose)
-        with quiet(DataWarning):  # given in fitting
-            return table, read_plots(self.model.structure, table, *trees)
+        self._with_likelihood("LOO")
+        by_plot = {part.equation.name: part.plot_log_likelihood() for part in self._equations()}
+        scores = super()._arviz_groups()["log_likelihood"].assign(by_plot)
+        return loo_table(as_datatree({"posterior": self.posterior, "log_likelihood": scores}))
 
     def without_data(self) -> Self:
-        volume = self.model.volume
+        volume, structure = self.model.volume, self.classical.structure
         model = replace(self.model, volume=volume and volume.without_data())
-        structure = self.structure and self.structure.without_data()
-        classical = replace(
-            self.classical, model=model, structure=structure.classical if structure else None
-        )
-        return replace(self, data={}, model=model, classical=classical, structure=structure)
-
-    def _requests(
-        self,
-        stands: Table,
-        measured: TableLike | Fit | None,
-        trees: TableLike | None,
-        visit: TableLike | None,
-        whole_stand: bool,
-        options: PredictOptions,
-        one_plot: bool = False,
-    ) -> Requests:
-        model, design, cruise = self.model, self.classical.design, None
-        if visit is not None and not isinstance(measured, Fit):
-            raise DataError("visit= goes with a cruise's fit. Give a table of visits as measured=.")
-        if trees is not None and (measured is None or isinstance(measured, Fit)):
-            raise DataError("trees= needs the table of the visits at which they were measured.")
-        if measured is None:
-            table, plots = self.fitted_plots("A projection without measured=")
-        else:
-            if isinstance(measured, Fit):
-                samples = self.run.chains * self.run.draws
-                cruise = CruisedStart.of(model, measured, visit, samples, options.seed)
-                table = cruise.table
-            else:
-                table = model.table(measured, "measured")
-            if trees is None and (one_plot or len(table) == 1):
-                table = as_one_plot(model, table)
-            lists = [] if trees is None else [model.table(trees, "trees")]
-            plots = self._without_unused_volume(read_plots(model.structure, table, *lists))
-        first, *others = dict.fromkeys(plots.labels)
-        if one_plot and others:
-            raise DataError(f"A curve is of one plot, and these visits are to {len(others) + 1}.")
-        wanted = Wanted.of(model, stands, None if others else first)
-        if cruise and len(set(wanted.labels)) == 1:  # the cruise is of whatever stand is named
-            plots = replace(plots, labels=wanted.labels[:1])
-        need_groups = not (whole_stand or cruise)
-        requests, starts = read_requests(design, wanted, table, plots, need_groups=need_groups)
-        consequence = "The projection starts from them as they are."
-        warn_of_suspects(self.suspects_among(starts), starts, consequence)
-        return cruise.applied_to(requests) if cruise else requests
-
-    def _without_unused_volume(self, plots: Plots) -> Plots:
-        if not has_any(plots.stand["volume"]) or self._chain().tree_yields is None:
-            return plots
-        warn("The measured volume is not used: this fit takes volume from the diameters.")
-        return replace(plots, stand={**plots.stand, "volume": plots.stand["volume"] * np.nan})
-
-    def _simulation(
-        self, requests: Requests, options: PredictOptions, whole_stand: bool
-    ) -> GrowthSimulation:
-        design = self.classical.design
-        if whole_stand and not design.factors:
-            raise DataError(
-                "whole_stand=True leaves out the scatter between a stand's plots, and this fit "
-                "cannot tell that from the scatter between stands. Fit with group='stand'."
-            )
-        if whole_stand and options.target != "new":
-            raise DataError("whole_stand=True is of one stand, so its target is 'new'.")
-        processes = processes_of(design, {name: self.draws_of(name) for name in requests.equations})
-        effects = GroupEffects({name: self._factors(name) for name in processes}, options.seed)
-        for factor in design.factors:
-            labels = np.array(
-                [plot.groups[factor.name] for plot in requests.plots.values()], object
-            )
-            warn_of_near_misses(labels, self.posterior[factor.name].to_numpy())
-        simulation = GrowthSimulation(
-            self._chain(),
-            "mean" if whole_stand else options.target,
-            requests=requests,
-            processes=processes,
-            effects=effects.informed_by(requests.plots.values(), processes),
-            fading=self.fading,
-            seed=options.seed,
-            whole_stand=whole_stand,
-        )
-        check_thinnings(simulation)
-        return only_wanted(simulation)
-
-    def _shown(self, simulation: GrowthSimulation, options: PredictOptions) -> dict[str, Any]:
-        """The fields that predictions and curves share."""
-        is_heavy = bool(simulation.chain.heavy)
-        return {
-            "options": options,
-            "simulate": simulation,
-            "source": simulation,
-            "shape": self.run.shape,
-            "quantities": simulation.quantities,
-            "heavy": {q: is_heavy for q in simulation.quantities if q not in simulation.processes},
-        }
-
-    def _chain(self) -> Chain:
-        if self.structure is None:
-            samples = self.run.chains * self.run.draws
-            return Chain.bare(samples, self.model.min_dbh, self.model.units)
-        return self.structure.chain()
-
-    def _factors(self, equation: str) -> dict[str, FactorDraws]:
-        found = {}
-        for factor in self.classical.design.factors:
-            effects = self.posterior[f"{equation}[{factor.name}_effect]"]
-            by_label = dict(
-                zip(effects[factor.name].to_numpy(), flat_draws(effects).T, strict=True)
-            )
-            sd = flat_draws(self.posterior[f"{equation}[{factor.name}_sd]"])
-            found[factor.name] = FactorDraws(sd, by_label)
-        return found
-
-    def _log_likelihood(self) -> xr.Dataset:
-        variables = {}
-        equations = build_equations(self.classical.design, self.fitted_visits("LOO"))
-        for name, equation in equations.items():
-            draws = self.draws_of(name)
-            values = np.column_stack([draws[parameter] for parameter in equation.priors])
-            own = [v for f in self._factors(name).values() for v in f.by_label.values()]
-            effects = np.reshape(own, (-1, len(values))).T
-            scores = [
-                log_likelihood(equation, point, equation.offsets(effect))
-                for point, effect in zip(values, effects, strict=True)
-            ]
-            coords = {f"{name}_plot": range(len(equation.members))}
-            variables[name] = quantity(np.reshape(scores, (*self.run.shape, -1)), coords)
-        return xr.Dataset(variables)
-
-    def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        if not self.data:
-            return {}
-        visits, names = self.fitted_visits("ArviZ"), self.classical.design.equations
-        groups = {"observed_data": xr.Dataset({n: ("visit_row", visits.values[n]) for n in names})}
-        if self.can_hold_pointwise(len(names) * len(set(visits.labels))):
-            groups["log_likelihood"] = self._log_likelihood()
-        return groups
+        structure = structure and replace(structure, model=model.structure)
+        classical = replace(self.classical, model=model, structure=structure)
+        return replace(self, data={}, model=model, classical=classical, suspect_rows=None)
 
     def heading(self) -> list[str]:
         typical = self.classical.design.typical
@@ -378,6 +211,79 @@ class GrowthFit(Fit):
             lines.append(f"Projected stems {may} rise, as in the data")
         return lines
 
+    @property
+    def _projector(self) -> Projector:
+        return Projector(self.classical, self.posterior, self.run)
 
-def _first_state(requests: Requests) -> Mapping[str, Any]:
-    return next(iter(requests.plots.values())).visits[0].state
+    def _start(
+        self,
+        measured: TableLike | Fit | None,
+        trees: TableLike | None,
+        visit: TableLike | None,
+        seed: int,
+    ) -> Start:
+        if visit is not None and not isinstance(measured, Fit):
+            raise DataError("visit= goes with a cruise's fit. Give a table of visits as measured=.")
+        if trees is not None and (measured is None or isinstance(measured, Fit)):
+            raise DataError("trees= needs the table of the visits at which they were measured.")
+        if measured is None:
+            return Start.fitted(self.model, *self.reopened("A projection without measured="))
+        if isinstance(measured, Fit):
+            start = Start.cruised(self.model, measured, visit, math.prod(self.run.shape), seed)
+        else:
+            start = Start.measured(self.model, measured, trees)
+        return start.without_volume() if self._projector.chain.tree_yields else start
+
+    def _requests(self, stands: Table, start: Start, *, one_plot: bool = False) -> Requests:
+        design = self.classical.design
+        requests, visits = start.requests(design, stands, one_plot=one_plot)
+        consequence = "The projection starts from them as they are."
+        warn_of_suspects(find_suspects(design, self.posterior, visits), visits, consequence)
+        return requests
+
+    @property
+    def _system(self) -> GrowthSystem:
+        start = Start.fitted(self.model, *self.reopened("This"))
+        with quiet(DataWarning):  # given in fitting
+            return GrowthSystem.of(self.model, start.table, start.plots)
+
+    def _equations(self) -> list[EquationPosterior]:
+        return [EquationPosterior(one, self.posterior) for one in self._system.equations.values()]
+
+    def _parts(self) -> dict[str, RegressionPosterior]:
+        """The regressions of the diameters, tree heights and volume."""
+        return {
+            f"log_{name}": RegressionPosterior.from_columns(one, self.posterior[name].to_numpy())
+            for name, one in self._system.all_regressions().items()
+        }
+
+    def _arviz_groups(self) -> dict[str, xr.Dataset]:
+        if not self.data:
+            return {}
+        groups, parts = super()._arviz_groups(), self._equations()
+        is_held = self.can_hold_pointwise(sum(len(part.equation.pairs.after) for part in parts))
+        observed = _merged(part.observed() for part in parts)
+        scores = _merged(part.log_likelihood() for part in parts if is_held)
+        found = {"observed_data": xr.Dataset(observed).assign(groups["observed_data"])}
+        if is_held:
+            found["log_likelihood"] = xr.Dataset(scores).assign(groups["log_likelihood"])
+        return found
+
+    def _free_variables(self) -> Mapping[str, xr.DataArray]:
+        own = (dict(part.free_variables()) for part in self._equations())
+        return _merged([*own, super()._free_variables()])
+
+    def _replicates(self, rng: np.random.Generator) -> Mapping[str, xr.DataArray]:
+        own = [part.replicates(rng) for part in self._equations()]
+        return _merged([*own, super()._replicates(rng)])
+
+    def _log_prior(self) -> Mapping[str, xr.DataArray]:
+        return _merged([*(part.log_prior() for part in self._equations()), super()._log_prior()])
+
+    def _parameters_by_equation(self) -> list[Parameters]:
+        own = [equation.parameters for equation in self._system.equations.values()]
+        return [*own, *super()._parameters_by_equation()]
+
+
+def _merged(parts: Iterable[Mapping[str, xr.DataArray]]) -> dict[str, xr.DataArray]:
+    return {name: values for part in parts for name, values in part.items()}

@@ -21,7 +21,7 @@ from bayesmens.stands.growth.likelihood import log_likelihood
 from bayesmens.tables.table import Array
 
 _ELLIPSE_DF = 5
-_SLICES = (2, 8)  # the fewest and most in a sweep
+_SLICES = (2, 5)  # the fewest and most in a sweep
 _STEPS_SLICED = 2000  # in a sweep: few plots give a less normal posterior, and cheaper slices
 _LEAP = 3.0  # the SD of a proposal for one variance's x
 _STEPS_FOR_THREADS = 2000  # with fewer, chains would only queue for the interpreter

@@ -34,12 +34,13 @@ def growth_target(equation: Equation, coordinates: Coordinates) -> Target:
     counts = np.diff(intervals.edges)
     series = np.repeat(np.arange(len(counts)), counts)
     lengths, series_of_length = np.unique(counts, return_counts=True)
-    columns = ("mean", "precision", "df", "shape", "scale", "half_df", "half_scale")
+    columns = ("mean", "inverse_scale", "df", "shape", "scale", "half_df", "half_scale")
     data = {
         **intervals._asdict(),
         **vars(coordinates),
         **dict(zip([f"prior_{c}" for c in columns], np.hstack(priors[:2]).T, strict=True)),
         "is_scale": priors.is_scale,
+        "coupling": priors.coupling,
         "is_positive": equation.is_positive,
         "series": series,
         "no_series": np.zeros(len(counts)),
@@ -120,8 +121,9 @@ def _parameters(data: SimpleNamespace, x: Tensor) -> tuple[Tensor, Tensor]:
     def student_t(squared: Tensor, df: Tensor) -> Tensor:
         return -0.5 * (df + 1) * pt.log1p(squared / pt.maximum(df, 1e-9))
 
-    squared = ((point - data.prior_mean) * data.prior_precision) ** 2
+    squared = ((point - data.prior_mean) * data.prior_inverse_scale) ** 2
     location = pt.switch(data.prior_df > 0, student_t(squared, data.prior_df), -0.5 * squared)
+    location -= 0.5 * (x - data.prior_mean) * product(data.coupling, x - data.prior_mean)
     log_sd = data.is_scale * point
     variance, width = pt.exp(2 * log_sd), pt.maximum(data.prior_half_scale, 1e-9)
     half_t = log_sd + student_t(variance / width**2, data.prior_half_df)

@@ -16,7 +16,7 @@ proportional to their number, so loss slows as a stand thins itself. The size of
 inverse-gamma scale for each plot.
 
 Both have independent steps that add up, so the law at an age is the same whichever ages are passed.
-These functions run on arrays of draws, and inside Numba kernels.
+These functions run on arrays of draws, on tensors, and inside Numba kernels.
 """
 
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ LEAST_CHANGE = 0.002
 # The share by which a count rises is log-normal with this SD, and so is the prior on its median.
 GAIN_LOG_SD = 1.0
 USUAL_GAIN = 0.02
+GAIN_CHANCE_PRIOR = 0.5  # both parameters of a beta
 
 
 class SizeLaw(NamedTuple):

@@ -29,6 +29,7 @@ def values_and_log_prior(
     locations: Array,
     scales: Array,
     is_scale: Array,
+    coupling: Array,
 ) -> tuple[Array, float]:
     """The parameters at the x of `Coordinates`, and its log prior. See `PriorTables`."""
     values, total = np.empty(len(x)), 0.0
@@ -43,6 +44,8 @@ def values_and_log_prior(
             total += log_scale_prior(point, scales[k])
         else:
             total += log_location_prior(point, locations[k])
+        for j in range(len(x)):
+            total -= 0.5 * coupling[k, j] * (x[k] - locations[k, 0]) * (x[j] - locations[j, 0])
         values[k] = np.exp(point) if is_positive[k] else point
     return values, total
 
@@ -95,7 +98,7 @@ def _of_losses(
     rate_terms: Array,
     room: Array,
     is_none: Array,
-    least: Array,
+    standing: Array,
 ) -> Array:
     """One interval after another, each updating the inverse gamma of the plot's jumps."""
     age_power, jump, df = values[:3]
@@ -113,8 +116,8 @@ def _of_losses(
             shape = loss_shape(law, log_rate, start[i], end[i])
             count += shape
             if is_none[i]:
-                scale += least[i] * shape / (shape + 1)
-                total += shape * math.log(least[i]) - math.lgamma(shape + 1)
+                scale += room[i] * shape / (shape + 1)
+                total += shape * math.log(room[i]) - math.lgamma(shape + 1)
             else:
                 scale += room[i]
                 total += (shape - 1) * math.log(room[i]) - math.lgamma(shape)

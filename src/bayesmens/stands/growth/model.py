@@ -14,12 +14,16 @@ from bayesmens.stands.growth.classical import (
     clutter_projection,
 )
 from bayesmens.stands.growth.cross_validation import cross_validate_growth
-from bayesmens.stands.growth.data import read_visits
+from bayesmens.stands.growth.data import refuse_repeated_visits
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.design import design_for
 from bayesmens.stands.growth.equations import build_equations
 from bayesmens.stands.growth.fit import GrowthFit
-from bayesmens.stands.growth.sampling import fit_growth
+from bayesmens.stands.growth.sampling import fit_growth, growth_from_draws
+from bayesmens.stands.growth.starts import Start
+from bayesmens.stands.growth.system import GrowthSystem
+from bayesmens.inference.outside import OutsideDraws
+from bayesmens.errors import DataError
 from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:
@@ -151,21 +155,55 @@ class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
         >>> list(clutter.summary().index)
         ['basal_area[intercept]', 'basal_area[sigma]']
         """
-        tables = self.open_tables(plots, trees)
-        checked = read_plots(self.structure, *tables)
-        visits = read_visits(tables[0], checked)
-        design = design_for(self, visits)
-        equations, structure = build_equations(design, visits), classical_structure(self, checked)
-        return clutter_projection(
-            self, design, equations, structure, weighted=weighted, predictors=predictors
-        )
+        system = self._system(*self.open_tables(plots, trees))
+        return system.least_squares(weighted=weighted, predictors=predictors)
 
-    def to_pymc(self, plots: TableLike, trees: TableLike | None = None) -> "pm.Model":
-        """The generative model: each visit, given the plot's earlier ones."""
-        from bayesmens.stands.growth.generative import growth_model
+    def to_pymc(
+        self,
+        plots: TableLike,
+        trees: TableLike | None = None,
+        *,
+        stand: TableLike | None = None,
+        measured: TableLike | None = None,
+        measured_trees: TableLike | None = None,
+    ) -> "pm.Model":
+        """The generative model: each visit, given the plot's earlier ones.
 
+        Parameters
+        ----------
+        stand, measured, measured_trees
+            A few plots to project, as ``predict`` takes them in ``stands``, ``measured`` and
+            ``trees``. The model then has ``stand.dominant_height``, ``stand.stems``,
+            ``stand.basal_area`` and, as far as the equations reach, ``stand.d93``, ``stand.dmin``,
+            ``stand.a``, ``stand.b``, ``stand.c`` and ``stand.volume``. Sample the model without
+            them, and then draw them with ``pm.sample_posterior_predictive``.
+
+        Returns
+        -------
+        pymc.Model
+            Its parameters are named as the rows of a fit's summary.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")
+        >>> bm.GrowthModel().to_pymc(plots, stand={"plot": 1, "age": 8})["stand.volume"]
+        stand.volume
+        """
+        from bayesmens.stands.growth.stand_graph import growth_model
+
+        if measured is None and measured_trees is not None:
+            raise DataError("measured_trees= needs the table of their visits, as measured=.")
+        if stand is None and measured is not None:
+            raise DataError("measured= needs the plots and ages to project to, as stand=.")
         tables = self.open_tables(plots, trees)
-        return growth_model(self, tables[0], read_plots(self.structure, *tables))
+        system, requests = self._system(*tables), None
+        if stand is not None:
+            start = Start(self, tables[0], system.plots)
+            if measured is not None:
+                start = Start.measured(self, measured, measured_trees)
+            requests, _ = start.requests(system.design, self.new_rows(stand, "stand"))
+        return growth_model(system, requests)
 
     def cross_validate(
         self,
@@ -205,9 +243,17 @@ class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
         >>> bm.GrowthModel().cross_validate(plots, folds=2, seed=1).table["rows"].item()
         108
         """
-        tables, run = self.open_tables(plots, trees), Run.of(sampler, draws, chains, seed)
-        checked = read_plots(self.structure, *tables)
-        return cross_validate_growth(self, tables[0], checked, by, visits, folds, run, client)
+        system = self._system(*self.open_tables(plots, trees))
+        run = Run.of(sampler, draws, chains, seed)
+        return cross_validate_growth(system, by, visits, folds, run, client)
 
-    def _fit(self, run: Run, plots: Table, trees: Table | None = None) -> GrowthFit:
-        return fit_growth(self, run, plots, read_plots(self.structure, plots, trees))
+    def _fit(self, run: Run, *tables: Table) -> GrowthFit:
+        return fit_growth(self._system(*tables), run)
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, *tables: Table) -> GrowthFit:
+        draws.pass_over("stand.")  # projections say nothing of the parameters
+        return growth_from_draws(self._system(*tables), run, draws)
+
+    def _system(self, plots: Table, trees: Table | None = None) -> GrowthSystem:
+        refuse_repeated_visits(self, plots)
+        return GrowthSystem.of(self, plots, read_plots(self.structure, plots, trees))

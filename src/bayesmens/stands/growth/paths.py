@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesmens.stands.growth.chance import Chance
+from bayesmens.stands.growth.chance import Chance, namespace
 from bayesmens.stands.growth.description import THINNED
 from bayesmens.stands.growth.design import GrowthDesign, State
 from bayesmens.stands.growth.equations import room_gained
@@ -56,7 +56,7 @@ class Visit:
 def thinned(state: State, removed: Mapping[str, float]) -> State:
     """What stands after a thinning."""
     left = {
-        name: np.maximum(state[name] - removed[name], LEAST_LEFT * state[name])
+        name: namespace(state[name]).maximum(state[name] - removed[name], LEAST_LEFT * state[name])
         for name in THINNED
         if name in state and removed.get(name)
     }
@@ -125,12 +125,13 @@ class _SizePath:
         self._process, self._law, self._chance = process, process.law, chance
         name, df = process.name, self._law.df + len(visits) - 1
         known, likely = process.filtered(visits, offset)
+        xp = namespace(df)
         drawn = likely * df / 2 / chance.gamma(f"{name} scale", df / 2)
-        self._scale = np.sqrt(np.minimum(drawn, MOST_SCALE**2 * np.maximum(likely, 1)))
+        self._scale = np.sqrt(xp.minimum(drawn, MOST_SCALE**2 * xp.maximum(likely, 1)))
         shift = self._scale * np.sqrt(known.uu) * chance.normal(f"{name} plot")
         self._effect = known.u + shift
-        slope = known.zu / np.maximum(known.uu, 1e-300)
-        rest = self._scale * np.sqrt(np.maximum(known.zz - slope * known.zu, 0))
+        slope = known.zu / xp.maximum(known.uu, 1e-300)
+        rest = self._scale * np.sqrt(xp.maximum(known.zz - slope * known.zu, 0))
         self._last_error = -(known.z + slope * shift + rest * chance.normal(f"{name} start"))
         self._error = self._scale * chance.normal(f"{name} visit")
         self._last_age = visits[-1].age
@@ -176,14 +177,14 @@ class _LossPath:
     ) -> None:
         self._process, self._offset, self._chance = process, offset, chance
         self._law = law = LossLaw(*(process.draws[name] for name in LossLaw._fields))
-        self._first = visits[0].state
+        self._first, self._xp = visits[0].state, namespace(law.df)
         count, scale = law.df, law.df * law.jump
         for before, after in pairwise(visits):
             self.restart(before.left, before.covariates)
             shape = self._shape(before.age, after.age)
             room, is_none = room_gained(self._first["stems"], self._stems, after.state["stems"])
             count, scale = count + shape, scale + room * shape / (shape + is_none)
-        self._jump = scale / np.maximum(chance.gamma("stems jump", count), 1e-12)
+        self._jump = scale / self._xp.maximum(chance.gamma("stems jump", count), 1e-12)
 
     def restart(self, left: State, covariates: State) -> None:
         """Set out from a visit or a thinning."""
@@ -194,7 +195,7 @@ class _LossPath:
         draws, chance = self._process.draws, self._chance
         if "gain_chance" in draws:
             size = draws["gain"] * np.exp(GAIN_LOG_SD * chance.normal("gain size"))
-            self._gain = np.where(chance.happens("gain", draws["gain_chance"]), size, 0)
+            self._gain = self._xp.where(chance.happens("gain", draws["gain_chance"]), size, 0)
 
     def at(self, state: State, leg: int, goal: State | None) -> Array:
         """The stems at the state's age, on the way to the ``goal`` if that is a visit."""
@@ -202,7 +203,7 @@ class _LossPath:
         if goal is None:
             jumps = self._jump * self._chance.gamma("stems", shape, leg)
             room = self._room + jumps * self._stems / self._first["stems"]
-            stems = self._stems * np.where(room < LEAST_CHANGE, 1 + self._gain, 1 / (1 + room))
+            stems = self._stems * self._xp.where(room < LEAST_CHANGE, 1 + self._gain, 1 / (1 + room))
         else:
             share = self._chance.share(shape, self._shape(state["age"], goal["age"]))
             room = self._room + share * (self._stems / goal["stems"] - 1 - self._room)

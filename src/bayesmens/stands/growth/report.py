@@ -17,6 +17,7 @@ from bayesmens.stands.growth.data import read_visits
 from bayesmens.stands.growth.figures import growth_unit, plot_projection
 from bayesmens.stands.growth.fit import GrowthFit
 from bayesmens.stands.growth.prediction import GrowthCurve
+from bayesmens.stands.growth.starts import Start
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,7 @@ class GrowthReport(Report[GrowthFit]):
             f"The lasting departure in growth {listing(['of each plot', *shared])}.",
             "Chance in growth and in deaths from one age to the next, and errors of measurement.",
         ]
-        if self.fit.structure is not None:
+        if self.fit.classical.structure is not None:
             errors.append("Error in the equations that give a stand's diameters and volume.")
         return errors
 
@@ -95,13 +96,14 @@ class GrowthReport(Report[GrowthFit]):
         equations = self.fit.classical.design.equations
         name = quantity or equations[-1]
         check_choice("quantity", name, equations)
-        table, plots = self.fit.fitted_plots("This plot")
+        start = Start.fitted(self.fit.model, *self.fit.reopened("This plot"))
+        table, plots = start.table, start.plots
         labels = pd.unique(plots.labels)
         chosen = np.isin(plots.labels, labels[spread_evenly(len(labels), _MOST_PLOTS_CHECKED)])
         later = chosen & (read_visits(table, plots).count_earlier(equations) > 0)
         with without_repeated_warnings():
             first, seed = chosen & ~later, self.fit.run.seed
-            prediction = self.fit.from_first_visits(table, plots, first, later, seed)
+            prediction = self.fit.from_first_visits(start, first, later, seed)
         observed, draws = plots.stand[name][later], flat_draws(prediction.draws[name])
         known = np.isfinite(observed)
         return Replicated(with_unit(name, self.unit(name)), observed[known], draws[:, known])
@@ -114,7 +116,7 @@ class GrowthReport(Report[GrowthFit]):
     @cached_property
     def _typical_curve(self) -> GrowthCurve:
         design, visit = self.fit.classical.design, self._typical_visit
-        others: dict[str, object] = {c: "typical" for f in design.factors for c in f.columns}
+        others: dict[str, object] = {}
         for own in design.covariates.values():
             others |= {c.column: design.covariate_means.get(c.column) for c in own}
             others |= {c.column: c.labels[0] for c in own if c.labels}

@@ -22,6 +22,7 @@ from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.tree_options import key_columns
 
 ANCHORS = ("d93", "dmin", "volume")  # what a visit may have measured beyond its state
+UNNAMED = "(unnamed)"  # the label of the one plot of a table that has no labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Wanted:
     def of(cls, model: GrowthDescription, table: Table, only_plot: str | None = None) -> "Wanted":
         """``only_plot`` serves a table that names no plot."""
         if only_plot is None or names_plots(model, table):
-            labels = plot_labels(table, model.plot_key)
+            labels = plot_labels(table, model.structure.plot_key)
         else:
             labels = np.full(len(table), only_plot, dtype=object)
         area = table.optional_numbers("area")
@@ -84,20 +85,22 @@ class Requests:
     wanted: Wanted
     plots: Mapping[str, Plot]
     equations: tuple[str, ...]
+    is_grouped: bool  # whether a table named the plots' groups
+    is_uncertain: bool = False  # whether the visits' values are draws
 
 
 def names_plots(model: GrowthDescription, table: Table) -> bool:
     """Whether a table has the column that names a plot."""
-    return table.holds(key_columns(model.plot_key, table.name)[-1])
+    return table.holds(key_columns(model.structure.plot_key, table.name)[-1])
 
 
 def as_one_plot(model: GrowthDescription, table: Table) -> Table:
     """The table, with a label on its rows if it has none."""
     if names_plots(model, table):
         return table
-    columns = key_columns(model.plot_key, table.name)
-    labels = {model.columns.get(name, name): "1" for name in columns if not table.holds(name)}
-    return model.table(as_frame(table.source).assign(**labels), table.name)
+    columns = key_columns(model.structure.plot_key, table.name)
+    labels = {name: UNNAMED for name in columns if not table.holds(name)}
+    return model.new_rows(as_frame(table.source).assign(**labels), table.name)
 
 
 def ages_table(model: GrowthDescription, ages: ArrayLike, thinnings: TableLike | None) -> Table:
@@ -105,7 +108,7 @@ def ages_table(model: GrowthDescription, ages: ArrayLike, thinnings: TableLike |
     grid = curve_ages(ages)
     frame = pd.DataFrame(index=grid)
     if thinnings is not None:
-        table = model.table(thinnings, "thinnings")
+        table = model.new_rows(thinnings, "thinnings")
         when = pd.Index(table.numbers("age", positive=True))
         table.refuse(when.duplicated(), "age", "has two thinnings at one age")
         removed = {name: table.optional_numbers(name, allow_zero=True) for name in REMOVALS}
@@ -116,12 +119,9 @@ def ages_table(model: GrowthDescription, ages: ArrayLike, thinnings: TableLike |
 
 
 def read_requests(
-    design: GrowthDesign, wanted: Wanted, table: Table, plots: Plots, *, need_groups: bool = True
+    design: GrowthDesign, wanted: Wanted, table: Table, plots: Plots
 ) -> tuple[Requests, Visits]:
-    """Match the wanted rows with the measured ``plots``, which were read from the ``table``.
-
-    Without ``need_groups``, a plot with no group's label is a group of its own.
-    """
+    """Match the wanted rows with the measured ``plots``, which were read from the ``table``."""
     visits = read_visits(table, plots)
     equations = _projected(design, visits)
     visits = _whole(visits, equations)
@@ -141,7 +141,7 @@ def read_requests(
         visits = starts
         rows = _first_rows(wanted, visits.labels)
         covariates = {k: v[rows] for k, v in design.read_covariates(wanted.table).items()}
-    groups = _groups(design, wanted, visits, need_groups)
+    groups = _groups(design, wanted, visits)
     removed = read_removals(wanted.table, [name for name in THINNED if name in equations])
     rows_of = pd.Series(wanted.labels).groupby(wanted.labels, sort=False).indices
     trees_of = _trees_by_plot(plots, visits)
@@ -165,7 +165,8 @@ def read_requests(
             ages=tuple(np.unique(wanted.ages[rows])),
             thinnings=thinnings,
         )
-    return Requests(wanted, found, equations), starts
+    named = (all(map(t.holds, f.columns)) for f in design.factors for t in (table, wanted.table))
+    return Requests(wanted, found, equations, is_grouped=any(named)), starts
 
 
 def _projected(design: GrowthDesign, visits: Visits) -> tuple[str, ...]:
@@ -225,15 +226,15 @@ def _first_rows(wanted: Wanted, labels: Array) -> Array:
 
 
 def _groups(
-    design: GrowthDesign, wanted: Wanted, visits: Visits, need_groups: bool
+    design: GrowthDesign, wanted: Wanted, visits: Visits
 ) -> dict[str, Array]:
-    """Each visit's groups, from whichever table has them."""
+    """Each visit's groups, from whichever table has them. If none has, each plot is a group."""
     groups = {}
     for factor in design.factors:
         own = np.array([f"the {factor.name} of plot {label}" for label in visits.labels], object)
         if all(map(visits.table.holds, factor.columns)):
             groups[factor.name] = visits.groups(factor)
-        elif need_groups or all(map(wanted.table.holds, factor.columns)):
+        elif all(map(wanted.table.holds, factor.columns)):
             rows = _first_rows(wanted, visits.labels)
             groups[factor.name] = np.where(rows < 0, own, factor.labels(wanted.table)[rows])
         else:

@@ -8,20 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.inference.run import stream
-from bayesmens.stands.chain import Chain
 from bayesmens.stands.growth.anchors import anchored, stacked
 from bayesmens.stands.growth.chance import Chance, Drawn, Given
 from bayesmens.stands.growth.effects import GroupEffects
-from bayesmens.stands.growth.paths import Process, deviate_names, walk
+from bayesmens.stands.growth.paths import LEAST_LEFT, Process, deviate_names, walk
 from bayesmens.stands.growth.requests import Plot, Requests
 from bayesmens.stands.simulation import StandSimulation
 from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import Array
 
-
-def thinning_yields(chain: Chain) -> tuple[str, ...]:
-    """Of volume, and of any products: what a thinning takes, and that added to what stands."""
-    return tuple(f"{kind}_{name}" for name in chain.yields for kind in ("removed", "total"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,12 +41,18 @@ class GrowthSimulation(StandSimulation):
         names = list(self.processes)
         if self._is_completed:
             names += self.chain.completed_quantities
-        if "volume" in names:
-            if any(plot.ages and plot.removals for plot in self.requests.plots.values()):
-                names += thinning_yields(self.chain)
-            if self.with_mai:
-                names.append("mai")
+        names += self.thinning_yields
+        if "volume" in names and self.with_mai:
+            names.append("mai")
         return tuple(names)
+
+    @cached_property
+    def thinning_yields(self) -> tuple[str, ...]:
+        """If a plot is thinned: what is removed at an age, and what stands with earlier removals."""
+        is_thinned = any(plot.ages and plot.removals for plot in self.requests.plots.values())
+        if not (is_thinned and self._is_completed):
+            return ()
+        return tuple(f"{k}_{name}" for name in self.chain.yields for k in ("removed", "total"))
 
     @cached_property
     def deviate_names(self) -> tuple[str, ...]:
@@ -126,12 +127,18 @@ class GrowthSimulation(StandSimulation):
             # The volume of plots whose stems were never counted does not depend on them.
             state = {"stems": np.ones(()), "area": np.array(area)} | stand
             stand = self.chain.completed(state, departures)
-        if "volume" in self.quantities:
-            removed = np.array([[removed.get("basal_area", 0)] for _, removed in kept])
-            for name in self.chain.yields:
-                felled = stand[name] * np.minimum(removed / stand["basal_area"], 1)
-                total = stand[name] + (np.cumsum(felled, axis=0) - felled)
-                stand |= {f"removed_{name}": felled, f"total_{name}": total}
-            stand["mai"] = stand["total_volume"] / stand["age"]
+        if self.thinning_yields:
+            stand |= self._thinning_yields(stand, [removed for _, removed in kept])
+        if "mai" in self.quantities:
+            stand["mai"] = stand.get("total_volume", stand["volume"]) / stand["age"]
         shape, at = (len(stops), self.chain.samples), np.searchsorted(stops, ages)
         return {name: np.broadcast_to(values, shape)[at] for name, values in stand.items()}
+
+    def _thinning_yields(self, stand: Variables, removals: list[Mapping[str, float]]) -> Variables:
+        """A thinning takes the same share of each yield as of the basal area."""
+        removed = np.array([[removal.get("basal_area", 0)] for removal in removals])
+        share, found = np.minimum(removed / stand["basal_area"], 1 - LEAST_LEFT), {}
+        for name in self.chain.yields:
+            felled = found[f"removed_{name}"] = share * stand[name]
+            found[f"total_{name}"] = stand[name] + (np.cumsum(felled, axis=0) - felled)
+        return found

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from bayesmens.errors import listing, warn
@@ -11,6 +12,7 @@ from bayesmens.stands.growth.data import Visits
 from bayesmens.stands.growth.design import GrowthDesign
 from bayesmens.stands.growth.equations import LossIntervals, SizeIntervals, intervals_of
 from bayesmens.stands.growth.laws import LossLaw, SizeLaw, loss_shape, size_step, visit_variance
+from bayesmens.stands.growth.posterior import draws_of
 from bayesmens.tables.table import Array
 
 THINNING, ERROR = "an unrecorded thinning", "a gross error"
@@ -23,11 +25,12 @@ _COLUMNS = ("plot", "age", "quantity", "before", "observed", "expected", "looks_
 
 
 def find_suspects(
-    design: GrowthDesign, medians: Mapping[str, Mapping[str, float]], visits: Visits
+    design: GrowthDesign, posterior: xr.Dataset, visits: Visits
 ) -> pd.DataFrame:
     """A line for each value that is far from what the visit before it led the fit to expect."""
     parts = [pd.DataFrame(columns=_COLUMNS)]
-    for name, values in medians.items():
+    for name in design.equations:
+        values = {key: float(np.median(v)) for key, v in draws_of(posterior, name).items()}
         if not len(visits.pairs([*design.needs(name), name]).after):
             continue
         pairs, intervals, terms = intervals_of(design, visits, name)
