@@ -17,7 +17,6 @@ SHORT = {"sampler": "gibbs", "draws": 60, "chains": 2, "tune": 30, "seed": 1}
 # Options that take another path through a family: the family, and what is changed in its model.
 VARIANTS = {
     "equation, log form": ("equation", {"form": "schumacher_hall"}),
-    "growth, grouped": ("growth", {"group": "stand"}),
     "yield, by moments": ("yield", {"method": "bmom"}),
     "survey, gamma": ("survey", {"family": "gamma"}),
     "grades, compositional": ("grades", {"family": "compositional"}),

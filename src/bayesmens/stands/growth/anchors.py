@@ -23,7 +23,7 @@ _FADINGS = np.geomspace(0.02, 50, 80)
 
 
 class Anchor(NamedTuple):
-    """A departure with axes (visit, sample), at which visits it ``is_known``, and its error's SD."""
+    """A departure with axes (visit, sample), where it ``is_known``, and its error's SD."""
 
     is_known: Array
     mean: Array

@@ -6,7 +6,8 @@ proportion to ln(A₂ / A₁), at the rate that all the plots show together.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,19 +18,16 @@ from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import least_squares
 from bayesmens.inference.prediction import row_index
 from bayesmens.stands.chain import Chain
-from bayesmens.stands.classical import YieldClassical, fit_classical
-from bayesmens.stands.data import Plots, read_plots
-from bayesmens.stands.description import STRUCTURE
+from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.design import GrowthDesign
-from bayesmens.stands.growth.effects import GroupEffects
+from bayesmens.stands.growth.effects import GroupEffects, seeded_effect
 from bayesmens.stands.growth.equations import Equation, LossIntervals, SizeIntervals
 from bayesmens.stands.growth.laws import CLUTTER, LossLaw, size_step
 from bayesmens.stands.growth.paths import processes_of
-from bayesmens.stands.growth.requests import Requests, Wanted, read_requests
+from bayesmens.stands.growth.requests import Requests
 from bayesmens.stands.growth.simulation import GrowthSimulation
 from bayesmens.stands.growth.starts import Start
-from bayesmens.stands.system import build_regressions
 from bayesmens.tables.table import Array, TableLike
 
 # The limit in which stems are lost steadily, in jumps too small to matter.
@@ -78,7 +76,7 @@ class GrowthClassical(Classical):
             "median",
             requests=requests,
             processes=processes_of(self.design, draws),
-            effects=GroupEffects(),
+            effects=GroupEffects({}, partial(seeded_effect, 0)),
             fading=self.fading,
             seed=0,
         )

@@ -91,7 +91,9 @@ def _bent(
     """With the variances off the log scale, and how much that stretches each axis at the centre."""
     law = SizeLaw(*near.parameters(equation, near.centre)[0][: len(SizeLaw._fields)])
     step = size_step(law, intervals.start, intervals.end)
-    errors = visit_variance(law, intervals.end) + step.carry**2 * visit_variance(law, intervals.start)
+    errors = visit_variance(law, intervals.end) + step.carry**2 * visit_variance(
+        law, intervals.start
+    )
     parts = np.array([step.variance, (law.plot_sd * step.reach) ** 2, errors])
     shares = (parts / parts.sum(axis=0)).mean(axis=1)
     root = max(1, 1.5 * math.sqrt(len(errors)))

@@ -15,15 +15,12 @@ from bayesmens.inference.cross_validation import (
 from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.prediction import prediction_rows
 from bayesmens.inference.run import Run
-from bayesmens.stands.data import Plots
-from bayesmens.stands.growth.data import read_visits
-from bayesmens.stands.growth.description import STATE, GrowthDescription
-from bayesmens.stands.growth.design import design_for
+from bayesmens.stands.growth.description import STATE
 from bayesmens.stands.growth.sampling import fit_growth
 from bayesmens.stands.growth.starts import Start
 from bayesmens.stands.growth.system import GrowthSystem
 from bayesmens.tables.options import whole_number
-from bayesmens.tables.table import Array, Table
+from bayesmens.tables.table import Array
 
 _SCORED = (*STATE, "d93", "dmin", "volume")
 

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -28,12 +27,14 @@ class FactorDraws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GroupEffects:
-    """By equation and factor. ``unseen`` takes a new group's label, an SD, the equation and the
-    factor, and gives the same normal effect whenever it is asked.
+    """By equation and factor.
+
+    ``unseen`` takes a new group's label, an SD, the equation and the factor, and gives the same
+    normal effect whenever it is asked.
     """
 
-    factors: Mapping[str, Mapping[str, FactorDraws]] = field(default_factory=dict)
-    unseen: Callable[[str, Array, str, str], Array] = partial(seeded_effect, 0)
+    factors: Mapping[str, Mapping[str, FactorDraws]]
+    unseen: Callable[[str, Array, str, str], Array]
 
     def of(self, equation: str, groups: Mapping[str, str], but: str | None = None) -> Array | float:
         """The sum of a plot's groups' effects, ``but`` for one factor's."""

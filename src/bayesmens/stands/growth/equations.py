@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing
+from bayesmens.errors import DataError
 from bayesmens.inference.priors import (
     HalfStudentT,
     InverseGamma,
@@ -18,16 +18,13 @@ from bayesmens.inference.priors import (
     Normal,
     Parameters,
     StudentT,
-    check_priors,
     location_table,
-    prior_rows,
     scale_table,
 )
 from bayesmens.stands.growth.chance import namespace
 from bayesmens.stands.growth.data import Pairs, Visits
-from bayesmens.stands.growth.description import GrowthDescription, is_of_structure
 from bayesmens.stands.growth.design import GrowthDesign
-from bayesmens.stands.growth.laws import LEAST_CHANGE, LossLaw, SizeLaw
+from bayesmens.stands.growth.laws import LEAST_CHANGE
 from bayesmens.tables.table import Array
 
 type GrowthPrior = Normal | StudentT | LogNormal | HalfStudentT | InverseGamma

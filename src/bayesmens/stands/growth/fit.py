@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,45 +10,30 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesmens.errors import DataError, DataWarning, quiet, warn
+from bayesmens.errors import DataError, DataWarning, quiet
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.grouping import warn_of_near_misses
+from bayesmens.inference.linear.fit import RegressionsFit
+from bayesmens.inference.linear.posterior import RegressionPosterior
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
-    INDEPENDENT_ROWS,
     PredictionTarget,
     PredictOptions,
 )
-from bayesmens.inference.quantities import as_datatree, flat_draws, quantity
-from bayesmens.inference.linear.fit import RegressionsFit
-from bayesmens.inference.linear.posterior import RegressionPosterior
 from bayesmens.inference.priors import Parameters
-from bayesmens.stands.growth.posterior import EquationPosterior
-from bayesmens.stands.growth.projector import Projector
-from bayesmens.stands.growth.starts import Start
-from bayesmens.stands.growth.system import GrowthSystem
-from bayesmens.stands.chain import Chain
-from bayesmens.stands.data import Plots, read_plots
-from bayesmens.stands.fit import YieldFit
+from bayesmens.inference.quantities import as_datatree
 from bayesmens.stands.growth.classical import GrowthClassical
-from bayesmens.stands.growth.cruises import CruisedStart
-from bayesmens.stands.growth.data import Visits, has_any, read_visits
-from bayesmens.stands.growth.description import THINNED, GrowthDescription
-from bayesmens.stands.growth.effects import FactorDraws, GroupEffects
-from bayesmens.stands.growth.equations import build_equations
-from bayesmens.stands.growth.likelihood import log_likelihood
-from bayesmens.stands.growth.paths import processes_of
-from bayesmens.stands.growth.prediction import GrowthCurve, check_thinnings, only_wanted
+from bayesmens.stands.growth.description import GrowthDescription
+from bayesmens.stands.growth.posterior import EquationPosterior
+from bayesmens.stands.growth.prediction import GrowthCurve
+from bayesmens.stands.growth.projector import Projector
 from bayesmens.stands.growth.requests import (
     Requests,
-    Wanted,
     ages_table,
-    as_one_plot,
-    read_requests,
 )
-from bayesmens.stands.growth.simulation import THINNING_YIELDS, GrowthSimulation
+from bayesmens.stands.growth.starts import Start
 from bayesmens.stands.growth.suspects import find_suspects, warn_of_suspects
+from bayesmens.stands.growth.system import GrowthSystem
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.scores import loo_table
 from bayesmens.tables.table import Array, Table, TableLike

@@ -101,9 +101,10 @@ class _Chain:
         return density + _under_ellipse(w)
 
     def _leap(self, density: float) -> None:
-        """A Metropolis step in each variance alone: near zero it is free of the others."""
+        """A Metropolis step in some of the variances, each alone: near zero they are free."""
         start = point = self.point
-        for k in np.flatnonzero(self._coordinates.roots):
+        variances = self._rng.permutation(np.flatnonzero(self._coordinates.roots))
+        for k in variances[: self._slices - 1]:
             proposal = point.copy()
             proposal[k] += _LEAP * self._rng.standard_normal()
             proposed = log_posterior(self._equation, self._coordinates, proposal, self._standard)

@@ -3,27 +3,23 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.cross_validation import CrossValidation
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.stands.data import read_plots
 from bayesmens.stands.growth.classical import (
     GrowthClassical,
-    classical_structure,
-    clutter_projection,
 )
 from bayesmens.stands.growth.cross_validation import cross_validate_growth
 from bayesmens.stands.growth.data import refuse_repeated_visits
 from bayesmens.stands.growth.description import GrowthDescription
-from bayesmens.stands.growth.design import design_for
-from bayesmens.stands.growth.equations import build_equations
 from bayesmens.stands.growth.fit import GrowthFit
 from bayesmens.stands.growth.sampling import fit_growth, growth_from_draws
 from bayesmens.stands.growth.starts import Start
 from bayesmens.stands.growth.system import GrowthSystem
-from bayesmens.inference.outside import OutsideDraws
-from bayesmens.errors import DataError
 from bayesmens.tables.table import Table, TableLike
 
 if TYPE_CHECKING:

@@ -203,7 +203,9 @@ class _LossPath:
         if goal is None:
             jumps = self._jump * self._chance.gamma("stems", shape, leg)
             room = self._room + jumps * self._stems / self._first["stems"]
-            stems = self._stems * self._xp.where(room < LEAST_CHANGE, 1 + self._gain, 1 / (1 + room))
+            stems = self._stems * self._xp.where(
+                room < LEAST_CHANGE, 1 + self._gain, 1 / (1 + room)
+            )
         else:
             share = self._chance.share(shape, self._shape(state["age"], goal["age"]))
             room = self._room + share * (self._stems / goal["stems"] - 1 - self._room)

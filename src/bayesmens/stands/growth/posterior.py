@@ -31,7 +31,7 @@ def factor_dim(factor: str) -> str:
 def labelled(
     equation: Equation, draws: Mapping[str, Array], standard: Mapping[str, Array]
 ) -> dict[str, xr.DataArray]:
-    """An equation's variables, from its parameters' draws and each factor's ``standard`` effects."""
+    """An equation's variables, from its ``draws`` and each factor's ``standard`` effects."""
     variables = {
         equation.row(name): quantity(np.ascontiguousarray(draws[name]))
         for name in dict.fromkeys([*equation.terms, *draws])

@@ -107,8 +107,12 @@ class Projector:
         found = {}
         for factor in (one.name for one in self.classical.design.factors):
             labels = self.posterior[factor_dim(factor)].to_numpy()
-            effects = dict(zip(labels, group_effects(self.posterior, equation, factor).T, strict=True))
-            found[factor] = FactorDraws(flat_draws(self.posterior[f"{equation}[{factor}_sd]"]), effects)
+            effects = dict(
+                zip(labels, group_effects(self.posterior, equation, factor).T, strict=True)
+            )
+            found[factor] = FactorDraws(
+                flat_draws(self.posterior[f"{equation}[{factor}_sd]"]), effects
+            )
         return found
 
     def _shown(self, simulation: GrowthSimulation, options: PredictOptions) -> dict[str, Any]:

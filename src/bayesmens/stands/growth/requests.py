@@ -225,9 +225,7 @@ def _first_rows(wanted: Wanted, labels: Array) -> Array:
     return first.reindex(labels, fill_value=-1).to_numpy()
 
 
-def _groups(
-    design: GrowthDesign, wanted: Wanted, visits: Visits
-) -> dict[str, Array]:
+def _groups(design: GrowthDesign, wanted: Wanted, visits: Visits) -> dict[str, Array]:
     """Each visit's groups, from whichever table has them. If none has, each plot is a group."""
     groups = {}
     for factor in design.factors:

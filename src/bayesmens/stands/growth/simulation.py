@@ -18,7 +18,6 @@ from bayesmens.stands.terms import Variables
 from bayesmens.tables.table import Array
 
 
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GrowthSimulation(StandSimulation):
     """The draws of measured plots at the wanted ages.
@@ -48,7 +47,7 @@ class GrowthSimulation(StandSimulation):
 
     @cached_property
     def thinning_yields(self) -> tuple[str, ...]:
-        """If a plot is thinned: what is removed at an age, and what stands with earlier removals."""
+        """If a plot is thinned: what is removed at an age, and what stands plus past removals."""
         is_thinned = any(plot.ages and plot.removals for plot in self.requests.plots.values())
         if not (is_thinned and self._is_completed):
             return ()

@@ -24,9 +24,7 @@ _FALL_IN_BASAL_AREA = 0.05
 _COLUMNS = ("plot", "age", "quantity", "before", "observed", "expected", "looks_like")
 
 
-def find_suspects(
-    design: GrowthDesign, posterior: xr.Dataset, visits: Visits
-) -> pd.DataFrame:
+def find_suspects(design: GrowthDesign, posterior: xr.Dataset, visits: Visits) -> pd.DataFrame:
     """A line for each value that is far from what the visit before it led the fit to expect."""
     parts = [pd.DataFrame(columns=_COLUMNS)]
     for name in design.equations:
