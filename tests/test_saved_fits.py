@@ -34,6 +34,7 @@ USES = {
     ),
     "bmom": lambda fit: fit.classical.predict(STAND),
     "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
+    "growth": lambda fit: fit.predict({"plot": 1, "age": 8}, target="median", seed=1),
     "diameters": lambda fit: fit.class_shares([10, 20]),
     "cruise": lambda fit: fit.by("species"),
     "taper": lambda fit: fit.predict(
@@ -133,6 +134,7 @@ def small_fits():
             trees,
         ),
         "bmom": (bm.YieldModel(method="bmom"), plots, trees),
+        "growth": (bm.GrowthModel(group="stand"), load("simulated_growth_plots")[:48]),
         "diameters": (bm.stands.DiameterDistribution(), trees.query("plot == 1")),
         "survey": (bm.Survey("volume", design), load("simulated_inventory")),
         "survey_visits": (

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self, get_args
@@ -122,7 +122,8 @@ class Prediction(Displayed):
     estimate_classically: Callable[[], Classical] | None = None
     weights: Array | None = None
     heavy: Mapping[str, Array | bool] = field(default_factory=dict)  # for all rows, or for each
-    bounded: bool = False  # shares have a mean and SD, though a mostly zero one looks heavy
+    # All or some quantities, such as shares, have a mean and SD, however heavy they look.
+    bounded: bool | tuple[str, ...] = False
     caveat: str = ""  # what a total of several rows must say of itself
     inputs: pd.DataFrame | None = None
     units: Mapping[str, str] = field(default_factory=dict)
@@ -209,7 +210,8 @@ class Prediction(Displayed):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, SD, median and equal-tailed interval, by row and quantity."""
         heavy = {name: self.heavy_rows(name) for name in self.quantities}
-        reduce = partial(_statistics, heavy, self.bounded, probability("prob", prob))
+        bounded = self.quantities if self.bounded is True else self.bounded or ()
+        reduce = partial(_statistics, heavy, bounded, probability("prob", prob))
         statistics = np.concatenate([part for _, part in self._reduced(reduce)])
         return summary_table(statistics, row_index(self.rows, self.quantities))
 
@@ -357,10 +359,14 @@ def _unchanged(rows: slice, block: Mapping[str, Array]) -> Mapping[str, Array]:
 
 
 def _statistics(
-    heavy: Mapping[str, Array], bounded: bool, prob: float, rows: slice, block: Mapping[str, Array]
+    heavy: Mapping[str, Array],
+    bounded: Collection[str],
+    prob: float,
+    rows: slice,
+    block: Mapping[str, Array],
 ) -> Array:
     parts = [
-        summary_statistics(block[name], prob, flags[rows], bounded=bounded)
+        summary_statistics(block[name], prob, flags[rows], bounded=name in bounded)
         for name, flags in heavy.items()
     ]
     return np.stack(parts, axis=1).reshape(-1, parts[0].shape[1])

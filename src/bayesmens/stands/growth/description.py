@@ -83,6 +83,13 @@ class GrowthDescription(Description):
             return tuple(self.covariates.get(equation, ()))
         return tuple(self.covariates)
 
+    def unit_of(self, quantity: str) -> str:
+        """The unit of a projected quantity. The model is told no unit of age."""
+        if quantity == "mai":
+            return f"{self.unit_of('volume')} per unit of age"
+        name = quantity.removeprefix("removed_").removeprefix("total_")
+        return "" if name == "age" or "[" in name else self.structure.unit_of(name)
+
     def _nested_plot_key(self) -> list[str] | None:
         """With group="stand/plot", each stand may number its own plots."""
         entries = [self.group] if isinstance(self.group, str) else list(self.group or ())

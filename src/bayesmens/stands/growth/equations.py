@@ -127,6 +127,13 @@ class Equation:
         rows = np.array([self.row(name) for name in self.priors], dtype=object)
         return Parameters(list(rows[~self.is_positive]), list(rows[self.is_positive]))
 
+    @property
+    def portable_parameters(self) -> Parameters:
+        """Those that mean the same whatever the typical visit, so can serve as priors."""
+        local = ("intercept", "inverse_sqrt_age", "sigma", "plot_sd", "visit_sd")
+        rows = {self.row(name) for name in (*local, *(f"{factor}_sd" for factor in self.levels))}
+        return Parameters(*([row for row in kind if row not in rows] for kind in self.parameters))
+
     @cached_property
     def is_positive(self) -> Array:
         return np.array([not isinstance(p, Normal | StudentT) for p in self.priors.values()])

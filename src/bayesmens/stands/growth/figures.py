@@ -1,6 +1,6 @@
 """The fan of a measured plot's paths."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,13 +9,12 @@ import pandas as pd
 from bayesmens.inference.quantities import flat_draws
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require, with_unit
-from bayesmens.presentation.stand_figures import in_words, stand_unit
+from bayesmens.presentation.stand_figures import in_words
 from bayesmens.stands.figures import chosen_quantities
 from bayesmens.stands.growth.description import STATE
 from bayesmens.stands.growth.prediction import GrowthCurve
 from bayesmens.tables.options import probability
 from bayesmens.tables.table import Array
-from bayesmens.tables.units import UnitsLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,17 +63,9 @@ def plot_projection(
         one.plot(ages, values, label="Measured", **canvas.dots(len(ages)))
         for age in measured.removals:
             one.axvline(age, color=CLASSICAL, ls=":", lw=1, label="Thinning")
-        unit = growth_unit(curve.source.chain.units, name, curve.source.chain.yields)
-        one.set(xlabel="age", ylabel=with_unit(in_words(name), unit))
+        one.set(xlabel="age", ylabel=with_unit(in_words(name), curve.units.get(name, "")))
     canvas.legend_above(figure, across=7)
     return figure
-
-
-def growth_unit(units: UnitsLike, quantity: str, products: Collection[str] = ()) -> str:
-    """The unit of a projected quantity. The model is told no unit of age."""
-    if quantity == "mai":
-        return f"{stand_unit(units, 'volume')} per unit of age"
-    return stand_unit(units, quantity.removeprefix("removed_").removeprefix("total_"), products)
 
 
 def _through_thinnings(curve: GrowthCurve, name: str) -> tuple[Array, Array]:

@@ -101,7 +101,8 @@ class GrowthFit(RegressionsFit):
         options = PredictOptions.of(target, seed, client, chunk_size)
         table = self.model.new_rows(stands, "stands")
         requests = self._requests(table, self._start(measured, trees, visit, options.seed))
-        return self._projector.prediction(requests, options, whole_stand)
+        prediction = self._projector.prediction(requests, options, whole_stand)
+        return prediction.about(table, self.model.unit_of)
 
     def curve(
         self,
@@ -144,7 +145,8 @@ class GrowthFit(RegressionsFit):
         table = ages_table(self.model, ages, thinnings)
         start = self._start(visits, trees, visit, options.seed)
         requests = self._requests(table, start, one_plot=True)
-        return self._projector.curve(requests, options, whole_stand)
+        curve = self._projector.curve(requests, options, whole_stand)
+        return curve.about(table, self.model.unit_of)
 
     def from_first_visits(
         self, start: Start, first: Array, later: Array, seed: int
@@ -265,7 +267,7 @@ class GrowthFit(RegressionsFit):
         return _merged([*(part.log_prior() for part in self._equations()), super()._log_prior()])
 
     def _parameters_by_equation(self) -> list[Parameters]:
-        own = [equation.parameters for equation in self._system.equations.values()]
+        own = [equation.portable_parameters for equation in self._system.equations.values()]
         return [*own, *super()._parameters_by_equation()]
 
 

@@ -44,7 +44,8 @@ class GrowthCurve(YieldCurve):
         names = [name for name in _GROWING if name in self.quantities]
         change = self.draws[names].sel(row=end) - self.draws[names].sel(row=start)
         rates = {name: quantity(change[name].to_numpy() / (end - start)) for name in names}
-        return Draws(xr.Dataset(rates), f"Increment for each unit of age from {start:g} to {end:g}")
+        title = f"Increment for each unit of age from {start:g} to {end:g}"
+        return Draws(xr.Dataset(rates), title, units=self.units)
 
     def heading(self) -> list[str]:
         _, *others = super().heading()

@@ -124,6 +124,7 @@ class Projector:
             "source": simulation,
             "shape": self.run.shape,
             "quantities": simulation.quantities,
+            "bounded": ("stems",),
             "heavy": {q: is_heavy for q in simulation.quantities if q not in simulation.processes},
         }
 

@@ -14,7 +14,7 @@ from bayesmens.presentation.report import Replicated, Report, described
 from bayesmens.presentation.sections import Section
 from bayesmens.presentation.stand_figures import in_words
 from bayesmens.stands.growth.data import read_visits
-from bayesmens.stands.growth.figures import growth_unit, plot_projection
+from bayesmens.stands.growth.figures import plot_projection
 from bayesmens.stands.growth.fit import GrowthFit
 from bayesmens.stands.growth.prediction import GrowthCurve
 from bayesmens.stands.growth.starts import Start
@@ -38,7 +38,7 @@ class GrowthReport(Report[GrowthFit]):
         return [row for row in self.summary.index if row in self.fit.classical.estimates.index]
 
     def unit(self, row: str) -> str:
-        return growth_unit(self.fit.model.units, row, self.fit.model.structure.products)
+        return self.fit.model.unit_of(row)
 
     def findings(self) -> list[str]:
         design = self.fit.classical.design
