@@ -52,7 +52,7 @@ def many_plots(study: Study) -> None:
     rows = {}
     for sampler in ("nuts", "gibbs"):
         for plots in PLOTS:
-            call = f"from validation.growth_fitting import time_one_fit; time_one_fit({sampler!r}, {plots})"
+            call = f"import validation.growth_fitting as g; g.time_one_fit({sampler!r}, {plots})"
             timing = timed("-W", "ignore", "-c", call)
             rows[sampler, plots] = round(timing.result["seconds"], 1), round(timing.megabytes)
         (small, _), (large, megabytes) = (rows[sampler, plots] for plots in PLOTS)

@@ -34,7 +34,7 @@ def held_out(folds: int, draws: int, job: tuple[pd.DataFrame, bool]) -> tuple[pd
     number = (visits.groupby("plot").cumcount() + 1).astype(str)
     counts = (visits[by].astype(str) + ", visit " + number).value_counts()
     totals = found.held_out_totals.join(counts, on="group").reset_index()
-    totals["plot"] = totals["group"].str.partition(",")[0]  # errors are by stands
+    totals["plot"] = [label.partition(",")[0] for label in totals["group"]]  # errors are by stands
     return rows.reset_index(), totals[totals["count"] >= LEAST_PLOTS_IN_A_TOTAL]
 
 
@@ -87,7 +87,7 @@ def coverage(rows: pd.DataFrame) -> pd.Series:
     cells = {"count": str(len(rows))}
     for column, title in COVERED.items():
         share = rows[column].mean()
-        by_plot = (rows[column] - share).groupby([rows["set"], rows["plot"].astype(str)]).sum()
+        by_plot = (rows[column] - share).groupby(rows["plot"]).sum()
         cells[title] = f"{100 * share:.1f} ± {100 * np.linalg.norm(by_plot) / len(rows):.1f}"
     return pd.Series(cells)
 
@@ -143,6 +143,8 @@ def run(study: Study) -> None:
             pd.concat(parts, keys=chosen, names=["set"]).reset_index("set").reset_index(drop=True)
             for parts in zip(*results, strict=True)
         )
+        for table in (rows, totals):
+            table["plot"] = table["set"] + " " + table["plot"].astype(str)
         study.say('### With `group="stand"`' if is_grouped else "### With the defaults")
         report(study, rows, totals, is_default=not is_grouped)
 

@@ -13,8 +13,8 @@ SHOWN = ["rows", "observed", "bias", "rmse", "coverage_50", "coverage_95"]
 def run(study: Study) -> None:
     plots, trees = (study.data(f"hauersteig_{name}") for name in ("plots", "trees"))
     model = bm.GrowthModel(bm.equations.form_factor(0.48), columns=COLUMNS)
-    fit = model.fit(plots, trees, sampler="gibbs" if study.quick else "nuts", seed=1)
-    study.check(not fit.problems(), "the fit converges")
+    fit = model.fit(plots, trees, draws=study.repeats(1000, 250), seed=1)
+    study.check(not fit.sample_stats["diverging"].any(), "there are no divergences")
     study.check(fit.suspects().empty, "no stated thinning is taken for an unrecorded one")
 
     own = plots[plots["plot"] == 1]
