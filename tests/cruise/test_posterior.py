@@ -214,7 +214,7 @@ def test_the_generative_model_has_the_equations_error(equation, plots, measured)
     report, given = cruise.classical(plots, measured).summary()["estimate"], {}
     for stratum in ("young", "old"):
         given[f"plots.level[{stratum}]"] = report[f"volume_per_area[{stratum}]"]
-        given[f"log_plots.sigma[{stratum}]"] = -10.0
+        given[f"plots.sigma[{stratum}]"] = 0.0
     total = drawn(cruise.to_pymc(plots, measured), "volume_total", given)
     expansion = plots["stratum_area"] / plots.groupby("stratum")["area"].transform("sum")
     stems = measured["plot"].map(expansion.set_axis(plots["plot"]))

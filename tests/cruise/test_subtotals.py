@@ -68,3 +68,17 @@ def test_two_unlike_plots_give_nothing_below_zero(stand):
     parts = fit.by("species", "dbh_class").draws["stems_per_area"]
     assert (parts >= 0).all()
     np.testing.assert_allclose(parts.sum(["species", "dbh_class"]), fit.posterior["stems_per_area"])
+
+
+@pytest.mark.filterwarnings("ignore:The response is patchy")
+def test_strata_that_are_raised_to_zero_leave_the_total_as_it_was():
+    rng = np.random.default_rng(0)
+    stems = np.ravel([[0, count] for count in rng.integers(1, 30, 12)])
+    plots = pd.DataFrame({"plot": range(24), "area": 1.0, "pair": np.arange(24) // 2, "y": stems})
+    trees = {"plot": np.repeat(range(24), stems), "dbh": 30.0, "volume": 1.0}
+    design = bm.Design(stratum="pair", stratum_weight=1)
+    fit = fitted(bm.Cruise(design=design), plots, trees)
+    survey = bm.Survey("y", design).fit(plots, sampler="exact", seed=2).posterior
+    assert (survey["mean_by_stratum"] < 0).mean() > 0.1
+    assert (fit.posterior["volume_per_area_by_stratum"] >= 0).all()
+    assert_agree(fit.posterior["volume_per_area"], survey["mean"], (0.025, 0.5, 0.975))

@@ -125,7 +125,7 @@ def test_class_limits_gain_open_ends_and_a_species_may_share_a_stratums_name(exa
         ({"area": 810}, {}, {"tract_area": 45}, "one unit"),
         ({}, {}, {"baf": 2, "concentric": {5: 0.1}}, "either"),
         ({}, {}, {"carbon_fraction": 0.5}, "biomass equation"),
-        ({}, {}, {"design": bm.Design(cluster="plot")}, "no cluster"),
+        ({}, {}, {"design": bm.Design(auxiliary="area")}, "no auxiliary"),
         (
             {"s": list("xxyy")},
             {},

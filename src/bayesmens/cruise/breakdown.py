@@ -49,7 +49,12 @@ class Breakdown(Draws):
         return [*notes, FEW_PLOTS] if self.few_plots else notes
 
     def heading(self) -> list[str]:
-        return [self.title, *textwrap.wrap(" ".join(self.notes), 80)]
+        return [f"{self.title}, with 95% intervals", *textwrap.wrap(" ".join(self.notes), 80)]
 
     def printed_table(self) -> pd.DataFrame:
-        return self.table()
+        return self.with_units(self.table())
+
+    def with_units(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A `table` with each row's unit as its first column."""
+        units = [self.units.get(row.partition("[")[0], "") for row in table.index]
+        return pd.concat([pd.Series(units, table.index, name="unit"), table], axis=1)

@@ -1,20 +1,23 @@
 """The conventional cruise report, which takes the equation and the heights as exact."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.cruise.layout import Layout
 from bayesmens.cruise.ledger import Ledger
+from bayesmens.cruise.pairing import Pairing
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
+from bayesmens.surveys.change import ChangeClassical
 from bayesmens.surveys.classical import sampling_errors
 from bayesmens.surveys.naming import row_name
-from bayesmens.surveys.planning import plots_needed
+from bayesmens.surveys.planning import PLANNING_COLUMNS, planning_row, plots_needed
 from bayesmens.tables.table import Array
 
 # The axes of `subtotals` after the amount's. Along each, position 0 is all the groups together.
@@ -26,32 +29,47 @@ _AXES = ("stratum", "species", "dbh_class")
 class CruiseClassical(Classical):
     """Estimates with sampling error only.
 
-    ``subtotals`` has the axes (amount, stratum, species, class, [estimate, sd, df]), per unit area.
+    Breakdowns come from the ``ledger``. A cruise that was saved without it has the usual ones in
+    ``subtotals``, per unit area, with axes (amount, stratum, species, class, [estimate, sd, df]).
     ``planning`` has, by amount and stratum, what `plots_needed` starts from. ``notes`` say what
     the reader must know of the sample.
     """
 
     layout: Layout
-    subtotals: Array
+    subtotals: Array | None = None
     ledger: Ledger | None = None
     planning: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
 
     def by(self, *factors: str) -> Classical:
         """The estimates by "stratum", "species", "dbh_class" or any column of either table."""
-        if self.layout.has(factors):
+        if self.subtotals is not None and self.layout.has(factors) and "domain" not in factors:
             rows = _usual_rows(self.layout, self.subtotals, self.layout.coords(factors))
             return Classical(estimates=estimate_table(rows))
         ledger = self.stored_ledger(f"A breakdown by {listing(factors)}")
         layout, names = ledger.layout_with(factors)
-        coords = layout.coords(names)
-        others = [name for name in names if name != "stratum"]
-        estimates = ledger.estimates(others)
-        if "stratum" in names:
-            estimates = np.moveaxis(estimates[:, 1:], 1, 1 + names.index("stratum"))
-        else:
-            estimates = estimates[:, 0]
-        return Classical(estimates=estimate_table(_rows(layout, estimates, coords)))
+        return Classical(estimates=estimate_table(_estimated(ledger, layout.coords(names))))
+
+    def change(self, earlier: "CruiseClassical") -> ChangeClassical:
+        """The change since an earlier cruise of the same plots; see `CruiseFit.change`."""
+        if not isinstance(earlier, CruiseClassical):
+            raise DataError(
+                "This change needs the conventional report of an earlier cruise, not this "
+                f"{type(earlier).__name__}."
+            )
+        return Pairing.of(*(own.stored_ledger("A change") for own in (earlier, self))).estimated()
+
+    def without_trees(self) -> Self:
+        """A copy with no ledger, which keeps the usual breakdowns."""
+        if self.ledger is None:
+            return self
+        sizes = [1 + len(self.layout.labels.get(axis, ())) for axis in _AXES]
+        subtotals = np.zeros((len(self.layout.amounts), *sizes, 3))
+        by_species = [["species"]] if "species" in self.layout.labels else []
+        for kinds, classes in product([[], *by_species], [[], ["dbh_class"]]):
+            at = [slice(1, None) if factor else 0 for factor in (kinds, classes)]
+            subtotals[:, :, *at] = self.ledger.estimates([*kinds, *classes])[:, : sizes[0]]
+        return replace(self, subtotals=subtotals, ledger=None)
 
     @property
     def plots(self) -> pd.DataFrame:
@@ -82,11 +100,12 @@ class CruiseClassical(Classical):
         costs
             For optimal allocation, the cost of a plot in each stratum.
         response
-            "stems" or "basal_area"; by default the volume or biomass, if there is any.
+            "stems", "basal_area", a product or "value"; by default the volume or biomass.
 
         Returns
         -------
-        By stratum, the plots ``taken`` and ``needed`` in all.
+        By stratum, the plots ``taken`` and ``needed`` in all; with clusters, these are clusters.
+        The table's heading has the conventional sampling error that the plan starts from.
         """
         if self.planning is None:
             raise DataError("This saved cruise does not hold what planning needs. Fit it again.")
@@ -109,20 +128,12 @@ class CruiseClassical(Classical):
 
 def conventional_report(ledger: Ledger, notes: Sequence[str]) -> CruiseClassical:
     """The survey of the plots' sums."""
-    layout = ledger.layout
-    sizes = [1 + len(layout.labels.get(axis, ())) for axis in _AXES]
-    subtotals = np.zeros((len(layout.amounts), *sizes, 3))
-    by_species = [["species"]] if "species" in layout.labels else []
-    for kinds, classes in product([[], *by_species], [[], ["dbh_class"]]):
-        at = [slice(1, None) if factor else 0 for factor in (kinds, classes)]
-        subtotals[:, :, *at] = ledger.estimates([*kinds, *classes])[:, : sizes[0]]
     estimates: dict[str, Estimate] = {}
-    for coords in layout.summary_breakdowns():
-        estimates |= _usual_rows(layout, subtotals, coords)
+    for coords in ledger.layout.summary_breakdowns():
+        estimates |= _estimated(ledger, coords)
     return CruiseClassical(
-        estimates=estimate_table(estimates),
-        layout=layout,
-        subtotals=subtotals,
+        estimates=estimate_table(estimates).dropna(subset="estimate"),
+        layout=ledger.layout,
         ledger=ledger,
         planning=_planning(ledger),
         notes=tuple(notes),
@@ -133,12 +144,11 @@ def _planning(ledger: Ledger) -> pd.DataFrame:
     strata, rows = ledger.tract.strata, {}
     for amount, sums in zip(ledger.layout.amounts, ledger.plot_sums(), strict=True):
         for s, m in zip(strata, ledger.means(sums), strict=True):
-            values = s.weight, m.value, m.count, m.limit, m.unit_variance, m.df, m.other_variance
-            rows[amount, s.label or "all"] = values
+            rows[amount, s.label or "all"] = planning_row(s.weight, m, m.value)
     return pd.DataFrame(
         list(rows.values()),
         index=pd.MultiIndex.from_tuples(rows, names=["response", "stratum"]),
-        columns=["weight", "mean", "count", "limit", "spread", "df", "other_variance"],
+        columns=PLANNING_COLUMNS,
     )
 
 
@@ -148,17 +158,29 @@ def _usual_rows(
     chosen = subtotals[:, *(slice(1, None) if axis in coords else 0 for axis in _AXES)]
     present = [axis for axis in _AXES if axis in coords]
     chosen = chosen.transpose(0, *(1 + present.index(factor) for factor in coords), -1)
-    return _rows(layout, chosen, coords)
+    return _rows(layout, {None: chosen}, coords)
+
+
+def _estimated(ledger: Ledger, coords: Mapping[str, Sequence[str]]) -> dict[str, Estimate]:
+    names = list(coords)
+    plain = ledger.estimates([name for name in names if name != "stratum"])
+    if "stratum" in names:
+        plain = np.moveaxis(plain[:, 1:], 1, 1 + names.index("stratum"))
+    estimates: dict[str | None, Array] = {None: plain if "stratum" in names else plain[:, 0]}
+    for base in filter(None, {row.base for row in ledger.layout.rows(names)}):
+        estimates[base] = ledger.ratios(names, base)
+    return _rows(ledger.layout, estimates, coords)
 
 
 def _rows(
-    layout: Layout, estimates: Array, coords: Mapping[str, Sequence[str]]
+    layout: Layout, estimates: Mapping[str | None, Array], coords: Mapping[str, Sequence[str]]
 ) -> dict[str, Estimate]:
-    """From estimates per unit area, with axes (amount, *coords, [estimate, sd, df])."""
+    """From estimates per unit of each base, with axes (amount, *coords, [estimate, sd, df])."""
     rows: dict[str, Estimate] = {}
-    for row in layout.rows():
-        values = estimates[row.amount].copy()
-        values[..., :2] *= layout.scale(row, list(coords))[..., None]
-        names = (row_name(row.name, *labels) for labels in product(*coords.values()))
-        rows |= {n: Estimate(*v) for n, v in zip(names, values.reshape(-1, 3), strict=True)}
+    for row in layout.rows(coords):
+        if row.base in estimates:
+            values = estimates[row.base][row.amount].copy()
+            values[..., :2] *= layout.scale(row, list(coords))[..., None]
+            names = (row_name(row.name, *labels) for labels in product(*coords.values()))
+            rows |= {n: Estimate(*v) for n, v in zip(names, values.reshape(-1, 3), strict=True)}
     return rows

@@ -12,10 +12,11 @@ from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.heights import HeightModel
 from bayesmens.cruise.layout import BASAL_AREA, RESPONSE, Layout
 from bayesmens.cruise.ledger import Ledger
-from bayesmens.cruise.tree_values import TreeValues, conventional_values, drawn_values
+from bayesmens.cruise.tree_values import TreeValues, conventional_values, drawn_values, fingerprint
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import is_heavy
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.units import as_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,13 @@ class Compilation:
             equation, self.model.units, self.tally, run.chains * run.draws, run.seed
         )
 
+    def has_equation_of(self, other: "Compilation") -> bool:
+        """Whether another cruise's equation is this one's, or a copy of it."""
+        ours, theirs = self.model.equation, other.model.equation
+        if ours is theirs or ours is None or theirs is None:
+            return ours is theirs
+        return fingerprint(ours) == fingerprint(theirs)
+
     def suspects(self) -> pd.DataFrame:
         """The heights that the height curve contradicts; none if there is no curve."""
         if self.height_model is None:
@@ -101,10 +109,13 @@ class Compilation:
             weights=tract.weights,
             areas=tract.areas,
             products=model.products,
+            has_forest=tract.forest is not None,
+            has_domains=tract.domain is not None,
         )
         return Ledger(
             layout=layout,
             tract=tract,
+            units=as_units(model.units),
             strict=strict,
             plot_labels=tally.plots.labels,
             plot=tally.plot,
@@ -114,10 +125,12 @@ class Compilation:
         )
 
     def _aliases(self) -> dict[str, str]:
-        stratum, columns = self.model.design.stratum, self.model.columns
+        design, columns = self.model.design, self.model.columns
         aliases = {columns["species"]: "species"} if "species" in columns else {}
-        if stratum is not None:
-            aliases |= dict.fromkeys([stratum, columns.get(stratum, stratum)], "stratum")
+        usual = {"stratum": design.stratum or design.post_stratum, "domain": self.model.domain}
+        for name, column in usual.items():
+            if column is not None:
+                aliases |= dict.fromkeys([column, columns.get(column, column)], name)
         return aliases
 
     def _notes(self) -> list[str]:

@@ -84,7 +84,14 @@ def read_tally(model: CruiseDescription, plot_table: Table | None, tree_table: T
     )
     covered = listed.expansion / listed.count * plots.area[listed.plot]
     fixed_area = with_area and np.allclose(covered, 1, rtol=1e-3)
-    tract = read_tract(plots, model.design, model.tract_area, fixed_area=fixed_area)
+    tract = read_tract(model, plots, fixed_area=fixed_area)
+    if tract.forest is not None:
+        plot_table.warn_of(
+            np.isin(np.arange(len(plot_table)), listed.plot) & (tract.forest == 0),
+            str(model.forest_share),
+            "gives no forest to a plot that has trees,",
+            "Those trees are counted in the values per area of forest too.",
+        )
 
     has_response = listed.dbh >= (model.min_volume_dbh or 0)
     predictors: dict[str, Array] = {}
@@ -126,6 +133,8 @@ def _usual_factors(model: CruiseDescription, listed: TreeList, tract: Tract) -> 
         factors["species"] = Factor.of(listed.table.labels("species", allow_blank=True))
     if tract.labels != ("",):
         factors["stratum"] = Factor(tract.stratum_of_plot[listed.plot], tract.labels)
+    if tract.domain is not None:
+        factors["domain"] = Factor(tract.domain.codes[listed.plot], tract.domain.labels)
     return factors
 
 

@@ -1,6 +1,7 @@
 """What a cruise is, before it meets any plots."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import cast
@@ -31,7 +32,7 @@ from bayesmens.taper.fit import TaperFit
 
 type Equation = FittedEquation | Assortments
 
-_NOT_IN_A_CRUISE = ("probability", "auxiliary", "cluster")
+_NOT_IN_A_CRUISE = ("probability", "auxiliary")
 
 HEIGHT_LOCATIONS = ("height[intercept]", "height[slope]", "height[curvature]")
 
@@ -55,6 +56,8 @@ class CruiseDescription(Description):
     plot_key: PlotKey | None = None
     min_dbh: float | None = None
     min_volume_dbh: float | None = None
+    domain: str | None = None
+    forest_share: str | None = None
 
     table_names = ("plots", "trees")
     optional_tables = ("plots",)
@@ -76,6 +79,9 @@ class CruiseDescription(Description):
         for option in ("min_dbh", "min_volume_dbh"):
             if (least := getattr(self, option)) is not None:
                 number(option, least, at_least=0)
+        for option in ("domain", "forest_share"):
+            if not isinstance(column := getattr(self, option), str | None):
+                raise DataError(f"{option} must name a column of the plots, not {column!r}.")
         if isinstance(self.equation, FittedEquation):
             response_factor(self.equation.model, self.units)
         if self.carbon_fraction is not None:
@@ -102,9 +108,9 @@ class CruiseDescription(Description):
 
     @property
     def design_columns(self) -> list[str]:
-        """The plots' columns that describe the strata."""
-        areas = [self.tract_area] if isinstance(self.tract_area, str) else []
-        return [*self.design.column_names, *areas]
+        """The plots' columns that describe the strata, clusters and domains."""
+        options = (self.tract_area, self.domain, self.forest_share)
+        return [*self.design.column_names, *(name for name in options if isinstance(name, str))]
 
     @property
     def parameters(self) -> Parameters:
@@ -142,6 +148,22 @@ class CruiseDescription(Description):
         in_feet = as_units(self.units).dbh == "ft"  # where 2 in is no round number
         return self.dbh_classes or (0.25 if in_feet else usual_width(self.units))
 
+    def unit(self, row: str) -> str:
+        """The unit of a row of the summary; empty if it has none."""
+        name = row.partition("[")[0]
+        amount = re.sub("_(total|per_area|per_forest_area)$", "", name)
+        if amount == name:
+            return ""
+        if amount in self.products:
+            amount = "value" if amount == "value" else "volume"
+        measure = (self.response or "biomass") if amount == "carbon" else amount
+        has_unit = measure in ("volume", "biomass", "basal_area")
+        unit = unit_label(self.units, measure) if has_unit else measure
+        area = unit_label(self.units, "area")
+        if name.endswith("_total"):
+            return unit if measure != "value" else ""
+        return f"{unit}/{area} of forest" if name.endswith("_forest_area") else f"{unit}/{area}"
+
     def _describe(self) -> list[str]:
         kind = "concentric" if self.concentric else "fixed-area" if self.baf is None else "prism"
         source, measures = "no equation", ["area", "basal_area"]
@@ -154,7 +176,7 @@ class CruiseDescription(Description):
         lines = [f"Cruise on {kind} plots, with {source}; {units}", f"  {self.design!r}"]
         if isinstance(self.equation, Assortments):
             lines += [f"  {line}" for line in self.equation.plan.describe(self.equation.model)]
-        options = ("exclude", "min_dbh", "min_volume_dbh")
+        options = ("exclude", "min_dbh", "min_volume_dbh", "domain", "forest_share")
         if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
             lines.append(f"  {', '.join(given)}")
         return lines
@@ -181,7 +203,13 @@ def _as_design(given: object) -> Design:
         raise DataError(f"design must be a Design, not {given!r}.")
     if unserved := [name for name in _NOT_IN_A_CRUISE if getattr(design, name) is not None]:
         raise DataError(
-            f"A cruise is random, systematic or stratified: it has no {listing(unserved)}."
+            "A cruise is random or systematic, in strata or clusters: it has no "
+            f"{listing(unserved)}."
+        )
+    if design.post_stratum is not None and (design.stratum or design.cluster):
+        raise DataError(
+            "A cruise takes post-strata only if its plots have no strata and no clusters. Make one "
+            "column of the strata and post-strata together, and give that as the stratum."
         )
     return design
 

@@ -37,8 +37,14 @@ class _Stage(NamedTuple):
         return np.where(rest > _ROUNDING * whole, rest, 0)
 
     def noise(self, samples: int, rng: np.random.Generator) -> Array:
-        own = rng.standard_normal((self.units.shape[1], samples))
-        return self.units @ (own - self.sums @ (self.fitted @ own))
+        return self._on_plots(rng.standard_normal((self.units.shape[1], samples)))
+
+    def covariances(self, values: Array) -> Array:
+        own = values @ self.units
+        return self._on_plots(own - (own @ self.sums) @ self.fitted)
+
+    def _on_plots(self, by_unit: Array) -> Array:
+        return self.units @ (by_unit - self.sums @ (self.fitted @ by_unit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +102,10 @@ class Deviations:
     def noise(self, samples: int, rng: np.random.Generator) -> Array:
         """With axes (plot, sample). A variable's product with it is normal, with its `variance`."""
         return np.sum([stage.noise(samples, rng) for stage in self.stages], axis=0)
+
+    def covariances(self, values: Array) -> Array:
+        """By plot. A variable's product with it is the variable's covariance with ``values``."""
+        return np.sum([stage.covariances(values) for stage in self.stages], axis=0)
 
 
 def _stage(tract: Tract, plots: Array, unit: Array, group: Array, factors: Array) -> _Stage:

@@ -16,11 +16,10 @@ from bayesmens.cruise.layout import BASAL_AREA, RESPONSE, Factor
 from bayesmens.cruise.products import Products
 from bayesmens.cruise.propagation import Propagation
 from bayesmens.cruise.sampling_error import SamplingError
-from bayesmens.cruise.shares import adder
+from bayesmens.cruise.shares import adder, not_below_zero, quotient, strata_not_below_zero
+from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
-
-_NEXT_TO_NOTHING = 1e-12  # of a stratum's estimate: it stands for zero, and keeps its parts' shares
 
 
 class Measured(NamedTuple):
@@ -55,15 +54,38 @@ class Drawing:
     def amounts(self) -> Array:
         """With every error, and the axes (amount, cell, sample)."""
         compilation, cells, measured = self.compilation, self.cells, self.measured
-        in_strata = adder(cells.stratum, len(compilation.tally.tract.labels))
+        tract = compilation.tally.tract
+        in_strata = adder(cells.stratum, len(tract.labels))
         wholes = []
         for amount, values in enumerate(compilation.on_plots[: RESPONSE + 1]):
             means = in_strata @ measured.amounts[amount]
             errors = self.sampling.errors(values) * (measured.widening if amount == RESPONSE else 1)
-            wholes.append(np.maximum(means + errors, _NEXT_TO_NOTHING * means.clip(0)))
+            wholes.append(strata_not_below_zero(means, errors, tract.weights))
         return self._shared_out(
             cells, measured.amounts, wholes, cells.stratum, cells.table.iloc[:, 1:]
         )
+
+    def divisors(self, amounts: Array) -> dict[str, Array]:
+        """What takes each domain's part of the tract's mean to its ratio to an estimated area.
+
+        Each of the tract's `bases` has the axes (amount, domain, sample). The ratio is drawn with
+        its own error, which is less than that of its numerator. Products follow the response.
+        """
+        tract, cells, measured = self.compilation.tally.tract, self.cells, self.measured
+        found = {}
+        for base, areas in tract.bases().items():
+            domain = 0 * cells.stratum if base == "forest" else cells.table["domain"].to_numpy()
+            sums = adder(domain, len(areas), tract.weights[cells.stratum])
+            inside = np.ones_like(areas) if base == "forest" else tract.bases()["domain"]
+            found[base] = np.full((len(amounts), len(areas), amounts.shape[-1]), np.nan)
+            for amount, values in enumerate(self.compilation.on_plots[: RESPONSE + 1]):
+                parts, means = sums @ amounts[amount], sums @ measured.amounts[amount]
+                widening = measured.widening if amount == RESPONSE else 1
+                for d in np.flatnonzero(areas @ tract.weights_in_tract):
+                    errors = widening * self.sampling.ratio_errors(values * inside[d], areas[d])
+                    ratio = not_below_zero(means[d] / (areas[d] @ tract.weights_in_tract), errors)
+                    found[base][amount:, d] = np.where(parts[d] > 0, quotient(parts[d], ratio), 1)
+        return found
 
     def split(self, factors: Mapping[str, Factor], whole: Array) -> tuple[Cells, Array]:
         """The cells split by further factors, and their amounts, which add up to ``whole``.
@@ -90,20 +112,22 @@ class Drawing:
         amounts = np.repeat(np.array(tallied)[..., None], samples, axis=-1)
         if (values := compilation.drawn_values(self.run)) is None:
             return Measured(amounts, {}, np.ones(samples))
-        in_tract, first = tract.weights[cells.stratum], 0
+        in_tract, widening = tract.weights[cells.stratum], np.empty(samples)
         errors = {source: np.zeros((len(amounts), samples)) for source in SOURCES[1:]}
-        variance = np.empty(samples)
-        for chunk in Propagation(compilation, cells, values, self.height_draws).chunks(self.run):
-            at = slice(first, first := first + chunk.plots.shape[1])
-            rng = self.run.rng("scatter", at.start)
-            drawn = self._products.with_scatter(chunk.cells, chunk.scatter, rng)
-            amounts[RESPONSE:, :, at] = drawn
-            errors["equation"][RESPONSE:, at] = chunk.with_usual_heights
-            errors["heights"][RESPONSE:, at] = in_tract @ chunk.cells - chunk.with_usual_heights
-            errors["residual"][RESPONSE:, at] = in_tract @ (drawn - chunk.cells)
-            variance[at] = self.sampling.variance(chunk.plots)
-        usual = self.sampling.variance(compilation.main_on_plots[:, None])
-        return Measured(amounts, errors, np.sqrt(variance / usual) if usual else np.ones(samples))
+        with working("Carrying the errors to the tract", total=samples) as report:
+            for chunk in Propagation(compilation, cells, values, self.height_draws).chunks(
+                self.run
+            ):
+                at, usual = chunk.samples, chunk.with_usual_heights
+                rng = self.run.rng("scatter", at.start)
+                drawn = self._products.with_scatter(chunk.cells, chunk.scatter, rng)
+                amounts[RESPONSE:, :, at] = drawn
+                errors["equation"][RESPONSE:, at] = usual
+                errors["heights"][RESPONSE:, at] = in_tract @ chunk.cells - usual
+                errors["residual"][RESPONSE:, at] = in_tract @ (drawn - chunk.cells)
+                widening[at] = self.sampling.widening(chunk.plots)
+                report(at.stop)
+        return Measured(amounts, errors, widening)
 
     def _shared_out(
         self, cells: Cells, means: Array, wholes: list[Array], parent: Array, splits: pd.DataFrame

@@ -2,13 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.inference.display import format_number
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, PRIOR, plot, require
 from bayesmens.presentation.stand_figures import in_words
-from bayesmens.tables.units import unit_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,22 +30,8 @@ def plot_error_budget(fit: CruiseFit) -> "Figure":
     bars = remedies.barh(range(len(sds)), list(sds.values()), color=PRIOR)
     remedies.bar_label(bars, fmt=format_number, padding=3)
     remedies.set_yticks(range(len(sds)), list(sds))
-    remedies.set_xlabel(
-        f"SD of {in_words(response)} ({cruise_unit(fit.model, f'{response}_per_area')})"
-    )
+    remedies.set_xlabel(f"SD of {in_words(response)} ({fit.model.unit(f'{response}_per_area')})")
     for axes in (shares, remedies):
         axes.invert_yaxis()
         axes.margins(x=0.2)
     return figure
-
-
-def cruise_unit(model: CruiseDescription, row: str) -> str:
-    """The unit of a row of the summary."""
-    name = row.split("[")[0]
-    amount = name.removesuffix("_per_area").removesuffix("_total")
-    if amount == name:
-        return ""
-    measure = (model.response or "biomass") if amount == "carbon" else amount
-    has_unit = measure in ("volume", "biomass", "basal_area")
-    unit = unit_label(model.units, measure) if has_unit else measure
-    return f"{unit}/{unit_label(model.units, 'area')}" if name.endswith("_per_area") else unit

@@ -6,40 +6,46 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmens.cruise.breakdown import Breakdown
 from bayesmens.cruise.budget import Budget
 from bayesmens.cruise.classical import CruiseClassical
-from bayesmens.cruise.compilation import Compilation
-from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.layout import Layout
+from bayesmens.cruise.pairing import Pairing
 from bayesmens.cruise.plot_values import plot_prediction
+from bayesmens.cruise.reopening import ReopeningFit
 from bayesmens.cruise.subtotals import Subtotals
-from bayesmens.errors import DataWarning, HeavyTailWarning, check_choice, listing, quiet, warn
+from bayesmens.errors import (
+    DataError,
+    DataWarning,
+    HeavyTailWarning,
+    check_choice,
+    listing,
+    quiet,
+    warn,
+)
 from bayesmens.inference.codec import stored
-from bayesmens.inference.fit import Fit
+from bayesmens.inference.diagnostics import warn_of_problems
 from bayesmens.inference.prediction import Prediction
-from bayesmens.tables.table import Array
+from bayesmens.surveys.change import Change
 
 _SHARES_OF_THE_AREA = (
     "Values per unit area are each group's part of the whole tract's, or stratum's, even where a "
-    "group covers only some of the plots."
+    "group covers only some of the plots. Cruise(domain=) gives them for a group's own area."
 )
 
 
 @stored("cruise_fit")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CruiseFit(Fit):
+class CruiseFit(ReopeningFit):
     """The posterior of a tract.
 
     The summary has the whole tract, its strata and species, and the height model's parameters.
     `by` gives diameter classes and cross tables, and `plots` each plot's values.
     """
 
-    model: CruiseDescription
     classical: CruiseClassical
     subtotals: Subtotals
     budget: Budget
@@ -64,7 +70,48 @@ class CruiseFit(Fit):
             note = "" if self.layout.has(names) else _SHARES_OF_THE_AREA
         coords = subtotals.layout.coords(names)
         title = f"Cruise by {', '.join(names) or 'tract'}"
-        return Breakdown(xr.Dataset(subtotals.by(coords)), title, note, subtotals.support(coords))
+        draws = xr.Dataset(subtotals.by(coords))
+        units = {str(name): self.model.unit(str(name)) for name in draws}
+        return Breakdown(draws, title, note, subtotals.support(coords), units=units)
+
+    def change(self, earlier: "CruiseFit") -> Change:
+        """The change since an earlier cruise of the same plots, with the same design.
+
+        One draw of the equation serves both visits, and the sampling error is that of the plots'
+        differences. A difference of the two fits' own draws would be far too wide.
+
+        Parameters
+        ----------
+        earlier
+            The fit of the earlier visit.
+
+        Returns
+        -------
+        Change
+            A fit with the ``difference`` in volume or biomass per unit area, the ``ratio`` of later
+            to earlier, and any ``total_difference``. The other amounts have rows such as
+            ``stems.difference``.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> then = {"plot": [1, 2, 3, 4], "area": 0.01, "dbh": [20, 31, 26, 42]}
+        >>> now = then | {"dbh": [22, 33, 27, 44]}
+        >>> earlier, later = (bm.Cruise().fit(t, sampler="exact", seed=1) for t in (then, now))
+        >>> list(later.change(earlier).posterior)
+        ['difference', 'ratio', 'stems.difference', 'stems.ratio']
+        """
+        from bayesmens.cruise.change import Visit, sampled_change
+
+        if not isinstance(earlier, CruiseFit):
+            raise DataError(
+                f"A change needs an earlier cruise's fit, not {type(earlier).__name__}."
+            )
+        old, new = (Visit(fit.compiled("A change"), fit.height_draws) for fit in (earlier, self))
+        pairing = Pairing.of(*(visit.compilation.ledger(strict=False) for visit in (old, new)))
+        change = sampled_change(old, new, pairing, self.run)
+        warn_of_problems(change.problems())
+        return change
 
     @cached_property
     def plots(self) -> Prediction:
@@ -73,8 +120,8 @@ class CruiseFit(Fit):
         The rows are the plots' labels. The volume has the errors of the equation, of the predicted
         heights and of the plot's own trees.
         """
-        compilation = self._compiled("fit.plots")
-        return plot_prediction(compilation, self._height_draws, self.run)
+        compilation = self.compiled("fit.plots")
+        return plot_prediction(compilation, self.height_draws, self.run)
 
     def suspects(self) -> pd.DataFrame:
         """The measured heights that the height curve contradicts, indexed as the trees are.
@@ -87,7 +134,7 @@ class CruiseFit(Fit):
         """
         if self.suspect_heights is not None:
             return self.suspect_heights.copy()
-        return self._compiled("suspects()").suspects()
+        return self.compiled("suspects()").suspects()
 
     def plots_needed(
         self,
@@ -184,25 +231,13 @@ class CruiseFit(Fit):
     def without_data(self) -> Self:
         equation = self.model.equation
         model = replace(self.model, volume=None if equation is None else equation.without_data())
-        classical = replace(self.classical, ledger=None)
+        classical = self.classical.without_trees()
         return replace(self, data={}, model=model, classical=classical, suspect_heights=None)
 
     def _budget_of(self, response: str | None) -> Budget:
         budgets = {self.layout.main: self.budget, **self.product_budgets}
         check_choice("response", response := response or self.layout.main, budgets)
         return budgets[response]
-
-    @property
-    def _height_draws(self) -> dict[str, Array]:
-        names = [str(name) for name in self.posterior if str(name).startswith("height[")]
-        return {name: self.posterior[name].to_numpy().ravel() for name in names}
-
-    def _compiled(self, purpose: str) -> Compilation:
-        """The fitted tables, read again. Their warnings were given in fitting."""
-        self.stored_table("trees", purpose)
-        tables = [self.model.table(table, name) for name, table in self.data.items()]
-        with quiet(DataWarning):
-            return Compilation.of(self.model, *tables)
 
     def _split(self, factors: Sequence[str]) -> tuple[Subtotals, list[str]]:
         """Subtotals that have these factors, and the factors' usual names."""
@@ -216,21 +251,12 @@ class CruiseFit(Fit):
         if not further or whole.cells.empty:
             cells = whole.cells.assign(**dict.fromkeys(further, 0))
             return replace(whole, layout=layout, cells=cells), names
-        compilation = self._compiled(purpose)
+        compilation = self.compiled(purpose)
         sampling = SamplingError(compilation.tally.tract, compilation.main_on_plots, self.run)
-        cells, amounts = Drawing(compilation, sampling, self._height_draws, self.run).split(
-            further, whole.draws.reshape(*whole.draws.shape[:2], -1)
-        )
+        drawing = Drawing(compilation, sampling, self.height_draws, self.run)
+        with quiet(DataWarning):
+            cells, amounts = drawing.split(further, whole.draws.reshape(*whole.draws.shape[:2], -1))
         draws = amounts.reshape(*amounts.shape[:2], *self.run.shape)
         occupied = None if whole.occupied is None else cells.occupied()
-        return replace(
-            whole, layout=layout, cells=cells.table, draws=draws, occupied=occupied
-        ), names
-
-    def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        if "trees" not in self.data:
-            return {}
-        trees = self.model.table(self.data["trees"], "trees")
-        names = [name for name in ("dbh", "girth", "height") if trees.holds(name)]
-        observed = {name: ("tree", trees.numbers(name, allow_blank=True)) for name in names}
-        return {"observed_data": xr.Dataset(observed, {"tree": np.arange(len(trees))})}
+        finer = replace(whole, layout=layout, cells=cells.table, draws=draws, occupied=occupied)
+        return finer, names

@@ -36,7 +36,7 @@ def plots_of(model: CruiseDescription, trees: Table) -> Table:
             trees.refuse(differs, name, "changes within a plot")
         except DataError as error:
             first = chosen[plot[differs][:1]]
-            place = name if name == model.design.stratum else "stand"
+            place = name if name in (model.design.stratum, model.design.cluster) else "stand"
             raise DataError(
                 f"{error} The same plot has {trees.peek_labels(name)[first[0]]!r} in "
                 f"{trees.where(first)}. Correct one; or, if plots of the same number are different "

@@ -1,5 +1,6 @@
 """A cruise as one PyMC model, for `to_pymc`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,24 @@ import pytensor.tensor as pt
 
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.heights import HeightModel
-from bayesmens.cruise.normal_equation import NormalEquation, NormalTaper, as_normal
+from bayesmens.cruise.likelihood import observed_plots
+from bayesmens.cruise.normal_equation import (
+    NormalEquation,
+    NormalTaper,
+    as_normal,
+    unobserved_noise,
+)
 from bayesmens.equations import forms
 from bayesmens.equations.graphs import mean_exp
 from bayesmens.inference.graph_priors import Tensor
 from bayesmens.inference.linear.generative import add_regression
+from bayesmens.inference.priors import Normal
 from bayesmens.inference.quantities import variable_name
 from bayesmens.surveys.graphs import mean_model
-from bayesmens.surveys.naming import ResponsePriors
-from bayesmens.surveys.normal import NormalModel
 from bayesmens.tables.table import Array
+
+# On ln H. It is too wide to move the posterior, and lets PyMC sample the model forwards.
+_ANY_SPECIES = Normal(0, 1)
 
 
 def cruise_model(compilation: Compilation) -> pm.Model:
@@ -27,14 +36,9 @@ def cruise_model(compilation: Compilation) -> pm.Model:
     With no volume or biomass, it is the survey of basal area.
     """
     model, tally, tract = compilation.model, compilation.tally, compilation.tally.tract
-    sums = compilation.main_on_plots
-    strata = [replace(stratum, y=sums[stratum.rows]) for stratum in tract.strata]
-    survey = NormalModel.of(
-        strata, model.design, "mean", ResponsePriors({}, "plots."), False, False
-    )
     response = variable_name(tally.response or "basal_area")
-    name = f"plot_{response}"
-    with mean_model(survey, name) as result:
+    name, survey = observed_plots(compilation)
+    with mean_model(survey.core, name) as result:
         per_area = result["plots.mean"]
         if model.equation is not None:
             per_area = per_area + _trees_error(compilation)
@@ -53,12 +57,15 @@ def _trees_error(compilation: Compilation) -> Tensor:
         name: pm.Data(variable_name(f"tree_{name}"), np.nan_to_num(values[chosen]), dims="tree")
         for name, values in {**tally.predictors, **tally.covariates}.items()
     }
+    noise = {}
+    for name, coords in unobserved_noise(compilation).items():
+        model.add_coords(coords)
+        noise[name] = pm.Normal(name, dims=tuple(coords) or None)
     if compilation.height_model is not None:
-        drawn = _add_heights(compilation.height_model, np.flatnonzero(tally.lacks_height))
+        drawn = _add_heights(compilation.height_model, np.flatnonzero(tally.lacks_height), noise)
         trees["height"] = trees["height"][np.flatnonzero(tally.lacks_height[chosen])].set(drawn)
     normal = as_normal(compilation)
-    model.add_coord("equation_parameter", np.arange(len(normal.root)))
-    values = normal.centre + pt.dot(pm.Normal("equation_z", dims="equation_parameter"), normal.root)
+    values = normal.centre + pt.dot(noise["equation_z"], normal.root)
     if isinstance(normal, NormalTaper):
         mean = values[0] * normal.mean * trees["height"] / normal.height
         variance = pt.as_tensor(normal.variance)
@@ -67,29 +74,26 @@ def _trees_error(compilation: Compilation) -> Tensor:
     stems = (tally.expansion * tract.weights_in_tract[tally.plot])[chosen]
     stems = pm.Data("tree_stems_per_area", stems, dims="tree")
     error = (stems * (mean - compilation.values[0, chosen])).sum()
-    if normal.has_scatter and np.isfinite(area := tract.areas.sum()):
-        error += pt.sqrt((stems * variance).sum() / area) * pm.Normal("residual_z")
+    if "residual_z" in noise:
+        error += pt.sqrt((stems * variance).sum() / tract.areas.sum()) * noise["residual_z"]
     return error
 
 
-def _add_heights(heights: HeightModel, missing: Array) -> Tensor:
-    model, regression = pm.modelcontext(None), heights.regression
+def _add_heights(heights: HeightModel, missing: Array, noise: Mapping[str, Tensor]) -> Tensor:
+    pairs = zip(heights.regression.terms, heights.regression.priors, strict=True)
+    priors = tuple(_ANY_SPECIES if term.startswith("species") else prior for term, prior in pairs)
+    regression = replace(heights.regression, priors=priors)
     variables = add_regression(regression, "log_height", row_dim="height_tree")
-    model.add_coord("other_tree", missing)
-    log_height = pt.dot(heights.design[missing], pt.stack([variables[t] for t in regression.terms]))
-    log_height += variables["sigma"] * pm.Normal("height_z", dims="other_tree")
-    if regression.groups is not None:
-        seen = np.unique(heights.plot[heights.measured])
-        unseen = np.setdiff1d(heights.plot, seen)
-        if len(unseen):
-            model.add_coord("other_plot", unseen)
-        for term, sd in enumerate(regression.names.group_sds):
-            standard = pt.zeros(heights.plot_count)[seen].set(variables[f"{sd}_z"])
-            if len(unseen):
-                name = f"other_{sd.removesuffix('_sd')}_z"
-                standard = standard[unseen].set(pm.Normal(name, dims="other_plot"))
-            effects = variables[sd] * standard[heights.plot[missing]]
-            log_height += effects * heights.design[missing, term]
+    dims = "other_tree", "log_height_term"
+    design = pm.Data("other_tree_design", heights.design[missing], dims=dims)
+    log_height = pt.dot(design, pt.stack([variables[term] for term in regression.terms]))
+    log_height += variables["sigma"] * noise["height_z"]
+    seen = np.unique(heights.plot[heights.measured])
+    for term, sd in enumerate(regression.names.group_sds if regression.groups else ()):
+        standard = pt.zeros(heights.plot_count)[seen].set(variables[f"{sd}_z"])
+        if (name := f"other_{sd.removesuffix('_sd')}_z") in noise:
+            standard = standard[np.setdiff1d(heights.plot, seen)].set(noise[name])
+        log_height += variables[sd] * standard[heights.plot[missing]] * design[:, term]
     return pt.exp(log_height)
 
 

@@ -1,7 +1,7 @@
 """How a cruise's results are broken down and named."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,12 +17,16 @@ UNKNOWN = "unknown"
 
 
 class Row(NamedTuple):
-    """A reported quantity: ``factor`` times one of the amounts, per unit area or in total."""
+    """A reported quantity: ``factor`` times one of the amounts, per unit area or in total.
+
+    ``base`` names the estimated area that it is per unit of, if it is; see `Tract.bases`.
+    """
 
     name: str
     amount: int
     factor: float
     is_total: bool
+    base: str | None = None
 
 
 @stored("cruise_factor")
@@ -45,7 +49,7 @@ class Factor:
 class Layout:
     """The amounts are stems, basal area, the ``response`` if there is one, and its ``products``.
 
-    ``labels`` has those of "dbh_class" and, where there are any, "species" and "stratum".
+    ``labels`` has those of "dbh_class" and, where there are any, "species", "stratum", "domain".
     ``weights`` and ``areas`` are by stratum; areas are infinite if they are not known.
     """
 
@@ -55,6 +59,8 @@ class Layout:
     weights: Array
     areas: Array
     products: tuple[str, ...] = ()
+    has_forest: bool = False
+    has_domains: bool = False
 
     @property
     def amounts(self) -> tuple[str, ...]:
@@ -66,12 +72,17 @@ class Layout:
         """The amount that matters most."""
         return self.response or "basal_area"
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self, factors: Collection[str]) -> Iterator[Row]:
+        """Those of a breakdown. By stratum, values per unit area are per unit of the stratum's."""
+        by_domain = self.has_domains and "domain" in factors and "stratum" not in factors
         amounts = [(name, amount, 1.0) for amount, name in enumerate(self.amounts)]
         if self.carbon_fraction is not None:
             amounts.append(("carbon", RESPONSE, self.carbon_fraction))
         for name, amount, factor in amounts:
-            yield Row(f"{name}_per_area", amount, factor, False)
+            yield Row(f"{name}_per_area", amount, factor, False, "domain" if by_domain else None)
+            if self.has_forest and "stratum" not in factors:
+                base = "domain forest" if by_domain else "forest"
+                yield Row(f"{name}_per_forest_area", amount, factor, False, base)
             if math.isfinite(self.areas.sum()):
                 yield Row(f"{name}_total", amount, factor, True)
 
@@ -92,6 +103,8 @@ class Layout:
         shown = {name: self.labels[name] for name in ("stratum", "species") if name in self.labels}
         if set(shown.get("stratum", ())) & set(shown.get("species", ())):
             shown["species"] = tuple(f"species {label}" for label in shown["species"])
+        if self.has_domains:
+            shown["domain"] = tuple(f"domain {label}" for label in self.labels["domain"])
         return [{}, *({name: labels} for name, labels in shown.items() if labels)]
 
     def scale(self, row: Row, factors: Sequence[str]) -> Array:

@@ -1,15 +1,22 @@
 """A cruise, with its verbs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NoReturn, cast
+
+import xarray as xr
 
 from bayesmens.cruise.classical import CruiseClassical
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.fit import CruiseFit
+from bayesmens.cruise.likelihood import Parameters, PriorDraws, observed_plots
 from bayesmens.cruise.sampling import fit_cruise
+from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
+from bayesmens.inference.linear.posterior import RegressionPosterior
 from bayesmens.inference.model import Model
+from bayesmens.inference.outside import OutsideDraws
+from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.tables.table import Table, TableLike
 
@@ -24,7 +31,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
 
     Each draw takes one draw of the equation, predicts the missing heights from a height–diameter
     model with plot effects, and surveys the resulting plot values as `Survey` would. The chosen
-    sampler runs the height model; given the plot values, the survey's posterior is drawn exactly.
+    sampler runs the height model and any model of clusters; the rest is drawn exactly.
 
     Parameters
     ----------
@@ -36,7 +43,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
     tract_area
         The whole tract's area; or each stratum's, as a column of the plots or a dict.
     design
-        Random, systematic or stratified. Its columns are those of the plots table.
+        Random or systematic, with strata, clusters or post-strata. Its columns are the plots'.
     baf
         The prism's basal area factor, or the plots' column that holds it.
     concentric
@@ -57,6 +64,12 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
         Smaller trees are left out, with a warning.
     min_volume_dbh
         Smaller trees count in stems and basal area, but have no volume or biomass.
+    domain
+        A column of the plots that parts the tract, in areas that are not known. Each part gets its
+        totals, and its values per unit of its own area.
+    forest_share
+        The plots' column with the share of each that is forest. It adds rows such as
+        ``volume_per_forest_area``.
     priors
         On ``height[intercept]``, ``height[slope]``, ``height[curvature]``, ``height[sigma]``,
         ``height[plot_sd]`` and ``height[plot_slope_sd]``.
@@ -153,6 +166,13 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
 
         return cruise_model(compilation)
 
+    def from_draws(self, *tables: Any, **options: Any) -> NoReturn:
+        """A cruise refuses, for its PyMC model has only the tract's volume or biomass."""
+        raise DataError(
+            "A cruise cannot be made from outside draws: to_pymc has the tract's volume or "
+            "biomass, and not its species and classes. Read the total from those draws."
+        )
+
     def open_tables(self, /, *tables: TableLike | None, **named: TableLike | None) -> list[Table]:
         """As for any model, but a table that is given alone is one of trees."""
         given = [table for table in (*tables, *named.values()) if table is not None]
@@ -162,3 +182,19 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
 
     def _fit(self, run: Run, *tables: Table) -> CruiseFit:
         return fit_cruise(Compilation.of(self, *tables), run)
+
+    def _from_draws(self, run: Run, draws: OutsideDraws, /, *tables: Table) -> CruiseFit:
+        """Only the priors' draws come this way, and only their simulated data are asked for."""
+        compilation, heights = Compilation.of(self, *tables), None
+        name, survey = observed_plots(compilation)
+        values = {p.name: p.taken_from(draws) for p in survey.core.parameters()}
+        if compilation.height_model is not None:
+            heights = RegressionPosterior.taken(compilation.height_model.regression, draws.take)
+        row = f"{compilation.tally.response or 'basal_area'}_per_area"
+        variables = {row: quantity(draws.take(row))} | (heights.variables() if heights else {})
+        parameters = Parameters(compilation, name, survey, values, heights)
+        posterior = xr.Dataset(variables)
+        prior = PriorDraws(
+            model=self, run=run, posterior=posterior, classical=None, parameters=parameters
+        )
+        return cast(CruiseFit, prior)

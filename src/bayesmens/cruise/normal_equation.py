@@ -63,6 +63,25 @@ def as_normal(compilation: Compilation) -> NormalEquation | NormalTaper:
     return NormalEquation(centre, root, has_scatter, curves, groups)
 
 
+def unobserved_noise(compilation: Compilation) -> dict[str, dict[str, list[int]]]:
+    """The standard normals of `to_pymc` on which no data bear, each with its dim and labels."""
+    tally, heights = compilation.tally, compilation.height_model
+    if compilation.model.equation is None:
+        return {}
+    normal = as_normal(compilation)
+    noise = {"equation_z": {"equation_parameter": list(range(len(normal.root)))}}
+    if normal.has_scatter and np.isfinite(tally.tract.areas.sum()):
+        noise["residual_z"] = {}
+    if heights is None:
+        return noise
+    noise["height_z"] = {"other_tree": np.flatnonzero(tally.lacks_height).tolist()}
+    unseen = np.setdiff1d(heights.plot, heights.plot[heights.measured])
+    if heights.regression.groups is not None and len(unseen):
+        for sd in heights.regression.names.group_sds:
+            noise[f"other_{sd.removesuffix('_sd')}_z"] = {"other_plot": unseen.tolist()}
+    return noise
+
+
 def _normal_taper(compilation: Compilation, values: TaperValues, trees: Array) -> NormalTaper:
     tally, heights = compilation.tally, compilation.heights
     assert heights is not None

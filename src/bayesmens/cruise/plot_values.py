@@ -51,6 +51,7 @@ def plot_prediction(
         estimate_classically=partial(_as_classical, conventional),
         heavy=dict.fromkeys(names[RESPONSE:], compilation.has_heavy_values),
         caveat=_CAVEAT,
+        units={name: compilation.model.unit(f"{name}_per_area") for name in names},
     )
 
 

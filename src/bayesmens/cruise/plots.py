@@ -1,14 +1,15 @@
-"""From the plot table to strata with their areas."""
+"""From the plot table to the tract: strata with their areas, clusters and domains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesmens.cruise.description import CruiseDescription
-from bayesmens.cruise.tract import Tract
+from bayesmens.cruise.layout import Factor
+from bayesmens.cruise.tract import Clusters, Tract
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.surveys.data import members, stratum_codes, stratum_values
+from bayesmens.surveys.data import members, stratum_codes, stratum_values, with_clusters
 from bayesmens.surveys.design import ByStratum, Design
 from bayesmens.surveys.plausibility import warn_of_partial_shares
 from bayesmens.tables.plot_keys import plot_labels, refuse_repeated_plots
@@ -17,6 +18,7 @@ from bayesmens.tables.units import plot_area_factor
 
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _EQUAL_WITHIN = 0.05  # areas that differ by less are taken to agree
+_MOST_FOREST = 1.5  # a share that was adjusted for partial plots can pass 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,74 @@ def read_plots(model: CruiseDescription, table: Table, *, with_area: bool) -> Pl
     return Plots(table, labels, measured, area)
 
 
-def read_tract(
+def read_tract(model: CruiseDescription, plots: Plots, *, fixed_area: bool) -> Tract:
+    """The strata, and any clusters, domains and shares of forest."""
+    design = model.design
+    if design.post_stratum is None:
+        tract = _stratified(plots, design, model.tract_area, fixed_area=fixed_area)
+    else:
+        strata = _post_strata_as_strata(plots.table, design)
+        tract = _stratified(plots, strata, model.tract_area, fixed_area=fixed_area)
+    if design.cluster is not None:
+        clusters = _read_clusters(plots, design, tract)
+        tract = replace(tract, clusters=clusters, sizes=np.full(len(tract.labels), np.inf))
+    domain = None if model.domain is None else _read_domain(plots, model.domain)
+    forest = None if model.forest_share is None else _read_forest(plots, model.forest_share)
+    return replace(tract, design=design, domain=domain, forest=forest)
+
+
+def _post_strata_as_strata(table: Table, design: Design) -> Design:
+    """The post-strata's sizes are only weights, for they may be areas, plots or shares."""
+    strata = Design(stratum=design.post_stratum, stratum_weight=design.post_stratum_size)
+    codes, labels = stratum_codes(table, strata)
+    given = design.post_stratum_size
+    sizes = stratum_values(table, "post_stratum_size", given, codes, labels, what="post-stratum")
+    if design.population_size is None:
+        return strata
+    whole = stratum_values(table, "population_size", design.population_size, 0 * codes, ("",))
+    plots = dict(zip(labels, whole * sizes / sizes.sum(), strict=True))
+    return Design(stratum=design.post_stratum, population_size=plots)
+
+
+def _read_clusters(plots: Plots, design: Design, tract: Tract) -> Clusters:
+    strata = with_clusters(plots.table, design, tract.strata, whole=True)
+    for stratum in strata:
+        if len(stratum.clusters) > stratum.cluster_count:
+            raise DataError(
+                f"There are {len(stratum.clusters)} clusters in {stratum.name}, more than its "
+                f"cluster_count of {stratum.cluster_count:g}."
+            )
+        if over := [c.label for c in stratum.clusters if len(c.rows) > c.size]:
+            raise DataError(
+                f"Cluster {listing(over)} has more plots than its cluster_size, which is the "
+                "number of plots that it could hold."
+            )
+    clusters = Clusters.of(strata, len(plots.table))
+    if design.cluster_size is None:  # a plot that was not measured is left out of its cluster
+        return replace(clusters, sizes=1.0 * np.bincount(clusters.of_plot[plots.measured]))
+    return clusters
+
+
+def _read_domain(plots: Plots, column: str) -> Factor:
+    labels = plots.table.labels(column, allow_blank=True)
+    plots.table.refuse(plots.measured & (labels == ""), column, "is blank")
+    if unseen := sorted(set(labels) - set(labels[plots.measured]) - {""}):
+        raise DataError(f"No plot was measured in domain {listing(unseen)}.")
+    return Factor.of(np.where(labels == "", labels[plots.measured][0], labels))
+
+
+def _read_forest(plots: Plots, column: str) -> Array:
+    table = plots.table
+    shares = table.numbers(column, allow_blank=True)
+    is_share = (shares >= 0) & (shares <= _MOST_FOREST)
+    table.refuse(plots.measured & ~is_share, column, "is not a share from 0 to 1")
+    shares = np.where(plots.measured, shares, 0)
+    if not shares.any():
+        raise DataError(f"Column {column!r} of the {table.name} table gives no plot any forest.")
+    return shares
+
+
+def _stratified(
     plots: Plots, design: Design, tract_area: ByStratum | None, *, fixed_area: bool
 ) -> Tract:
     """Weigh the strata, and count the plots that each could hold.

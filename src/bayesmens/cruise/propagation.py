@@ -15,7 +15,6 @@ from bayesmens.cruise.cells import Cells
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.shares import adder
 from bayesmens.cruise.tree_values import TreeValues
-from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -25,7 +24,7 @@ _TREES_AT_ONCE = 256
 
 
 class Propagated(NamedTuple):
-    """The trees' quantities per unit area, for some draws. The quantity is the first axis.
+    """The trees' quantities per unit area, for some ``samples``. The quantity is the first axis.
 
     ``cells`` has their means, and ``scatter`` the variance that single trees add in the whole
     stratum, with axes (quantity, cell, sample). ``with_usual_heights`` is the tract's mean if
@@ -33,6 +32,7 @@ class Propagated(NamedTuple):
     (plot, sample).
     """
 
+    samples: slice
     cells: Array
     scatter: Array
     with_usual_heights: Array
@@ -70,15 +70,13 @@ class Propagation:
     def chunks(self, run: Run) -> Iterator[Propagated]:
         """The run's samples, in order. Its seed decides the heights, and not the equation."""
         count, model = run.chains * run.draws, self.compilation.height_model
-        with working("Carrying the errors to the tract", total=count) as report:
-            for first in range(0, count, _DRAWS_AT_ONCE):
-                at = slice(first, min(first + _DRAWS_AT_ONCE, count))
-                own = {name: draws[at] for name, draws in self.height_draws.items()}
-                heights = model.simulator(own, run.rng("tract", first)) if model else None
-                with np.errstate(over="ignore", invalid="ignore"):  # flagged as heavy tails
-                    chunk = self._chunk(self.values.take(at), heights, at.stop - first)
-                yield chunk
-                report(at.stop)
+        for first in range(0, count, _DRAWS_AT_ONCE):
+            at = slice(first, min(first + _DRAWS_AT_ONCE, count))
+            own = {name: draws[at] for name, draws in self.height_draws.items()}
+            heights = model.simulator(own, run.rng("tract", first)) if model else None
+            with np.errstate(over="ignore", invalid="ignore"):  # flagged as heavy tails
+                chunk = self._chunk(at, heights)
+            yield chunk
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -93,9 +91,8 @@ class Propagation:
                 blocks.append(_Block(trees, lack_height, to_cells, to_plots))
         return blocks
 
-    def _chunk(
-        self, values: TreeValues, heights: Callable[[Array], Array] | None, samples: int
-    ) -> Propagated:
+    def _chunk(self, at: slice, heights: Callable[[Array], Array] | None) -> Propagated:
+        values, samples = self.values.take(at), at.stop - at.start
         tally, usual_heights = self.compilation.tally, self.compilation.heights
         tract, quantities = tally.tract, len(self.compilation.values)
         cells, scatter = np.zeros((2, quantities, len(self.cells), samples))
@@ -114,4 +111,4 @@ class Propagation:
             with_usual_heights += stems[trees] @ mean
         # The trees' scatter about the equation is summed over the whole tract, not just the plots.
         scatter /= tract.areas[self.cells.stratum, None]
-        return Propagated(cells, scatter, with_usual_heights, plots)
+        return Propagated(at, cells, scatter, with_usual_heights, plots)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from bayesmens.cruise.figures import cruise_unit, plot_error_budget
+from bayesmens.cruise.figures import plot_error_budget
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.equations.figures import plot_equation
 from bayesmens.equations.fit import EquationFit
@@ -42,7 +42,7 @@ class CruiseReport(Report[CruiseFit]):
         return [row for row in rows if row in self.summary.index]
 
     def unit(self, row: str) -> str:
-        return cruise_unit(self.fit.model, row)
+        return self.fit.model.unit(row)
 
     def findings(self) -> list[str]:
         response, main = self.fit.layout.response, self.fit.layout.main
@@ -54,6 +54,12 @@ class CruiseReport(Report[CruiseFit]):
             f"It carries {carried}{self.stated('stems_per_area')}, with a basal area of "
             f"{self.stated('basal_area_per_area')}."
         )
+        if self.fit.layout.has_forest:
+            in_forest = [self.stated(f"{name}_per_forest_area") for name in (main, "stems")]
+            said.append(f"The forest alone carries {in_forest[0]}, in {in_forest[1]}.")
+        kind = "total" if f"{main}_total" in self.summary.index else "per_area"
+        for name in self.fit.layout.products:
+            said.append(f"Its {name} is {self.stated(f'{name}_{kind}')}.")
         if "carbon_per_area" in self.summary.index:
             said.append(f"Its carbon is {self.stated('carbon_per_area')}.")
         shares = self._budget().table["share"].dropna().sort_values(ascending=False)
@@ -84,14 +90,15 @@ class CruiseReport(Report[CruiseFit]):
     def default_priors(self) -> str:
         return (
             super().default_priors()
-            + " The SD of heights between plots is half-t with 3 degrees of freedom."
+            + " The SDs of the plots' height curves are half-t with 3 degrees of freedom."
         )
 
     def sections(self) -> list[Section]:
         with without_repeated_warnings():
             by_class = self.fit.by("dbh_class")
             table = by_class.table(self.prob)
-        return [self._budget(), Section("by_dbh_class", "By diameter class", table, by_class.notes)]
+        title, shown = "By diameter class", by_class.with_units(table)
+        return [self._budget(), Section("by_dbh_class", title, table, by_class.notes, shown)]
 
     def figures(self) -> dict[str, "Figure"]:
         figures = {

@@ -10,8 +10,10 @@ from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.cruise.layout import RESPONSE
 from bayesmens.cruise.subtotals import Subtotals
-from bayesmens.errors import DataError, listing
+from bayesmens.cruise.tract import Tract
+from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.linear.posterior import SystemPosterior
+from bayesmens.inference.nuts import join_statistics
 from bayesmens.inference.run import Run
 
 
@@ -25,6 +27,7 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         raise DataError(f"No height is missing, so the prior on {listing(model.priors)} is unused.")
     sampling = SamplingError(tally.tract, compilation.main_on_plots, run)
     sampling.check_lonely_strata()
+    _warn_of_lone_plots(tally.tract)
     classical = compilation.report(strict=False)
     height_system = (
         SystemPosterior({}, None) if heights is None else heights.sample(run.part("heights"))
@@ -37,7 +40,10 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
     heavy = np.tile(sampling.has_heavy_tails, (len(amounts), 1))
     heavy[RESPONSE:] |= compilation.has_heavy_values
     draws = amounts.reshape(*amounts.shape[:2], *run.shape)
-    subtotals = Subtotals(layout, cells.table, draws, heavy)
+    divisors = {
+        b: v.reshape(*v.shape[:2], *run.shape) for b, v in drawing.divisors(amounts).items()
+    }
+    subtotals = Subtotals(layout, cells.table, draws, heavy, divisors=divisors)
     if sampling.is_sampled.any():
         taken = np.array([len(stratum.rows) for stratum in tally.tract.strata])
         subtotals = replace(subtotals, occupied=cells.occupied(), plots_taken=taken)
@@ -45,6 +51,7 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         "_by_".join([name, *coords]): variable
         for coords in layout.summary_breakdowns()
         for name, variable in subtotals.by(coords).items()
+        if not (name.endswith("_per_forest_area") and variable.isnull().any())  # no forest there
     }
     variables |= height_variables
     measured = drawing.measured
@@ -60,13 +67,28 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
         run=run,
         posterior=xr.Dataset(variables),
         classical=classical,
-        sample_stats=height_system.statistics,
+        sample_stats=join_statistics([height_system.statistics, sampling.statistics]),
         prior_influence=height_system.prior_influence(),
         subtotals=subtotals,
         budget=budgets.pop(layout.main),
         product_budgets=budgets,
         suspect_heights=compilation.suspects(),
     )
+
+
+def _warn_of_lone_plots(tract: Tract) -> None:
+    labels = () if tract.domain is None else tract.domain.labels
+    lone: dict[str, None] = {}
+    for base, areas in tract.bases().items():
+        names = ["the forest"] if base == "forest" else [f"domain {label}" for label in labels]
+        lone |= {
+            n: None for n, area in zip(names, areas, strict=True) if tract.units_with(area) == 1
+        }
+    if lone:
+        warn(
+            f"Only one plot or cluster lies in {listing(lone)}, or in its forest. Its values per "
+            "unit area borrow the relative scatter of all the plots."
+        )
 
 
 def _budget(compilation: Compilation, variances: dict[str, float]) -> Budget:

@@ -1,8 +1,8 @@
 """The sampling error of a cruise, for whole strata and for their parts.
 
-A stratum's mean has the posterior that `Survey` gives it, ȳ + √(1/n − 1/N) · σ · z. The z of every
-amount, species and class comes from one draw of noise for each plot, so they keep their
-correlations.
+The main amount has the posterior that `Survey` gives its plots' values. A stratum's mean of any
+other is ȳ + √(1/n − 1/N) · σ · z. The z of every amount, species and class comes from one draw of
+noise for each plot, conditioned on the main amount's, so that they keep their correlations.
 """
 
 from collections.abc import Iterable
@@ -10,15 +10,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 
 from bayesmens.cruise.deviations import Deviations
+from bayesmens.cruise.plot_survey import PlotSurvey, SurveyDraws
 from bayesmens.cruise.shares import adder, log_normal, quotient, scaled_to
 from bayesmens.cruise.tract import Tract
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import is_heavy
-from bayesmens.surveys.sharing import BORROWED_DF
+from bayesmens.surveys.sharing import shared_sigmas, tail_dfs
+from bayesmens.surveys.sharing.strata import BORROWED_DF
 from bayesmens.tables.table import Array
 
 _DRAWS_AT_ONCE = 250  # part of what a seed means
@@ -28,7 +31,7 @@ _DRAWS_AT_ONCE = 250  # part of what a seed means
 class SamplingError:
     """``main`` is each plot's value of what matters most.
 
-    In a draw in which its strata's σ is large, so is that of every other variable.
+    In a draw in which its σ is large in some stratum, so is that of every other variable.
     """
 
     tract: Tract
@@ -47,35 +50,72 @@ class SamplingError:
     @property
     def has_heavy_tails(self) -> Array:
         """By stratum, whether its t has no SD."""
-        return is_heavy(self._tail_dfs) & self.is_sampled
+        dfs = self.deviations.dfs
+        heavy = is_heavy(tail_dfs(dfs)) & (dfs > 0) & self._has(self.main)
+        return (heavy | (self._drawn is not None and self._drawn.heavy)) & self.is_sampled
+
+    @property
+    def statistics(self) -> xr.Dataset | None:
+        """What the sampler of a model with clusters recorded."""
+        return None if self._drawn is None else self._drawn.statistics
 
     def check_lonely_strata(self) -> None:
-        """Warn of a stratum that must borrow its variance, and refuse if none can lend it."""
-        lonely = np.flatnonzero((self.deviations.dfs == 0) & self.is_sampled)
-        if not (names := [self.tract.strata[h].name for h in lonely]):
-            return
+        """Refuse if no stratum can lend a variance. The survey warns of those that borrow one."""
+        lonely, strata = (self.deviations.dfs == 0) & self.is_sampled, self.tract.strata
         unit = "plot" if self.tract.clusters is None else "cluster"
-        if not self.deviations.dfs.any():
+        if lonely.any() and not self.deviations.dfs.any():
+            names = [strata[h].name for h in np.flatnonzero(lonely)]
             raise DataError(
                 f"There is only one {unit} in {listing(names)}, so there is no sampling variance "
                 "to estimate. Measure at least two."
             )
-        warn(
-            f"There is only one {unit} in {listing(names)}. The model borrows the variance from "
-            "the other strata."
-        )
+        if names := [strata[h].name for h in np.flatnonzero(lonely & ~self._has(self.main))]:
+            warn(
+                f"There is only one {unit} in {listing(names)}, and its value is zero. The whole "
+                "stratum is taken as zero, with no error. Measure more there."
+            )
+
+    @property
+    def main_errors(self) -> Array:
+        """The errors of the strata's means of the main amount, with axes (stratum, sample)."""
+        if self._drawn is None:
+            return np.zeros((len(self.tract.labels), self._samples))
+        return self._drawn.errors * self.is_sampled[:, None]
 
     def errors(self, values: Array) -> Array:
-        """The errors of the strata's means of one value for each plot: axes (stratum, sample)."""
+        """Those of any one value for each plot. A stratum in which all are zero has none."""
+        if np.array_equal(values, self.main):
+            return self.main_errors
         by_stratum = self._by_stratum(values)
         sd = np.sqrt(self.deviations.variance(by_stratum))[:, None]
-        spare = self.run.rng("alike plots").standard_normal((len(sd), self._samples))
-        z = np.where(sd > 0, quotient(self._noise(by_stratum), sd), spare)
-        return self._in_step(self._standard_errors(values)) * z
+        z = np.where(sd > 0, quotient(self._noise(by_stratum), sd), self._main_z)
+        return self._standard_errors(values) * z * self._has(values)[:, None]
 
-    def variance(self, values: Array) -> Array:
-        """The usual variance of the tract's mean, for each column of (plot, column) values."""
-        return self.deviations.variance(values.T * self._in_tract)
+    def ratio_errors(self, values: Array, area: Array) -> Array:
+        """The errors of the tract's ratio of ``values`` to ``area``, by sample.
+
+        They are those of the mean of the residuals about it, with the degrees of freedom of the
+        plots that have some of that area. A lone plot borrows the relative scatter of all plots.
+        """
+        weights, count = self.tract.weights_in_tract, self.tract.units_with(area)
+        ratio, rng = weights @ values / (weights @ area), self.run.rng("ratio", count)
+        if count == 1:
+            whole, mean = self.tract.measured, weights @ self.main
+            cv = self.main[whole].std() / mean if mean and self.is_sampled.any() else 0
+            return ratio * cv * rng.standard_t(BORROWED_DF, self._samples)
+        residuals = (values - ratio * area) * self._in_tract / (weights @ area)
+        df = max(min(count - 1, self.deviations.dfs.sum()), 1)
+        # The strata's variances already allow for a mean that was fitted to all the units.
+        unbiased = count / (count - 1) * (1 - 1 / self.deviations.counts.sum())
+        inflation = unbiased * df / rng.chisquare(df, self._samples)
+        return self._noise(sparse.csr_array(residuals[None]))[0] * np.sqrt(inflation)
+
+    def widening(self, values: Array) -> Array:
+        """The tract's standard error of (plot, sample) values, over that of the main ones."""
+        usual = self.deviations.variance((self.main * self._in_tract)[None])[0]
+        if not usual:
+            return np.ones(values.shape[1])
+        return np.sqrt(self.deviations.variance(values.T * self._in_tract) / usual)
 
     def shared_out(
         self,
@@ -117,7 +157,20 @@ class SamplingError:
     def _by_stratum(self, values: Array) -> sparse.csr_array:
         return adder(self.tract.stratum_of_plot, len(self.tract.labels), values)
 
+    def _has(self, values: Array) -> Array:
+        return np.bincount(self.tract.stratum_of_plot, np.abs(values) * self.tract.measured) > 0
+
+    @cached_property
+    def _drawn(self) -> SurveyDraws | None:
+        survey = PlotSurvey.of(self.tract, self.main) if self.is_sampled.any() else None
+        return None if survey is None else survey.draw(self.run)
+
     def _noise(self, variables: sparse.csr_array) -> Array:
+        """Normal, with each variable's variance, and with `_main_z` as the main amount's score."""
+        covariances = self._by_stratum(self.deviations.covariances(self.main))
+        return self._free_noise(variables) + (variables @ covariances.T) @ self._shift
+
+    def _free_noise(self, variables: sparse.csr_array) -> Array:
         chunks = []
         for first in range(0, self._samples, _DRAWS_AT_ONCE):
             count = min(_DRAWS_AT_ONCE, self._samples - first)
@@ -125,27 +178,40 @@ class SamplingError:
         return np.hstack(chunks)
 
     @cached_property
-    def _tail_dfs(self) -> Array:
-        return np.where(self.deviations.dfs > 0, self.deviations.dfs, BORROWED_DF)
+    def _main_z(self) -> Array:
+        scale = self._standard_errors(self.main)
+        spare = self.run.rng("alike plots").standard_normal(scale.shape)
+        return np.where(self.main_errors != 0, quotient(self.main_errors, scale), spare)
+
+    @cached_property
+    def _shift(self) -> Array:
+        by_stratum = self._by_stratum(self.main)
+        variance = self.deviations.variance(by_stratum)[:, None]
+        return quotient(self._main_z * np.sqrt(variance) - self._free_noise(by_stratum), variance)
 
     def _standard_errors(self, values: Array) -> Array:
         counts, dfs = self.deviations.counts, self.deviations.dfs
         squares = self.deviations.variance(self._by_stratum(values)) * counts * dfs
-        squares = np.where(dfs > 0, squares, BORROWED_DF * squares.sum() / max(dfs.sum(), 1))
-        chi2 = self.run.rng("sigma").chisquare(self._tail_dfs[:, None], (len(dfs), self._samples))
-        return np.sqrt((self.deviations.corrections / counts * squares)[:, None] / chi2)
+        sigma = shared_sigmas(squares, dfs, self.run).reshape(self._samples, -1).T
+        return np.sqrt(self.deviations.corrections / counts)[:, None] * self._in_step(sigma)
 
     @cached_property
     def _ranks(self) -> Array:
-        return self._standard_errors(self.main).argsort(axis=1).argsort(axis=1)
+        order = self.run.rng("order").random((len(self.tract.labels), self._samples))
+        sigma = 0 * order if self._drawn is None else self._drawn.sigma
+        return np.lexsort((order, sigma)).argsort(axis=1)
 
     def _in_step(self, draws: Array) -> Array:
-        """Each stratum's draws, in the order of those of the main variable's σ."""
+        """Each stratum's draws, in the order of those of the main amount's σ."""
         return np.take_along_axis(np.sort(draws, axis=1), self._ranks, axis=1)
 
     @cached_property
     def _inflation(self) -> Array:
-        """A variance over its estimate, with axes (stratum, sample)."""
-        dfs = self._tail_dfs[:, None]
+        """A part's variance over its estimate, with axes (stratum, sample).
+
+        A part is mostly read as a sum over the strata, so other strata thin its tails.
+        """
+        own = self.deviations.dfs
+        dfs = np.minimum(own + BORROWED_DF, own.sum()).clip(1)[:, None]
         chi2 = self.run.rng("inflation").chisquare(dfs, (len(dfs), self._samples))
         return self._in_step(dfs / chi2)

@@ -10,6 +10,36 @@ from scipy import sparse
 
 from bayesmens.tables.table import Array
 
+_NEXT_TO_NOTHING = 1e-12
+_NEWTON_STEPS = 12
+
+
+def not_below_zero(means: Array, errors: Array) -> Array:
+    """Their sum, but at least a trace of the mean, so that its parts keep their shares."""
+    return np.maximum(means + errors, _NEXT_TO_NOTHING * means.clip(0))
+
+
+def strata_not_below_zero(means: Array, errors: Array, weights: Array) -> Array:
+    """The same for the strata, with axes (stratum, sample), whose weighted sum stays as it was.
+
+    What one stratum gains by being raised to zero, the others give up, each by a factor
+    exp(−λ · cv²). So a well-known stratum hardly moves while there is a poorly known one.
+    """
+    raised = not_below_zero(means, errors)
+    squared_cv = quotient(np.median(np.abs(errors), axis=1), np.median(means, axis=1)) ** 2
+    free, excess = squared_cv > 0, weights @ (raised - means - errors)
+    draws = np.flatnonzero(np.isfinite(excess) & (raised > means + errors).any(axis=0))
+    own, rates = raised[np.ix_(free, draws)], squared_cv[free, None]
+    target = not_below_zero(weights[free] @ own, -excess[draws])
+    for _ in range(_NEWTON_STEPS):
+        whole = weights[free] @ own
+        step = np.log(quotient(whole, target).clip(1)) * quotient(
+            whole, weights[free] @ (rates * own)
+        )
+        own = own * np.exp(-rates * step).clip(_NEXT_TO_NOTHING)
+    raised[np.ix_(free, draws)] = own
+    return raised
+
 
 def log_normal(mean: Array, relative_variance: Array, z: Array) -> Array:
     """Draws with this mean and squared coefficient of variation, from standard normal ``z``."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -25,6 +25,8 @@ class Subtotals:
     ``cells`` numbers each cell's stratum, species and class. ``heavy`` has the axes (amount,
     stratum), and marks the posteriors with no SD. ``occupied`` has each pair of a cell and a plot
     on which it has trees, and ``plots_taken`` counts each stratum's. In a census they are None.
+    ``divisors`` give the values per unit of an estimated area, with axes (amount, domain, chain,
+    draw).
     """
 
     layout: Layout
@@ -33,6 +35,7 @@ class Subtotals:
     heavy: Array
     occupied: Array | None = None
     plots_taken: Array | None = None
+    divisors: Mapping[str, Array] = field(default_factory=dict)
 
     def by(self, coords: Mapping[str, Sequence[str]]) -> dict[str, xr.DataArray]:
         """Each reported quantity, with a dim for each of the factors in ``coords``."""
@@ -46,15 +49,15 @@ class Subtotals:
         per_area = np.moveaxis(sums, 1, -1).reshape(amounts, *samples, *shape)
         heavy = self.heavy if "stratum" in coords else self.heavy.any(axis=1)
         heavy = heavy.reshape(amounts, *(-1 if factor == "stratum" else 1 for factor in factors))
-        return {
-            row.name: quantity(
-                per_area[row.amount] * layout.scale(row, factors),
-                coords,
-                row=row.name,
-                heavy=heavy[row.amount],
-            )
-            for row in layout.rows()
-        }
+        variables = {}
+        for row in layout.rows(factors):
+            values = per_area[row.amount] * layout.scale(row, factors)
+            if row.base is not None:
+                divisor = np.moveaxis(self.divisors[row.base][row.amount], 0, -1)
+                axes = [divisor.shape[-1] if factor == "domain" else 1 for factor in factors]
+                values = values / divisor.reshape(*samples, *axes)
+            variables[row.name] = quantity(values, coords, row=row.name, heavy=heavy[row.amount])
+        return variables
 
     def support(self, coords: Mapping[str, Sequence[str]]) -> pd.DataFrame | None:
         """For each group, the ``plots`` on which it has trees, and whether those are ``few``.

@@ -1,7 +1,9 @@
 """The tract as its plots sample it: strata, clusters and domains, as arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from bayesmens.cruise.layout import Factor
 from bayesmens.inference.codec import stored
 from bayesmens.surveys.data import members
 from bayesmens.surveys.design import Design
-from bayesmens.surveys.sample import Sample
+from bayesmens.surveys.estimators import Estimator
+from bayesmens.surveys.sample import PostStrata, Sample
+from bayesmens.surveys.weighting import Weighting
 from bayesmens.tables.table import Array
 
 
@@ -27,6 +31,21 @@ class Clusters:
     sizes: Array
     counts: Array
 
+    @classmethod
+    def of(cls, strata: Sequence[Sample], plots: int) -> Self:
+        """From strata that have their clusters."""
+        clusters = [cluster for stratum in strata for cluster in stratum.clusters]
+        of_plot = np.full(plots, -1)
+        for number, cluster in enumerate(clusters):
+            of_plot[cluster.rows] = number
+        return cls(
+            of_plot=of_plot,
+            labels=tuple(cluster.label for cluster in clusters),
+            stratum=np.repeat(np.arange(len(strata)), [len(s.clusters) for s in strata]),
+            sizes=np.array([cluster.size for cluster in clusters]),
+            counts=np.array([stratum.cluster_count for stratum in strata]),
+        )
+
 
 @stored("cruise_tract")
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +53,7 @@ class Tract:
     """By stratum there are ``labels``, ``weights``, ``areas`` and ``sizes``, which count plots.
 
     An area or a size that is not known is infinite. By plot there are ``stratum_of_plot``,
-    ``measured`` and perhaps its ``domain`` and its share of ``forest``.
+    ``measured`` and perhaps its ``domain`` and its share of ``forest``. Post-strata are its strata.
     """
 
     design: Design
@@ -51,12 +70,56 @@ class Tract:
     @cached_property
     def strata(self) -> list[Sample]:
         """The strata as a survey takes them, with no response yet."""
-        return [
+        strata = [
             _sample(label, rows[self.measured[rows]], size=size, weight=weight)
             for label, rows, size, weight in zip(
                 self.labels, members(self.stratum_of_plot), self.sizes, self.weights, strict=True
             )
         ]
+        if (clusters := self.clusters) is None:
+            return strata
+        plots = np.flatnonzero(self.measured)
+        rows = [plots[own] for own in members(clusters.of_plot[plots])]
+        each = list(map(_sample, clusters.labels, rows, clusters.sizes))
+        return [
+            replace(stratum, clusters=tuple(each[c] for c in own), cluster_count=count)
+            for stratum, own, count in zip(
+                strata, members(clusters.stratum), clusters.counts, strict=True
+            )
+        ]
+
+    @property
+    def kind(self) -> str:
+        """A survey's name for the estimator of a stratum's mean."""
+        return "mean" if self.clusters is None else "ratio_to_size"
+
+    def weighting(self, *, strict: bool) -> Weighting:
+        """The classical estimator. Unless ``strict``, a lonely plot has an unknown variance."""
+        estimator = Estimator(self.design, self.kind, strict)
+        if self.design.post_stratum is None:
+            return Weighting(estimator, self.strata)
+        whole = _sample("", np.flatnonzero(self.measured), self.sizes.sum())
+        post_strata = PostStrata(self.stratum_of_plot, self.labels, self.weights, whole.size)
+        return Weighting(estimator, [whole], post_strata)
+
+    def units_with(self, area: Array) -> int:
+        """The number of measured plots, or of their clusters, that have some of this area."""
+        plots = np.flatnonzero(self.measured & (area > 0))
+        return len(plots if self.clusters is None else np.unique(self.clusters.of_plot[plots]))
+
+    def bases(self) -> dict[str, Array]:
+        """The areas that are themselves estimated, each with axes (domain, plot).
+
+        "forest" is the whole tract's. "domain" and "domain forest" are each domain's.
+        """
+        found = {} if self.forest is None else {"forest": self.forest[None]}
+        if self.domain is not None:
+            found["domain"] = 1.0 * (
+                np.arange(len(self.domain.labels))[:, None] == self.domain.codes
+            )
+            if self.forest is not None:
+                found["domain forest"] = found["domain"] * self.forest
+        return found
 
     @cached_property
     def plot_weights(self) -> Array:

@@ -99,6 +99,13 @@ def drawn_values(
     return EquationValues.of(equation.curves(units).resized(samples), tally, seed)
 
 
+def fingerprint(equation: Equation) -> bytes:
+    """What is the same for an equation and its saved copy, and differs between two fits."""
+    if isinstance(equation, Assortments):
+        return equation.shapes.centre.tobytes() + " ".join(equation.heading()).encode()
+    return equation.curves().coefficients.tobytes()
+
+
 def conventional_values(
     equation: Equation, units: UnitsLike, tally: Tally, heights: Array | None
 ) -> Array:
