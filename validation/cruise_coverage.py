@@ -38,7 +38,7 @@ def trial(forest: Forest, effort: tuple[int, int, float], index: int) -> dict[st
 
 
 def run(study: Study) -> None:
-    forest, count, rows = Forest.grown(stream(0, "forest")), study.repeats(1000, 30), {}
+    forest, count, rows = Forest.grown(stream(0, "forest")), study.repeats(500, 20), {}
     for effort in EFFORTS:
         name = "{} plots, {} felled trees, {:.0%} of heights".format(*effort)
         means = pd.DataFrame(study.map(partial(trial, forest, effort), range(count))).mean()

@@ -42,14 +42,18 @@ class Study:
     failures: list[str] = field(default_factory=list)
 
     def data(self, name: str) -> pd.DataFrame:
-        """A real table from the folder that BAYESMENS_DATA names."""
+        """A real table."""
+        return bm.read_table(self.path(name))
+
+    def path(self, name: str) -> Path:
+        """A real table's file, in the folder that BAYESMENS_DATA names."""
         folder = os.environ.get("BAYESMENS_DATA")
         if not folder:
             raise NoDataError("BAYESMENS_DATA is not set")
         path = Path(folder) / f"{name}.csv"
         if not path.is_file():
             raise NoDataError(f"BAYESMENS_DATA has no {path.name}")
-        return bm.read_table(path)
+        return path
 
     def repeats(self, full: int, quick: int) -> int:
         return quick if self.quick else full

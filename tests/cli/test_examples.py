@@ -19,7 +19,13 @@ PRINTED = {
 # These run by NUTS, as they are written.
 AS_WRITTEN = ("black_cherry", "slash_pine_simulated", "stand_diameters_simulated")
 # Other tests write the reports of equations and surveys.
-NO_REPORT = ("black_cherry", "kerala_biomass", "ratio_survey", "skewed_inventory_simulated")
+NO_REPORT = (
+    "cruise_products_simulated",
+    "black_cherry",
+    "kerala_biomass",
+    "ratio_survey",
+    "skewed_inventory_simulated",
+)
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))

@@ -217,14 +217,17 @@ class CruiseFit(ReopeningFit):
     def notes(self) -> list[str]:
         """What the reader must know of the sample, such as which rows rest on few plots."""
         rare = []
-        for coords in self.layout.summary_breakdowns()[1:]:
-            if (support := self.subtotals.support(coords)) is not None:
-                rare += [f"{label} ({n})" for label, n in support["plots"][support["few"]].items()]
+        for factor in ("stratum", "domain", "species"):
+            labels = self.layout.labels.get(factor)
+            support = self.subtotals.support({factor: labels}) if labels else None
+            if support is not None and support["few"].any():
+                counts = [f"{label} ({n})" for label, n in support["plots"][support["few"]].items()]
+                rare.append(f"{factor} {listing(counts)}")
         if not rare:
             return list(self.classical.notes)
         few = (
             "These rest on few plots (in brackets), so the truth often lies above their interval: "
-            f"{listing(rare, 12)}."
+            f"{'; '.join(rare)}."
         )
         return [*self.classical.notes, few]
 

@@ -19,6 +19,12 @@ def not_below_zero(means: Array, errors: Array) -> Array:
     return np.maximum(means + errors, _NEXT_TO_NOTHING * means.clip(0))
 
 
+def without_traces(draws: Array) -> Array:
+    """Draws (chain, draw, ...) in which what stands for zero is zero."""
+    sizes = np.abs(draws)
+    return np.where(sizes < 100 * _NEXT_TO_NOTHING * np.median(sizes, axis=(0, 1)), 0, draws)
+
+
 def strata_not_below_zero(means: Array, errors: Array, weights: Array) -> Array:
     """The same for the strata, with axes (stratum, sample), whose weighted sum stays as it was.
 
@@ -29,7 +35,8 @@ def strata_not_below_zero(means: Array, errors: Array, weights: Array) -> Array:
     squared_cv = quotient(np.median(np.abs(errors), axis=1), np.median(means, axis=1)) ** 2
     free, excess = squared_cv > 0, weights @ (raised - means - errors)
     draws = np.flatnonzero(np.isfinite(excess) & (raised > means + errors).any(axis=0))
-    own, rates = raised[np.ix_(free, draws)], squared_cv[free, None]
+    chosen = np.flatnonzero(free)[:, None], draws
+    own, rates = raised[chosen], squared_cv[free, None]
     target = not_below_zero(weights[free] @ own, -excess[draws])
     for _ in range(_NEWTON_STEPS):
         whole = weights[free] @ own
@@ -37,7 +44,7 @@ def strata_not_below_zero(means: Array, errors: Array, weights: Array) -> Array:
             whole, weights[free] @ (rates * own)
         )
         own = own * np.exp(-rates * step).clip(_NEXT_TO_NOTHING)
-    raised[np.ix_(free, draws)] = own
+    raised[chosen] = own
     return raised
 
 

@@ -39,6 +39,8 @@ class Subtotals:
 
     def by(self, coords: Mapping[str, Sequence[str]]) -> dict[str, xr.DataArray]:
         """Each reported quantity, with a dim for each of the factors in ``coords``."""
+        from bayesmens.cruise.shares import without_traces  # SciPy is slow to import
+
         layout, factors = self.layout, list(coords)
         shape, samples = [len(labels) for labels in coords.values()], self.draws.shape[2:]
         groups, amounts = self._groups(coords), len(self.draws)
@@ -56,6 +58,7 @@ class Subtotals:
                 divisor = np.moveaxis(self.divisors[row.base][row.amount], 0, -1)
                 axes = [divisor.shape[-1] if factor == "domain" else 1 for factor in factors]
                 values = values / divisor.reshape(*samples, *axes)
+            values = without_traces(values)
             variables[row.name] = quantity(values, coords, row=row.name, heavy=heavy[row.amount])
         return variables
 
