@@ -8,6 +8,8 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.errors import quiet
 from bayesmens.inference.run import Run, stream
+from bayesmens.tables.sizes import warn_of_impossible_sizes
+from bayesmens.tables.table import Table
 from validation.study import Study, main
 
 COUNT = 40
@@ -44,8 +46,19 @@ def samples(trees: pd.DataFrame, index: int) -> tuple[pd.DataFrame, pd.DataFrame
 
 def named(trees: pd.DataFrame, index: int) -> dict[str, bool]:
     run = Run("exact", 4, 1, index)
-    clean, slipped = (NORMAL.sample(run, one).suspects() for one in samples(trees, index))
-    return {"slip named": 0 in slipped.index, "false alarm": not clean.empty}
+    (clean, clean_sizes), (slipped, slipped_sizes) = (
+        (
+            NORMAL.sample(run, one).suspects().index,
+            warn_of_impossible_sizes(Table(one, "trees"), "metric", **one),
+        )
+        for one in samples(trees, index)
+    )
+    return {
+        "slip named": 0 in slipped,
+        "false alarm": len(clean) > 0,
+        "slip named, with sizes": 0 in slipped or slipped_sizes[0],
+        "false alarm, with sizes": len(clean) > 0 or clean_sizes.any(),
+    }
 
 
 def shifts(trees: pd.DataFrame, index: int) -> dict[str, float]:
@@ -74,7 +87,7 @@ def run(study: Study) -> None:
         moves[name] = pd.DataFrame(study.map(partial(shifts, trees), range(totalled)))
     alarms["all"], moves["all"] = pd.concat(alarms), pd.concat(moves)
     table = pd.DataFrame({name: one.mean() for name, one in alarms.items()}).T
-    study.say(f"The share of {tested} samples from each set in which `suspects()` lists a tree:")
+    study.say(f"The share of {tested} samples from each set in which a tree is named:")
     study.table(table.round(3).rename_axis("trees"))
     moved = {
         (errors, name): {"median": one[errors].median(), "worst": one[errors].max()}

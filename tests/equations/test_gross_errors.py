@@ -100,6 +100,13 @@ def test_student_t_predictions_have_the_moments_of_the_cut_t(felled, form, undo)
     assert_matches(new - mean, 0)
 
 
+def test_a_sapling_may_hold_more_than_its_dbh_says_but_a_slip_to_one_is_named(felled):
+    sapling = {"dbh": 1.0, "height": 1.7, "volume": 5 * 5e-5 * 1.7}
+    assert MODEL.fit(pd.concat([felled, pd.DataFrame(sapling, [40])]), **EXACT).suspects().empty
+    fit, _ = said(lambda: MODEL.fit(slipped(felled, "dbh", 0, 0.1), **EXACT))
+    assert list(fit.suspects().index) == [0]
+
+
 def test_a_rejected_variance_power_warns_and_the_right_one_does_not():
     rng = np.random.default_rng(0)
     dbh = rng.uniform(10, 50, 200)

@@ -10,11 +10,13 @@ from bayesmens.equations.forms import Trees
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.suspects import find_suspects, power_test, warn_of_suspects
-from bayesmens.tables.sizes import warn_of_impossible_sizes
+from bayesmens.tables.sizes import SAPLING_ALLOWANCE, warn_of_impossible_sizes
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_columns import read_broken
 from bayesmens.tables.tree_status import warn_of_dead_trees
+from bayesmens.tables.units import in_si
 
+_SAPLING_BELOW = 0.05  # metres of dbh
 _NAMING_COLUMNS = ("stand", "site", "plot", "species", "tree", "stem")
 
 
@@ -59,7 +61,13 @@ def suspects_of(
     rows = found.index.to_numpy()
     offset = np.broadcast_to(forms.offset_values(form, trees.predictors), len(table))[rows]
     expected = forms.back_transformed(form, found["expected"].to_numpy() + offset)
-    return found.assign(observed=trees.response[rows], expected=expected)
+    found = found.assign(observed=trees.response[rows], expected=expected)
+    if model.response_measure == "height":
+        return found
+    # Most of a sapling lies below breast height, so it may hold far more than its dbh says.
+    dbh = trees.predictors["dbh"][rows] * in_si(model.units, "dbh")
+    most = expected * (1 + SAPLING_ALLOWANCE / dbh) ** 2
+    return found[~((dbh < _SAPLING_BELOW) & found["observed"].between(expected, most))]
 
 
 def check_residuals(

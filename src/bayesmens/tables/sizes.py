@@ -20,7 +20,9 @@ _BREAST_HEIGHT = 1.3
 TALLEST, _THICKEST = 120.0, 12.0
 _SLENDEREST, _STOUTEST = 400.0, 7.0
 _SQUAT, _STOUT, _SLENDER = 15.0, 25.0, 120.0  # doubtful only in a tree that also stands apart
-_SAPLING = 0.02  # added to dbh: near breast height a stem is much thicker than its dbh says
+SAPLING_ALLOWANCE = (
+    0.02  # added to dbh: near breast height a stem is much thicker than its dbh says
+)
 _SHARES_OF_CYLINDER = 0.02, 1.2
 _DENSITIES_OF_CYLINDER = 0.05, 5000.0  # wide: it may be leaves alone, or the whole green tree
 _MERCHANTABLE = 0.2  # under this dbh, the volume to a top diameter can be next to nothing
@@ -90,7 +92,9 @@ def _findings(
     dbh, height = (np.where(values > 0, values, np.nan) for values in (dbh, height))
     both = ("dbh", "height")
     slenderness = height / dbh
-    too_tall = (height > TALLEST) | (height - _BREAST_HEIGHT > _SLENDEREST * (dbh + _SAPLING / 4))
+    too_tall = (height > TALLEST) | (
+        height - _BREAST_HEIGHT > _SLENDEREST * (dbh + SAPLING_ALLOWANCE / 4)
+    )
     too_tall |= _stands_apart(height, _GAP_WITH_HEIGHT) & (slenderness > _SLENDER)
     yield (
         too_tall,
@@ -112,7 +116,7 @@ def _findings(
 
     # Without a height, only the tallest and the shortest likely tree can be ruled on.
     tallest = np.where(np.isnan(height), np.minimum(_SLENDER * dbh + 10, TALLEST), height)
-    largest = math.pi / 4 * (dbh + _SAPLING) ** 2 * tallest
+    largest = math.pi / 4 * (dbh + SAPLING_ALLOWANCE) ** 2 * tallest
     smallest = math.pi / 4 * dbh**2 * np.where(np.isnan(height), _STOUT * dbh, height)
     is_large = dbh > _MERCHANTABLE
     for name, values, (least, most), words in (
