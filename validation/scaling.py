@@ -8,7 +8,12 @@ from validation.timed.workloads import ESTATE_DRAWS, WORKLOADS
 
 # Ten times the work, with room for a machine's timing noise.
 MOST_GROWTH = 13
-MOST_MEGABYTES = {"TreeEquation": 1000, "YieldModel, total": 2000, "YieldModel, summary": 2000}
+MOST_MEGABYTES = {
+    "TreeEquation": 1000,
+    "YieldModel, total": 2000,
+    "YieldModel, summary": 2000,
+    "SmallAreas": 2000,
+}
 
 
 def run(study: Study) -> None:

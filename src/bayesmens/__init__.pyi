@@ -36,6 +36,7 @@ from .stands import GrowthModel as GrowthModel
 from .stands import YieldModel as YieldModel
 from .stands import recover_weibull as recover_weibull
 from .surveys import Design as Design
+from .surveys import SmallAreas as SmallAreas
 from .surveys import Survey as Survey
 from .tables import Units as Units
 from .tables import read_table as read_table

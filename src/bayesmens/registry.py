@@ -13,6 +13,7 @@ FAMILIES = {
     "growth": "bayesmens.stands.growth.family",
     "diameters": "bayesmens.stands.diameters.family",
     "survey": "bayesmens.surveys.family",
+    "small_areas": "bayesmens.surveys.small_areas.family",
     "cruise": "bayesmens.cruise.family",
     "nested": "bayesmens.nested.family",
     "double_sampling": "bayesmens.nested.double_sampling.family",

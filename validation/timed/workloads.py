@@ -59,6 +59,18 @@ def survey(size: int, family: str) -> Work:
     return fitting(bm.Survey("volume", design, family=family), plots)
 
 
+def small_areas(size: int) -> Work:
+    domains = pd.DataFrame({"domain": np.arange(size), "x": RNG.uniform(10, 20, size), "size": 500})
+    plots = domains.assign(effect=RNG.normal(0, 15, size)).sample(
+        3 * size, replace=True, random_state=1
+    )
+    x = RNG.normal(plots["x"], 3)
+    plots = {"domain": plots["domain"], "x": x, "y": RNG.normal(15 * x + plots["effect"], 30)}
+    return fitting(
+        bm.SmallAreas("y", auxiliary="x"), pd.DataFrame(plots).reset_index(drop=True), domains
+    )
+
+
 def orchard(size: int) -> pd.DataFrame:
     block, tree = np.arange(size) // 12, np.arange(size) // 4
     area = RNG.normal(50, 5, size)
@@ -99,6 +111,7 @@ WORKLOADS: dict[str, tuple[str, int, Callable[[int], Work]]] = {
     "DiameterDistribution": ("trees", 200, diameters),
     "Survey": ("plots", 200, lambda n: survey(n, "normal")),
     "Survey, gamma": ("plots", 200, lambda n: survey(n, "gamma")),
+    "SmallAreas": ("domains", 500, small_areas),
     "NestedSurvey": (
         "limbs",
         360,

@@ -5,5 +5,16 @@ from bayesmens.surveys.classical import SurveyClassical
 from bayesmens.surveys.design import Design
 from bayesmens.surveys.fit import SurveyFit
 from bayesmens.surveys.model import Survey
+from bayesmens.surveys.small_areas import SmallAreas, SmallAreasClassical, SmallAreasFit
 
-__all__ = ["Change", "ChangeClassical", "Design", "Survey", "SurveyClassical", "SurveyFit"]
+__all__ = [
+    "Change",
+    "ChangeClassical",
+    "Design",
+    "SmallAreas",
+    "SmallAreasClassical",
+    "SmallAreasFit",
+    "Survey",
+    "SurveyClassical",
+    "SurveyFit",
+]
