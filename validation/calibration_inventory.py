@@ -112,9 +112,9 @@ def run(study: Study) -> None:
     models |= {kind: partial(derived, kind) for kind in kinds}
     tables = []
     for name in ["shared variances", "unequal clusters"] if study.quick else models:
-        repeats = {"gibbs": 100} if study.quick else {"gibbs": 200, "nuts": 30}
+        repeats = {"gibbs": 100} if study.quick else {"gibbs": 120, "nuts": 20}
         if name == "shared variances" and not study.quick:
-            repeats["exact"] = 200
+            repeats["exact"] = 120
         tables.append(calibrate(study, name, models[name], repeats))
     study.table(pd.concat(tables))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import bayesmens as bm
 from bayesmens.inference.quantities import as_rows
@@ -14,6 +15,7 @@ from bayesmens.inference.run import Run, stream
 from validation.study import Study
 
 LEVELS = np.array([0.5, 0.8, 0.95])
+_TAILS = np.array([(1 - LEVELS) / 2, (1 + LEVELS) / 2])
 
 type Draw = Callable[[np.random.Generator], pd.DataFrame]
 # Takes a sample and a run, and gives a fit.
@@ -58,8 +60,8 @@ def slack(table: pd.DataFrame) -> float:
 
 
 def _fit(survey: bm.Survey, sample: pd.DataFrame, run: Run) -> Any:
-    sampler = "gibbs" if survey.family == "gamma" or survey.is_hierarchical else "exact"
-    return survey.sample(Run(sampler, run.draws, 1, run.seed, tune=100), sample)
+    sampler = "nuts" if survey.family == "gamma" else "gibbs" if survey.is_hierarchical else "exact"
+    return survey.sample(Run(sampler, run.draws, 1, run.seed, tune=200), sample)
 
 
 def _trial(fitters: Mapping[str, Fitter], draw: Draw, row: str, index: int) -> dict[str, Any]:
@@ -74,11 +76,13 @@ def _trial(fitters: Mapping[str, Fitter], draw: Draw, row: str, index: int) -> d
                 return {}
         warned = any("the interval" in str(w.message) or "patchy" in str(w.message) for w in caught)
         if fit.model.family != "gamma":
-            classical = bm.Classical(estimates=fit.classical.estimates.loc[[row]])
-            limits = [classical.summary(p).loc[row, ["lower", "upper"]] for p in LEVELS]
-            found[f"{name}classical"] = np.transpose(limits), classical.estimates.iloc[0, 0], False
+            estimate, error, df, _ = fit.classical.estimates.loc[row]
+            found[f"{name}classical"] = (
+                estimate + error * special.stdtrit(df, _TAILS),
+                estimate,
+                False,
+            )
         rows, draws, _ = as_rows(fit.posterior)
         own = draws[rows.index(row)]
-        limits = np.quantile(own, [(1 - LEVELS) / 2, (1 + LEVELS) / 2])
-        found[f"{name}posterior"] = limits, np.median(own), warned
+        found[f"{name}posterior"] = np.quantile(own, _TAILS), np.median(own), warned
     return found

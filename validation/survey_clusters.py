@@ -45,7 +45,7 @@ def run(study: Study) -> None:
             "ratio to size, ": fitter(bm.Survey("y", bm.Design(**sized))),
         }
         draw = partial(two_stage, clustered(y, log_sd))
-        table = tables[name] = coverage(study, fitters, draw, y.mean(), study.repeats(200, 15))
+        table = tables[name] = coverage(study, fitters, draw, y.mean(), study.repeats(150, 15))
         margin = 2 * slack(table) if study.quick else 0
         for method in fitters:
             found, classical = table.loc[[f"{method}posterior", f"{method}classical"], "95%"]

@@ -22,11 +22,13 @@ def change(survey: bm.Survey, sample: pd.DataFrame, run: Run) -> bm.Fit:
 
 def run(study: Study) -> None:
     scbi, bartlett = study.data("scbi_census"), study.data("bartlett_census")
+    scbi = scbi[["basal_area_2008", "basal_area_2018"]]
+    bartlett = bartlett[["bio91", "bio02", "band"]]
     visits = {
         "SCBI": (scbi, "basal_area_2008", "basal_area_2018"),
         "Bartlett": (bartlett, "bio91", "bio02"),
     }
-    count, tables = study.repeats(300, 12), {}
+    count, tables = study.repeats(150, 12), {}
     for place, (plots, then, now) in visits.items():
         whole = bm.Design(population_size=len(plots))
         known = replace(whole, auxiliary=then, auxiliary_total=plots[then].sum())

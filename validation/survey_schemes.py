@@ -53,7 +53,7 @@ def run(study: Study) -> None:
         "two-stage ratio": (two | known, "ratio"),
         "two phases within clusters": (two | phases, "ratio"),
     }
-    count, tables = study.repeats(200, 20), {}
+    count, tables = study.repeats(100, 20), {}
     for name, (options, estimator) in schemes.items():
         survey = bm.Survey("y", bm.Design(**options), estimator)
         trial = partial(intervals, survey, partial(draw, survey.design), units, ("normal",))

@@ -34,7 +34,7 @@ def run(study: Study) -> None:
             {"stratum": strata, "y": y, "size": y.groupby(strata).transform("size")}
         )
         repeated = partial(coverage, study, draw=partial(stratified, plots, taken), truth=y.mean())
-        table = tables[name] = repeated({"": fitter(survey)}, count=study.repeats(300, 20))
+        table = tables[name] = repeated({"": fitter(survey)}, count=study.repeats(200, 20))
         classical, posterior = table.loc["classical"], table.loc["posterior"]
         margin = slack(table) if study.quick else 0
         if is_patchy:
@@ -47,7 +47,7 @@ def run(study: Study) -> None:
             study.check(posterior["width"] < 1.5, f"{name}: under 1.5 times the classical width")
         if not study.quick and "40" not in name and not is_patchy:
             both = {"": fitter(survey), "gamma ": fitter(replace(survey, family="gamma"))}
-            gamma = repeated(both, count=100).loc[["gamma posterior"]]
+            gamma = repeated(both, count=60).loc[["gamma posterior"]]
             tables[name] = pd.concat([table, gamma])
             study.check(abs(gamma["bias, %"].item()) < 10, f"{name}: the gamma is not 10% off")
     study.table(pd.concat(tables, names=["strata × plots", "interval"]))

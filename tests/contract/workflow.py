@@ -46,7 +46,7 @@ def assert_simulate_alike(ours, theirs, observed):
     """
     own, spare = (below_observed(one, observed) for one in ours)
     other = below_observed(*theirs)
-    if own.keys() != other.keys():  # on another scale, a variable may have another name
+    if not own.keys() <= other.keys():  # on another scale, a variable may have another name
         own, spare, other = ({"all": np.hstack(list(v.values()))} for v in (own, spare, other))
     for name, below in own.items():
         for weights in (np.ones(below.shape[1]), np.sign(spare[name].mean(axis=0) - 0.5)):
@@ -68,7 +68,8 @@ def with_proper_priors(fit, generative):
     """The fit's model, with priors a few times as wide as its posterior."""
     model, summary = fit.model, fit.summary()
     parameters = model.parameters
-    rows = improper_parts(generative) if parameters is None else [*parameters.locations]
+    improper = list(model._as_rows(improper_parts(generative)))
+    rows = improper if parameters is None else [*parameters.locations]
     rows += [] if parameters is None else parameters.scales
     priors = {}
     for row in summary.index.intersection(rows):

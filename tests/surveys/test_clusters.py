@@ -97,3 +97,12 @@ def test_the_size_of_the_last_cluster_is_known():
     # The sampled clusters' own departures from the line add a little, which the SD dwarfs.
     assert abs(total.mean() - everyone @ np.polyval(line, everyone)) < 0.2 * total.std()
     assert total.std() < 0.005 * total.mean()
+
+
+def test_strata_of_two_unequal_clusters_share_their_variances():
+    table = bm.datasets.load("simulated_tracts").assign(pair=lambda t: t["tract"] % 20)
+    design = bm.Design(cluster="tract", stratum="pair", stratum_weight=1)
+    fit = bm.Survey("volume_2020", design, "ratio_to_size").fit(table, sampler="gibbs", seed=1)
+    classical = fit.classical.summary().loc["mean"]
+    assert_matches(fit.posterior["mean"], classical["estimate"])
+    assert 0.9 < fit.posterior["mean"].std() / classical["sd"] < 1.4

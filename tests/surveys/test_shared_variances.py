@@ -109,3 +109,15 @@ def test_small_gamma_strata_are_neither_high_nor_wide():
     classical = fit.classical.summary().loc["mean"]
     assert abs(median - classical["estimate"]) < 0.3 * classical["sd"]
     assert upper - lower < 1.5 * (classical["upper"] - classical["lower"])
+
+
+@pytest.mark.filterwarnings("ignore:There are not two different non-zero plots")
+def test_the_gamma_samplers_agree_on_pairs_with_zeros():
+    y = np.random.default_rng(5).gamma(2, 50, 16)
+    table, survey = (
+        pairs().assign(y=y * (np.arange(16) > 2)),
+        bm.Survey("y", DESIGN, family="gamma"),
+    )
+    nuts, gibbs = (survey.sample(Run(s, 700, 2, 1, 300), table) for s in ("nuts", "gibbs"))
+    assert not nuts.sample_stats["diverging"].any()
+    assert_agree(nuts.posterior["mean"], gibbs.posterior["mean"], (0.1, 0.5, 0.9))

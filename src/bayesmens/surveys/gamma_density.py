@@ -101,8 +101,11 @@ def _stratum(
         whole, others_size = whole + count * size, others_size + cells[i, 1] * size
         y_sum += cells[i, 2]
     log_stocked, shapes = math.log(stocked / whole), others_size * unit_shape
-    guess = log_stocked + math.log((y_sum + empty) / (others_size + empty))
-    information = shapes * shapes / (1 + shapes) + empty
+    # Given the rest, the non-zero mean is inverse gamma with this shape.
+    firmness = shapes + data.level_powers[h]
+    kept = (shapes + empty) / (firmness + empty)
+    guess = log_stocked + math.log(kept * (y_sum + empty) / (others_size + empty))
+    information = firmness * firmness / (1 + firmness) + empty
     precision = information + data.level_guesses[h, 1]
     centre = (information * guess + data.level_guesses[h, 1] * data.level_guesses[h, 0]) / precision
     log_level = centre + own[LEVEL] / math.sqrt(precision)
@@ -120,7 +123,8 @@ def _stratum(
         total, by_level = total + prior + log_level, by_level + slope * level + 1
     slopes[LEVEL], by_guess = by_level / math.sqrt(precision), by_level * information / precision
     by_information = (by_level * (guess - (centre + log_level) / 2) - 0.5) / precision
-    by_shapes = by_information * shapes * (2 + shapes) / ((1 + shapes) * (1 + shapes))
+    by_shapes = by_information * firmness * (2 + firmness) / ((1 + firmness) * (1 + firmness))
+    by_shapes += by_guess * (1 - kept) / (shapes + empty)
     by_stocked, by_cv = by_stocked + by_guess, -2 * (by_rate + by_shapes * shapes)
     by_others_size = by_shapes * unit_shape - by_guess / (others_size + empty)
 

@@ -55,6 +55,17 @@ class _Strata(NamedTuple):
     tilt_sd: float
 
 
+class _Priors(NamedTuple):
+    """One stratum's, with no arrays: counting their references would cost more than the density."""
+
+    level: tuple[float, float, float]
+    zero_weight: float
+    stocked_weight: float
+    level_power: float
+    borrowing: float
+    tilt_sd: float
+
+
 def sample_gamma(strata: Sequence[GammaStratum], run: Run) -> tuple[GammaDraws, xr.Dataset]:
     """The draws, and how often a ratio-of-uniforms box was too small."""
     cells = [stratum.cells() for stratum in strata]
@@ -111,7 +122,9 @@ def _chain(
             h, index, shear = moves[move, 0], moves[move, 1], moves[move, 2]
             state, cells = states[h], strata.cells[strata.edges[h] : strata.edges[h + 1]]
             state[_LOG_LEVEL] -= shear * math.log(_stocked(state, cells))
-            args = (state, index, shear, h, strata, common)
+            cv_prior = strata.cvs[h, 0], strata.cvs[h, 1], strata.cvs[h, 2], strata.cvs[h, 3]
+            shared = strata.shares[h], common[0], math.exp(common[1])
+            args = (state, index, shear, cells, _priors(strata, h), cv_prior, shared)
             value, missed = ratio_of_uniforms.draw(_conditional, args, state[index], 0.4, rng, 1.0)
             state[index] = value
             state[_LOG_LEVEL] += shear * math.log(_stocked(state, cells))
@@ -127,6 +140,13 @@ def _chain(
                 states[h], strata.cells[strata.edges[h] : strata.edges[h + 1]]
             )
     return kept, commons, misses
+
+
+@register_jitable
+def _priors(strata: _Strata, h: int) -> _Priors:
+    level = strata.levels[h, 0], strata.levels[h, 1], strata.levels[h, 2]
+    weights = strata.zero_weights[h], strata.stocked_weights[h]
+    return _Priors(level, *weights, strata.level_powers[h], strata.borrowing[h], strata.tilt_sd)
 
 
 @register_jitable
@@ -155,7 +175,8 @@ def _common_moved(move: float, args: Any) -> float:
         log_cv = states[h, _LOG_CV]
         if strata.shares[h] and carries:
             log_cv = _carried(log_cv, common, axis, move)
-            density += _log_density(states[h], log_cv, 0, h, strata)
+            cells = strata.cells[strata.edges[h] : strata.edges[h + 1]]
+            density += _log_density(states[h], log_cv, 0, cells, _priors(strata, h))
         elif strata.shares[h]:
             density -= log_spread + 0.5 * ((log_cv - centre) * math.exp(-log_spread)) ** 2
     return density
@@ -174,20 +195,18 @@ def _stocked(state: Array, cells: Array) -> float:
 @register_jitable
 def _conditional(value: float, args: Any) -> float:
     """The log posterior with one entry of the state set to ``value``, in place."""
-    state, index, shear, h, strata, common = args
+    state, index, shear, cells, priors, cv_prior, (shares, centre, spread) = args
     state[index] = value
     log_cv = state[_LOG_CV]
-    if strata.shares[h]:
-        prior = -0.5 * ((log_cv - common[0]) * math.exp(-common[1])) ** 2
-    else:
-        prior = log_scale_prior(log_cv, strata.cvs[h])
-    return prior + _log_density(state, log_cv, shear, h, strata)
+    prior = (
+        -0.5 * ((log_cv - centre) / spread) ** 2 if shares else log_scale_prior(log_cv, cv_prior)
+    )
+    return prior + _log_density(state, log_cv, shear, cells, priors)
 
 
 @register_jitable
-def _log_density(state: Array, log_cv: float, shear: int, h: int, strata: _Strata) -> float:
+def _log_density(state: Array, log_cv: float, shear: int, cells: Array, priors: Any) -> float:
     """A stratum's likelihood, and all its priors but that of the cv."""
-    cells = strata.cells[strata.edges[h] : strata.edges[h + 1]]
     log_level, logit, tilt = state[_LOG_LEVEL], state[_ZERO_LOGIT], state[_TILT]
     if max(abs(log_level) / 2, abs(10 * log_cv), abs(10 * tilt), logit) > 300:
         return -math.inf
@@ -195,13 +214,11 @@ def _log_density(state: Array, log_cv: float, shear: int, h: int, strata: _Strat
     log_stocked = math.log(_stocked(state, cells))
     log_level += shear * log_stocked
     log_size = log_level - log_stocked
-    density = (
-        strata.zero_weights[h] * (logit + log_typical) + strata.stocked_weights[h] * log_typical
-    )
-    density += 2 * log_rise - state[_RISE_LOGIT] - 0.5 * (tilt / strata.tilt_sd) ** 2
-    density -= log_size * (strata.level_powers[h] + 0.5 * strata.borrowing[h] * log_size)
-    if strata.levels[h, 1] > 0:
-        density += log_location_prior(math.exp(log_level), strata.levels[h]) + log_level
+    density = priors.zero_weight * (logit + log_typical) + priors.stocked_weight * log_typical
+    density += 2 * log_rise - state[_RISE_LOGIT] - 0.5 * (tilt / priors.tilt_sd) ** 2
+    density -= log_size * (priors.level_power + 0.5 * priors.borrowing * log_size)
+    if priors.level[1] > 0:
+        density += log_location_prior(math.exp(log_level), priors.level) + log_level
     log_rate = log_stocked - log_level - 2 * log_cv
     rate, rise, typical_shape = math.exp(log_rate), math.exp(log_rise), math.exp(-2 * log_cv)
     for i in range(len(cells)):

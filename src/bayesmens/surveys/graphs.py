@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.continuous import FlatRV
 
 from bayesmens.inference.graph_priors import Tensor, location_variable, scale_variable
 from bayesmens.surveys import population
@@ -33,13 +34,40 @@ class GraphNoise(NoiseNames):
         return pm.Gamma(self.next_name("variance"), df / 2, df / 2)
 
 
+class _FallingRV(FlatRV):  # type: ignore[misc]
+    name, signature = "falling", "(),()->()"
+
+
+class _Falling(pm.Continuous):  # type: ignore[misc]
+    """An improper prior, like `pm.Flat`, whose log density falls at a rate from an origin."""
+
+    rv_op = _FallingRV()
+
+    @classmethod
+    def dist(cls, origin: Tensor, rate: float, **options: Any) -> Tensor:
+        return super().dist([origin, pt.as_tensor(rate)], **options)
+
+    @staticmethod
+    def support_point(rv: Tensor, size: Tensor, origin: Tensor, rate: Tensor) -> Tensor:
+        return origin
+
+    @staticmethod
+    def logp(value: Tensor, origin: Tensor, rate: Tensor) -> Tensor:
+        return -rate * (value - origin)
+
+
 def survey_model(responses: Sequence[Response], auxiliaries: Sequence[str]) -> pm.Model:
     """The parameters, the measured units, and the population that follows from them."""
     noise = GraphNoise()
     with pm.Model(model=None) as model:
         for response in responses:
             core, prefix = response.core, response.prefix
-            values, rows = add_parameters(core.parameters()), ObservedRows.of(response)
+            rows = ObservedRows.of(response)
+            values = (
+                add_parameters(core.parameters())
+                if isinstance(core, NormalModel)
+                else _add_gamma_parameters(core)
+            )
             for name, x in zip(auxiliaries, core.first_phase.by_auxiliary, strict=False):
                 add_rows(x, values, prefix + name, parameter_name(f"{prefix}{name}_row"))
             if isinstance(core, NormalModel):
@@ -117,6 +145,17 @@ def add_rows(
     _name_strata(name, observed, {p.label: own for p, own in zip(parts, places, strict=True)})
 
 
+def _add_gamma_parameters(core: GammaModel) -> Values:
+    """A level with no prior comes last, since its default is on the mean of the non-zero plots."""
+    flat = {s.name("level"): s for s in core.strata if not s.level_prior and not s.is_borrowing}
+    values = dict(add_parameters(one for one in core.parameters() if one.name not in flat))
+    for name, stratum in flat.items():
+        stocked = stratum.read(values | {name: None}).stocked
+        log_level = _Falling(f"log_{name}", pt.log(stratum.unit * stocked), stratum.level_power)
+        values[name] = pm.Deterministic(name, pt.exp(log_level))
+    return values
+
+
 def _add_gamma_rows(core: GammaModel, values: Values, rows: ObservedRows) -> None:
     name, dim = parameter_name(rows.response.name), _dim(rows.dim, rows.rows)
     each_x = [stratum.observed()[1] for stratum in core.strata]
@@ -129,9 +168,6 @@ def _add_gamma_rows(core: GammaModel, values: Values, rows: ObservedRows) -> Non
         for stem, value in (("level", given.level), ("cv", given.cv)):
             if stratum.name(stem) not in values:
                 pm.Deterministic(stratum.name(stem), value)
-        if stratum.level_power:
-            log_size = pt.log(given.level / given.stocked)
-            pm.Potential(stratum.name("level_prior"), -stratum.level_power * log_size)
     chance, shape, rate = (pt.concatenate(own)[rows.order] for own in zip(*laws, strict=True))
     rate = rate / rows.stretch
     pm.Deterministic(f"{name}_mean", chance * shape / rate, dims=dim)

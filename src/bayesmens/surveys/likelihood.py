@@ -18,8 +18,8 @@ from bayesmens.tables.table import Array
 class ObservedRows:
     """The rows that inform the model, in the table's order; ``order`` puts the model's in it.
 
-    Each is ``shift`` + ``stretch`` times the value that the model has. A cluster that was drawn by
-    probability counts as one row, with the cluster's mean.
+    Each is ``shift`` + ``stretch`` times the value that the model has. Where the model has a value
+    for each cluster, that counts as one row, with the cluster's mean.
     """
 
     response: Response
@@ -34,10 +34,7 @@ class ObservedRows:
         core = response.core
         modelled = core if isinstance(core, GammaModel) else core.variable
         order = np.argsort(modelled.rows)
-        rows, y = modelled.rows[order], response.y.copy()
-        for stratum in response.strata:
-            for cluster in stratum.clusters if stratum.probability is not None else ():
-                y[cluster.rows] = y[cluster.rows].mean()
+        rows, y = modelled.rows[order], response.observed
         stretch = response.stretch[rows]
         return cls(
             response, order, rows, y[rows], y[rows] - stretch * modelled.response[order], stretch

@@ -17,11 +17,18 @@ from bayesmens.surveys.companions import Companions, widening
 from bayesmens.surveys.description import SurveyDescription
 from bayesmens.surveys.gamma import GammaModel
 from bayesmens.surveys.groups import first_stage_counts, indicators
+from bayesmens.surveys.model_choice import (
+    family_model,
+    has_few_unequal_clusters,
+    modelled_strata,
+    with_cluster_means,
+    without_bare_strata,
+)
 from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.normal import NormalModel
 from bayesmens.surveys.population import Noise
 from bayesmens.surveys.posterior import Quantity
-from bayesmens.surveys.sample import Sample, has_ratio, with_response
+from bayesmens.surveys.sample import Sample, has_ratio
 from bayesmens.surveys.sharing import BORROWED_DF
 from bayesmens.surveys.units import Units
 from bayesmens.surveys.weighting import Linearised, Weighting
@@ -37,8 +44,9 @@ class Response:
     core, strata
         The family's model, and the strata that it has. Their weighted mean, plus ``offset``, is the
         population's mean of the column ``main``.
-    stretch
-        For each row, the change in y for a unit change in what the core models.
+    observed, stretch
+        For each row, y (or its cluster's mean, if the core has a value for each cluster), and the
+        change in that for a unit change in what the core models.
     has_own_strata
         Whether the core models y itself, in the strata that are reported.
     ratio
@@ -56,6 +64,7 @@ class Response:
     core: NormalModel | GammaModel
     strata: Sequence[Sample]
     offset: float
+    observed: Array
     stretch: Array
     has_own_strata: bool
     ratio: float = math.nan
@@ -79,16 +88,22 @@ class Response:
             ratio, stretch = weighting.ratio(y, x).value, 1 / weighting.leverage_factors(x)
             main = (y - ratio * x) / stretch
             priors = priors.of_residuals("ratio", ratio, weighting.mean(x).value)
-        offset, strata = _modelled_strata(model, weighting, main)
+        offset, strata = modelled_strata(model, weighting, main)
         if model.is_calibrated:
             size, stretch = weighting.size, stretch / weighting.calibration
             priors = priors.of_residuals("mean", offset, 1)
             priors = priors.of_residuals("total", offset * size, 1 / size)
         if x is not None or baseline is not None:
-            strata = _without_bare_strata(strata, [c for c in (y, x, baseline) if c is not None])
+            strata = without_bare_strata(strata, [c for c in (y, x, baseline) if c is not None])
+        by_cluster = has_few_unequal_clusters(model, strata)
+        observed = with_cluster_means(y, strata) if by_cluster or model.design.probability else y
         for stratum in strata:
             stretch[stratum.rows] *= stratum.draw_factors()
-        core, factors = _core(model, strata, priors)
+            if by_cluster:
+                sizes = np.array([cluster.size for cluster in stratum.clusters])
+                stretch[[c.rows[0] for c in stratum.clusters]] *= sizes.mean() / sizes
+        strata = [stratum.as_cluster_means() for stratum in strata] if by_cluster else strata
+        core, factors = family_model(model, strata, priors)
         stretch[np.concatenate([stratum.rows for stratum in strata])] /= factors
         return cls(
             name=name,
@@ -100,6 +115,7 @@ class Response:
             core=core,
             strata=strata,
             offset=offset,
+            observed=observed,
             stretch=stretch,
             has_own_strata=x is None and not model.is_calibrated,
             ratio=ratio,
@@ -194,40 +210,3 @@ class Response:
 
 def _weighted(strata: Sequence[Sample], values: Sequence[Any]) -> Any:
     return sum(stratum.weight * value for stratum, value in zip(strata, values, strict=True))
-
-
-def _modelled_strata(
-    model: SurveyDescription, weighting: Weighting, column: Array
-) -> tuple[float, list[Sample]]:
-    """A known part of the column's mean, and the strata whose means are the rest."""
-    if weighting.post_strata is not None and not model.is_calibrated:
-        return 0.0, with_response(weighting.post_strata.as_strata(), column)
-    offset, rest = weighting.split(column)
-    return offset, with_response(weighting.strata, rest)
-
-
-def _without_bare_strata(strata: list[Sample], columns: Sequence[Array]) -> list[Sample]:
-    """A stratum where several units all have nothing, such as water, adds nothing for certain."""
-    stocked = np.nan_to_num(columns).any(axis=0)
-    is_bare = [
-        s.first_stage_count > 1 and not stocked[s.rows].any() and not np.nan_to_num(s.y).any()
-        for s in strata
-    ]
-    return [stratum for stratum, bare in zip(strata, is_bare, strict=True) if not bare] or strata
-
-
-def _core(
-    model: SurveyDescription, strata: list[Sample], priors: ResponsePriors
-) -> tuple[NormalModel | GammaModel, Array | float]:
-    """The family's model, and what it multiplies each row's residual by."""
-    design, kind, share = model.design, model.kind, model.share_variances
-    if model.family == "gamma":
-        return GammaModel.of(strata, design, kind, priors, share), 1.0
-    has_y_without_x = kind == "ratio" and any(
-        np.nan_to_num(s.y)[s.x[:, 0] == 0].any() for s in strata
-    )
-    # Between clusters that each have a ratio of their own, leverage plays no part.
-    is_robust = model.is_robust and not (design.cluster and design.two_phase)
-    if model.auxiliaries and (is_robust or has_y_without_x):
-        return NormalModel.about_lines(strata, design, kind, priors, robust=is_robust, share=share)
-    return NormalModel.of(strata, design, kind, priors, model.pool, share), 1.0

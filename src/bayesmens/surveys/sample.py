@@ -93,6 +93,18 @@ class Sample:
         x = np.empty((len(y), 0))
         return replace(self, rows=rows, y=y, x=x, size=math.inf, probability=None, clusters=())
 
+    def as_cluster_means(self) -> Self:
+        """One value for each cluster, whose mean and variance are the ratio-to-size estimator's.
+
+        There is a finite correction only if the clusters were measured whole.
+        """
+        sizes, means = np.array([(c.size, c.y.mean()) for c in self.clusters]).T
+        mean = sizes @ means / sizes.sum()
+        y, rows = mean + sizes / sizes.mean() * (means - mean), [c.rows[0] for c in self.clusters]
+        size = self.cluster_count if sizes.sum() == len(self.y) else math.inf
+        x = np.empty((len(y), 0))
+        return replace(self, rows=np.array(rows), y=y, x=x, size=size, clusters=())
+
     def draw_factors(self) -> Array:
         """Under PPS, each unit's y (or its cluster's mean) over its value in `as_draws`."""
         if self.probability is None:
