@@ -68,7 +68,7 @@ def with_proper_priors(fit, generative):
     """The fit's model, with priors a few times as wide as its posterior."""
     model, summary = fit.model, fit.summary()
     parameters = model.parameters
-    improper = list(model._as_rows(improper_parts(generative)))
+    improper = list(model._as_rows(improper_parts(generative)))  # noqa: SLF001
     rows = improper if parameters is None else [*parameters.locations]
     rows += [] if parameters is None else parameters.scales
     priors = {}

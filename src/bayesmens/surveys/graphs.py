@@ -34,11 +34,11 @@ class GraphNoise(NoiseNames):
         return pm.Gamma(self.next_name("variance"), df / 2, df / 2)
 
 
-class _FallingRV(FlatRV):  # type: ignore[misc]
+class _FallingRV(FlatRV):
     name, signature = "falling", "(),()->()"
 
 
-class _Falling(pm.Continuous):  # type: ignore[misc]
+class _Falling(pm.Continuous):
     """An improper prior, like `pm.Flat`, whose log density falls at a rate from an origin."""
 
     rv_op = _FallingRV()
