@@ -1,4 +1,5 @@
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import integrate, stats
 
@@ -65,10 +66,15 @@ def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
     def generative(point):
         values = dict(zip(joint.variables, variables(point), strict=True))
         mortality = values.pop("mortality")
-        point = {"mortality_interval__": np.log(mortality / (1 - mortality))}
+        log_precision = -np.log(values.pop("variance[survival]"))
+        point = {
+            "mortality_interval__": np.log(mortality / (1 - mortality)),
+            "precision[survival]_log__": log_precision,
+            "stand.trees_deviate": 0.0,
+        }
         for name, value in values.items():
             point |= {f"{name}_log__": np.log(value)} if "variance" in name else {name: value}
-        return logp(point)
+        return logp(point) + 2 * log_precision  # as a density of the variance
 
     points = np.random.default_rng(0).normal(size=(4, 10))
     assert (
@@ -77,6 +83,16 @@ def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
         )
         < 1e-5
     )
+
+
+def test_to_pymc_runs_forwards_to_the_predicted_stand(study, stands, forward):
+    joint = MODEL.to_pymc(*study, stand=stands[1:])
+    assert not joint.potentials
+    theirs = {f"stand.{name}": forward.draws[name].sel(row=1) for name in forward.quantities}
+    theirs["variance[survival]"] = forward.variables[1]["variance[survival]"]
+    drawn = pm.draw([joint[name] for name in theirs], 1200, random_seed=1, mode="FAST_COMPILE")
+    for ours, expected in zip(drawn, theirs.values(), strict=True):
+        assert stats.ks_2samp(ours, expected.to_numpy().ravel()).pvalue > 1e-3
 
 
 def test_the_tree_by_tree_total_has_the_mean_of_its_integral(exact, forward):
@@ -108,6 +124,7 @@ def test_class_tables_add_up(forward):
 def test_what_the_method_lacks_is_refused(exact, forward, stands):
     for call in (
         exact.loo,
+        lambda: MODEL.prior_predictive(**exact.data),
         forward.total,
         lambda: exact.curve(stands[:1], [10, 20]),
         lambda: exact.predict(stands, target="mean"),

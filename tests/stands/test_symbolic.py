@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import bayesmens as bm
 from bayesmens.stands import symbolic
 from bayesmens.stands.symbolic.chain import SymbolicChain
+from bayesmens.stands.symbolic.volume import drawn_curves, tree_moments
 
 K = np.pi / 40_000
 NAMES = ("basal_area", "stems", "dmin", "d93")
@@ -100,6 +101,14 @@ def test_tree_volume_is_a_draw_of_the_fitted_mean_in_any_units(form):
     assert interpreted([], volume)() == pytest.approx(expected)
     with pytest.raises(bm.DataError, match="reads dbh"):
         symbolic.tree_volume(equation, diameter=30)
+
+
+def test_tree_volume_allows_for_student_t_errors():
+    model = bm.TreeEquation("power", family="student_t", units="imperial")
+    curves = model.fit(bm.datasets.load("black_cherry"), sampler="gibbs", seed=1).curves()
+    found = interpreted([], tree_moments(drawn_curves(curves, 0.5), {"dbh": 12.0}))()
+    expected = [values[2000] for values in curves.moments({"dbh": np.array([12.0])})]
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_the_chain_in_a_graph_is_the_array_chain_even_for_wild_stands(fit, stands):

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 import bayesmens as bm
+from bayesmens.inference.threads import using_cores
 
 K = np.pi / 40_000
 
@@ -76,3 +80,32 @@ def test_the_spurious_root_is_not_taken_when_it_is_the_only_one():
 def test_an_impossible_stand_is_refused():
     with pytest.raises(bm.DataError, match="quadratic mean"):
         bm.recover_weibull(basal_area=1, stems=1000, dmin=8, d93=20, min_dbh=7.5)
+
+
+@pytest.mark.parametrize("limit", [0.0, 7.5])
+def test_the_short_cut_for_power_laws_gives_the_sum_over_trees(fit, limit):
+    """A term that adds nothing, but is no logarithm, makes the same equation take the long way."""
+    chain = replace(fit.chain().take(np.arange(200)), min_dbh=limit)
+    curves = chain.volume
+    padded = replace(
+        curves,
+        form=replace(curves.form, terms=[*curves.form.terms, {"dbh": 1}]),
+        coefficients=np.vstack([curves.coefficients, np.zeros(200)]),
+    )
+    state = {"age": 20.0, "dominant_height": 16.0, "stems": 900.0, "basal_area": 22.0, "area": 0.01}
+    deviates = np.random.default_rng(0).normal(size=(4, 200))
+    departures = chain.departures(dict(zip(chain.deviate_names, deviates, strict=True)))
+    short, long = (
+        replace(chain, volume=one).completed(state, departures)["volume"]
+        for one in (curves, padded)
+    )
+    np.testing.assert_allclose(short, long, rtol=1e-10)
+
+
+def test_draws_do_not_depend_on_the_number_of_threads(fit):
+    stands = {"age": np.linspace(12, 25, 100), "site_index": 18, "planted": 1483}
+    totals = []
+    for cores in (1, 2):
+        with using_cores(cores):
+            totals.append(fit.predict(pd.DataFrame(stands), seed=1, chunk_size=32).total().draws)
+    assert totals[0].identical(totals[1])

@@ -196,6 +196,12 @@ class YieldDescription(Description):
         return self.volume.quantities[1:] if isinstance(self.volume, Assortments) else ()
 
     @property
+    def products_described(self) -> list[str]:
+        """Lines that say how stems are cut, if a taper equation cuts them."""
+        cut = self.volume
+        return cut.plan.describe(cut.model) if isinstance(cut, Assortments) else []
+
+    @property
     def own_volume_model(self) -> TreeEquation:
         if self.method == "bmom":
             return TreeEquation("quadratic_combined", variance_power=0, units=self.units)
@@ -239,6 +245,7 @@ class YieldDescription(Description):
             f"YieldModel, method {self.method}: base age {self.base_age:g}, "
             f"stems from {self.min_dbh:g} {unit['dbh']}",
             f"  heights in {unit['height']}, volume in {unit['volume']}/{unit['area']}",
+            *self.products_described,
         ]
         if self.family == "student_t":
             lines[0] += ", Student-t errors"

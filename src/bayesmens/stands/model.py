@@ -1,5 +1,6 @@
 """A yield model, with its verbs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -173,7 +174,8 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         >>> bm.YieldModel().to_pymc(*tables, stand=stand)["stand.volume"]
         stand.volume
         """
-        from bayesmens.stands.graphs import bmom_model, likelihood_model
+        from bayesmens.stands.bmom.generative import bmom_model
+        from bayesmens.stands.graphs import likelihood_model
 
         if stand is None and (given or self.method == "bmom"):
             raise DataError("to_pymc needs stand= with method='bmom', and with given=.")
@@ -229,6 +231,11 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
         warn_of_missing_heights(self, plots, regressions)
         suspects = name_suspects(self, tables, plots, regressions)
         return replace(fit_regressions(self, run, plots, regressions), suspect_rows=suspects)
+
+    def _generative(self, tables: Mapping[str, TableLike]) -> "pm.Model":
+        if self.method == "bmom":
+            raise DataError("method='bmom' has no priors to draw from. Use method='likelihood'.")
+        return super()._generative(tables)
 
     def _from_draws(self, run: Run, draws: OutsideDraws, /, *tables: Table) -> YieldFit:
         if self.method == "bmom":

@@ -75,7 +75,7 @@ class SymbolicChain(Chain):
         parts = {name: stand[name] for name in ("a", "b", "c", "dq", "fallback")}
         weibull = SymbolicWeibull(**parts, min_dbh=self.min_dbh)
         dbh, weights = weibull.nodes(NODES)
-        mean, variance = _of_tree(yields, stand, dbh)
+        mean, variance = moments_in_stand(yields, stand, dbh)
         volume = stand_volume(weibull, stand["stems"], lambda _: mean)
         of_mean = pt.maximum((weights * mean).sum(axis=0), 1e-100)
         spread = pt.log1p((weights * variance).sum(axis=0) / (trees * of_mean**2))
@@ -153,8 +153,8 @@ def add_stand(
     }
 
 
-def _of_tree(yields: TreeYields, stand: Variables, dbh: Tensor) -> tuple[Tensor, Tensor]:
-    """`TreeYields.of_tree`, with the short and the tall tree along a new first axis."""
+def moments_in_stand(yields: TreeYields, stand: Variables, dbh: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean and variance of the volume of a stand's trees of this dbh, as `TreeYields` has."""
     if yields.heights is None:
         mean, variance = tree_moments(yields.curves, {"dbh": dbh})
         return pt.maximum(mean, 0), variance
