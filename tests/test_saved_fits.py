@@ -32,6 +32,7 @@ USES = {
     "yield_grouped": lambda fit: fit.predict(
         STAND | {"stand": 1, "soil": "sand"}, target="median", seed=1
     ),
+    "yield_products": lambda fit: fit.predict(STAND, target="median", seed=1),
     "bmom": lambda fit: fit.classical.predict(STAND),
     "survey_visits": lambda fit: fit.classical.change("canopy", "volume"),
     "growth": lambda fit: fit.predict({"plot": 1, "age": 8}, target="median", seed=1),
@@ -101,6 +102,11 @@ def small_fits():
     given = bm.TreeEquation("power").from_coefficients(
         {"b0": -8.5, "b1": 2.4}, sigma=0.1, draws=20, chains=2
     )
+    taper = bm.TaperEquation().fit(load("simulated_stem_sections").query("plot <= 4"), **options)
+    logs = [
+        bm.Product("sawlog", top=16, lengths=4, price={16: 55, 22: 70}),
+        bm.Product("pulp", top=7, price=24),
+    ]
     design = bm.Design(stratum="stratum", population_size="stratum_plots")
     studies = {
         "equation": (
@@ -133,6 +139,7 @@ def small_fits():
             plots.assign(stand=np.arange(15) % 5, soil=["clay", "sand", "clay"] * 5),
             trees,
         ),
+        "yield_products": (bm.YieldModel(taper.assortments(logs)), plots, trees),
         "bmom": (bm.YieldModel(method="bmom"), plots, trees),
         "growth": (bm.GrowthModel(group="stand"), load("simulated_growth_plots")[:48]),
         "diameters": (bm.stands.DiameterDistribution(), trees.query("plot == 1")),

@@ -122,6 +122,35 @@ def test_what_a_stand_cannot_use_is_refused(taper):
     assert bm.GrowthModel(taper).volume.quantities == ("volume",)
 
 
+@pytest.mark.filterwarnings("ignore::bayesmens.DataWarning")  # the best age is not the point
+def test_a_growth_curve_has_products_and_counts_its_thinnings_value(taper):
+    plots = bm.datasets.load("simulated_growth_plots").query("plot <= 15").drop(columns="volume")
+    rng = np.random.default_rng(0)
+    visit = plots.loc[plots.index.repeat(30)]
+    dq = np.sqrt(visit["basal_area"] / visit["stems"] * 40_000 / np.pi)
+    relative = 0.3 + 0.75 * rng.weibull(3.5, len(visit))
+    height = 0.9 * visit["dominant_height"] * relative**0.3 * rng.lognormal(0, 0.05, len(visit))
+    trees = visit[["plot", "age"]].assign(
+        dbh=dq * relative, height=height, expansion=visit["stems"] / 30
+    )
+    with short_run():
+        fit = bm.GrowthModel(taper.assortments(PRODUCTS)).fit(
+            plots.drop(columns=["stems", "basal_area"]),
+            trees.reset_index(drop=True),
+            **{"sampler": "gibbs", "draws": 40, "chains": 2, "tune": 40, "seed": 1},
+        )
+    measured = {"age": 3, "dominant_height": 16, "stems": 1200, "basal_area": 13}
+    thinning = {"age": 5, "removed_stems": 300, "removed_basal_area": 4}
+    curve = fit.curve(measured, [4, 7], thinnings=thinning, seed=1)
+    assert_adds_up(curve.draws)
+    assert_adds_up(curve.stand_table([15]).draws)
+    income = curve.draws["removed_value"].sel(row=5)
+    assert (income > 0).all()
+    at_felling = curve.draws["value"].sel(row=7) + income * 1.1**2 - 500 * 1.1**7
+    found = curve.rotation(rate=0.1, planting_cost=500).draws["land_expectation_value"]
+    np.testing.assert_allclose(found.sel(age=7), at_felling / (1.1**7 - 1))
+
+
 def certain_curve(fit, **columns):
     """A curve at 10, 20, 30 and 40 whose every draw is the same."""
     block = {name: np.repeat(np.array(v, float)[:, None], 4, axis=1) for name, v in columns.items()}

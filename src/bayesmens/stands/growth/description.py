@@ -104,7 +104,7 @@ class GrowthDescription(Description):
         if self.group:
             named = self.group if isinstance(self.group, str) else ", ".join(self.group)
             lines.append(f"  plots grouped by {named}")
-        return lines
+        return lines + self.structure.products_described
 
 
 def is_of_structure(row: str) -> bool:
