@@ -66,15 +66,13 @@ def test_fast_graph_and_to_pymc_differ_by_a_constant(study, exact, stands):
     def generative(point):
         values = dict(zip(joint.variables, variables(point), strict=True))
         mortality = values.pop("mortality")
-        log_precision = -np.log(values.pop("variance[survival]"))
         point = {
             "mortality_interval__": np.log(mortality / (1 - mortality)),
-            "precision[survival]_log__": log_precision,
             "stand.trees_deviate": 0.0,
         }
         for name, value in values.items():
             point |= {f"{name}_log__": np.log(value)} if "variance" in name else {name: value}
-        return logp(point) + 2 * log_precision  # as a density of the variance
+        return logp(point)
 
     points = np.random.default_rng(0).normal(size=(4, 10))
     assert (

@@ -137,7 +137,11 @@ def test_a_growth_curve_has_products_and_counts_its_thinnings_value(taper):
         fit = bm.GrowthModel(taper.assortments(PRODUCTS)).fit(
             plots.drop(columns=["stems", "basal_area"]),
             trees.reset_index(drop=True),
-            **{"sampler": "gibbs", "draws": 40, "chains": 2, "tune": 40, "seed": 1},
+            sampler="gibbs",
+            draws=40,
+            chains=2,
+            tune=40,
+            seed=1,
         )
     measured = {"age": 3, "dominant_height": 16, "stems": 1200, "basal_area": 13}
     thinning = {"age": 5, "removed_stems": 300, "removed_basal_area": 4}

@@ -74,9 +74,22 @@ def _stems(classical: YieldClassical, given: dict[str, float], age: Tensor) -> T
     uncut = pm.Laplace.dist(mean, pt.sqrt(factor * fit.variance / 2))
     mortality = pm.Truncated("mortality", uncut, lower=0, upper=1)
     shape, distance = 2 / fit.variance, pt.maximum(abs(mortality - mean), 1e-9)
-    precision = pm.Wald("precision[survival]", mu=pt.sqrt(shape * factor) / distance, lam=shape)
-    pm.Deterministic("variance[survival]", 1 / precision)
+    pm.CustomDist(
+        "variance[survival]",
+        pt.sqrt(shape * factor) / distance,
+        shape,
+        dist=_inverse_wald,
+        logp=lambda v, mean, shape: pm.logp(pm.Wald.dist(mean, shape), 1 / v) - 2 * pt.log(v),
+        transform=pm.distributions.transforms.log,
+    )
     return surviving(pm.Data("stand.planted", given["planted"]), mortality, classical.model.units)
+
+
+def _inverse_wald(mean: Tensor, shape: Tensor, size: Tensor) -> Tensor:
+    """By Michael, Schucany and Haas's (1976) two roots. Numba cannot compile PyMC's own draw."""
+    r = mean * pm.Normal.dist(size=size) ** 2 / (2 * shape)
+    root = 1 + r + pt.sqrt(r * (r + 2))
+    return pt.where(pm.Uniform.dist(size=size) < root / (root + 1), root, 1 / root) / mean
 
 
 def _log_size(name: str, fit: LeastSquares, stand: Variables) -> Tensor:
