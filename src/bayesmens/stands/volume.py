@@ -1,6 +1,6 @@
 """What a stand's trees yield by a volume equation, summed over the Weibull."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -53,14 +53,18 @@ class TreeYields:
         self, stand: Variables, weibull: Weibull, trees: Array, departures: Variables
     ) -> dict[str, Array]:
         """The volume per unit area, with the scatter of this many ``trees``."""
-        mean = variance = square = np.zeros(())
-        for weight, relative, (of_node, varies_by) in self._nodes(stand, weibull):
-            mean = mean + weight * of_node
-            variance = variance + weight * varies_by
-            square = square + weight * relative**2
-        if self._exponent is not None:
-            of_mean_tree, varies_by = self._of_tree(self._height_curve(stand), stand["dq"])
-            mean, variance = mean * of_mean_tree, variance * varies_by
+        height_of, dq = self._height_curve(stand), stand["dq"]
+        if self._exponent is None:
+            mean = variance = square = np.zeros(())
+            for dbh, weight in weibull.each_node(NODES):
+                of_node, varies_by = self._of_tree(height_of, dbh)
+                mean, variance = mean + weight * of_node, variance + weight * varies_by
+                square = square + weight * (dbh / dq) ** 2
+        else:
+            # Every tree is then a multiple of the mean one, which alone needs the equations.
+            mean, variance = self._of_tree(height_of, dq)
+            square, once, twice = weibull.power_means(dq, self._exponent, NODES)
+            mean, variance = mean * once, variance * twice
         if np.any(departures.get("trees", 0)):
             mean = scattered(mean, variance, trees, departures["trees"])
         # Volume goes nearly as dbh², whose mean is known, so the rule's error cancels.
@@ -69,21 +73,6 @@ class TreeYields:
     def of_class(self, stand: Variables, dbh: Array, weights: Array) -> dict[str, Array]:
         """The weighted sum over diameters, which are along the first axis."""
         return {"volume": (weights * self._of_tree(self._height_curve(stand), dbh)[0]).sum(axis=0)}
-
-    def _nodes(
-        self, stand: Variables, weibull: Weibull
-    ) -> Iterator[tuple[Array, Array, tuple[Array, Array]]]:
-        """Each node's weight, dbh / dq, and moments: under a power law, over the mean tree's."""
-        if self._exponent is not None:
-            dq = stand["dq"]
-            scaled = Weibull(weibull.a / dq, weibull.b / dq, weibull.c, weibull.limit / dq)
-            for relative, weight in scaled.each_node(NODES):
-                power = np.exp(self._exponent * np.log(relative))
-                yield weight, relative, (power, power**2)
-            return
-        height_of = self._height_curve(stand)
-        for dbh, weight in weibull.each_node(NODES):
-            yield weight, dbh / stand["dq"], self._of_tree(height_of, dbh)
 
     def _height_curve(self, stand: Variables) -> HeightCurve | None:
         return None if self.heights is None else height_curve(self.heights, stand)

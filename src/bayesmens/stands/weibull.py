@@ -13,6 +13,8 @@ from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, basal_area_factor
 
+_PIECE = 8192
+
 
 @dataclass(frozen=True, eq=False)
 class Weibull:
@@ -21,7 +23,7 @@ class Weibull:
     a: Array
     b: Array
     c: Array
-    limit: Array | float = 0.0
+    limit: float = 0.0
 
     def hazard(self, dbh: Array | float) -> Array:
         """−ln of the share of the untruncated distribution above ``dbh``."""
@@ -40,7 +42,7 @@ class Weibull:
 
     def at_hazard(self, extra: Array | float) -> Array:
         """The dbh that a share exp(−extra) of the stems exceed."""
-        start = self.hazard(self.limit) if np.any(self.limit) else 0.0
+        start = self.hazard(self.limit) if self.limit else 0.0
         with np.errstate(over="ignore"):  # a prior may draw a shape near zero
             return self.a + self.b * np.exp(np.log(start + extra) / self.c)
 
@@ -51,9 +53,36 @@ class Weibull:
 
     def each_node(self, count: int) -> Iterator[tuple[Array, Array]]:
         """The `nodes` one at a time, which keeps the work on a large block within the cache."""
-        start, power = self.hazard(self.limit) if np.any(self.limit) else 0.0, 1 / self.c
+        start, power = self.hazard(self.limit) if self.limit else 0.0, 1 / self.c
         for share, weight in zip(*share_rule(count, 0), strict=True):
             yield self.a + self.b * np.exp(np.log(start - np.log1p(-share)) * power), weight
+
+    def power_means(self, unit: Array, power: Array, count: int) -> Array:
+        """The means of x², x^power and x^(2 · power), along a first axis, where x is dbh / unit.
+
+        This is a prediction's inner loop. It works in place on pieces that fit the cache, where
+        NumPy's vectorised exp and log are several times as fast as those of a Numba kernel.
+        """
+        shares, weights = share_rule(count, 0)
+        hazards = -np.log1p(-shares)[:, None]
+        given = [self.a, self.b, self.c, unit, power, self.hazard(self.limit) if self.limit else 0.0]
+        shape = np.broadcast_shapes(*map(np.shape, given))
+        flat = [np.broadcast_to(values, shape).reshape(-1) for values in given]
+        means = np.empty((3, len(flat[0])))
+        for at in range(0, len(flat[0]), _PIECE):
+            piece = slice(at, at + _PIECE)
+            a, b, c, unit, power, start = (values[piece] for values in flat)
+            x = np.log(start + hazards if self.limit else hazards) * (1 / c)
+            np.exp(x, out=x)
+            x *= b / unit
+            x += a / unit
+            np.einsum("n,ns,ns->s", weights, x, x, out=means[0, piece])
+            np.log(x, out=x)
+            x *= power
+            np.exp(x, out=x)
+            np.einsum("n,ns->s", weights, x, out=means[1, piece])
+            np.einsum("n,ns,ns->s", weights, x, x, out=means[2, piece])
+        return means.reshape(3, *shape)
 
     def class_nodes(self, lower: float, upper: float, count: int) -> tuple[Array, Array]:
         """As `nodes`, within one class. The weights sum to the class's share of the stems."""
