@@ -65,7 +65,14 @@ class Weibull:
         """
         shares, weights = share_rule(count, 0)
         hazards = -np.log1p(-shares)[:, None]
-        given = [self.a, self.b, self.c, unit, power, self.hazard(self.limit) if self.limit else 0.0]
+        given = [
+            self.a,
+            self.b,
+            self.c,
+            unit,
+            power,
+            self.hazard(self.limit) if self.limit else 0.0,
+        ]
         shape = np.broadcast_shapes(*map(np.shape, given))
         flat = [np.broadcast_to(values, shape).reshape(-1) for values in given]
         means = np.empty((3, len(flat[0])))

@@ -101,6 +101,8 @@ class BmomFit(YieldFit):
             additive=(),
             estimate_classically=partial(self.classical.predict_checked, stands),
         )
+        if stands.table is None:
+            return prediction
         return prediction.about(stands.table, self.model.unit_of)
 
     @property
