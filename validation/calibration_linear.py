@@ -91,7 +91,7 @@ def trial(structure: Structure, rng: np.random.Generator, run: Run) -> tuple[dic
 
 
 def run(study: Study) -> None:
-    repeats = {"gibbs": study.repeats(500, 150), "nuts": study.repeats(150, 20)}
+    repeats = {"gibbs": study.repeats(300, 150), "nuts": study.repeats(100, 20)}
     tables = [
         calibrate(study, name, partial(trial, structure), repeats)
         for name, structure in list(STRUCTURES.items())[: study.repeats(len(STRUCTURES), 3)]

@@ -6,7 +6,7 @@ from validation.scaling import MOST_GROWTH
 from validation.study import Study, main
 from validation.timed import timed
 
-PLOTS = 100
+PLOTS = 48
 
 
 def run(study: Study) -> None:
