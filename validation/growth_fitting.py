@@ -19,6 +19,7 @@ BY_R = {
     "basal_area[sigma]": 0.096737,
 }
 SHORT = {"draws": 100, "tune": 100, "chains": 1, "seed": 1}
+GROUPED = ("eucalyptus_survival", "swedish_pine_plots")
 PLOTS = (2_500, 10_000)
 MOST_MEGABYTES = 2000
 MOST_GROWTH = 6  # for four times the plots, with room for a shared machine's noise
@@ -75,11 +76,11 @@ def run(study: Study) -> None:
     study.table(pd.DataFrame({"bayesmens": found, "R": pd.Series(BY_R)}).map("{:.6f}".format))
 
     jobs = {(name, "none"): (table, None) for name, table in sets.items()}
-    jobs |= {(name, "stand"): (table, "stand") for name, table in sets.items() if "stand" in table}
+    jobs |= {(name, "stand"): (sets[name], "stand") for name in GROUPED}
     if study.quick:
         jobs = {key: job for key, job in jobs.items() if key[0] == "minas_plots"}
-    else:
-        bm.GrowthModel().fit(sets["minas_plots"], seed=1)  # compiles, which is not timed
+    else:  # compiling is not timed
+        study.map(lambda visits: bm.GrowthModel().fit(visits, **SHORT), [sets["minas_plots"]])
     index = pd.MultiIndex.from_tuples(jobs, names=["set", "group"])
     table = pd.DataFrame(study.map(sampled, jobs.values()), index)
     study.say("NUTS, with four chains of 1,000 draws:")

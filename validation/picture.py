@@ -1,4 +1,4 @@
-"""Draw the README's picture: yield curves from the simulated slash pine plots."""
+"""Draw the manual's pictures of simulated plots: yield curves, and a projection."""
 
 from pathlib import Path
 
@@ -15,5 +15,16 @@ def main() -> None:
     figure.savefig(PICTURE, dpi=150, metadata={"Software": None})
 
 
+def draw_growth() -> None:
+    plots = bm.datasets.load("simulated_growth_plots")
+    fit = bm.GrowthModel(group="stand").fit(plots, sampler="gibbs", seed=1)
+    visits = {"age": [2.5, 3.5], "dominant_height": [12.5, 17.4], "stems": [1300, 1270]}
+    visits["basal_area"] = [11.2, 16.5]
+    thinning = {"age": 5, "removed_stems": 400, "removed_basal_area": 5}
+    curve = fit.curve(visits, [age / 4 for age in range(10, 33)], thinnings=thinning, seed=1)
+    bm.report.plot_projection(curve).savefig(PICTURE.with_name("growth.png"), dpi=100)
+
+
 if __name__ == "__main__":
     main()
+    draw_growth()

@@ -1,7 +1,8 @@
 """A cruise's fit as the start of a projection: one visit, whose values are draws."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from bayesmens.tables.units import conversion
 
 # Each stand variable's row in the cruise, and the measure of its unit.
 _ROWS = {
-    "dominant_height": ("dominant_height", "height"),
     "stems": ("stems_per_area", None),
     "basal_area": ("basal_area_per_area", "basal_area"),
     "volume": ("volume_per_area", "volume"),
@@ -50,13 +50,19 @@ class CruisedStart:
         table = as_one_plot(model, model.new_rows(visit, "visit"))
         if len(table) != 1:
             raise DataError(f"A cruise is one visit, and the visit table has {len(table)} rows.")
-        units = cruise.model.units  # type: ignore[attr-defined]
+        described: Any = cruise.model  # a Cruise, which this package may not import
+        units = described.units
+        least = (described.min_dbh or 0) * conversion("dbh", units, model.units)
+        if described.min_dbh and not math.isclose(least, model.min_dbh, rel_tol=0.01):
+            warn(
+                f"The cruise counts stems from a dbh of {least:g}, and the growth model from "
+                f"{model.min_dbh:g}. Give both the same min_dbh."
+            )
         draws = {}
         for name, (row, measure) in _ROWS.items():
             if row in cruise.posterior and not table.holds(name):
                 factor = conversion(measure, units, model.units) if measure else 1
-                if name != "dominant_height":
-                    factor /= conversion("area", units, model.units)
+                factor /= conversion("area", units, model.units)
                 draws[name] = factor * flat_draws(cruise.posterior[row])
         chosen = np.resize(stream(seed, "cruise").permutation(_usable(draws)), samples)
         medians = {name: np.median(v) for name, v in draws.items()}

@@ -74,7 +74,7 @@ class GrowthFit(RegressionsFit):
         trees
             The tree lists of the ``measured`` visits.
         visit
-            With a cruise, one row of what it lacks: ``age``, and perhaps ``dominant_height``.
+            With a cruise, one row of what it lacks: ``age``, and the fit's ``dominant_height``.
         whole_stand
             Take the measurements as a whole stand's, and leave out the scatter between its plots.
             This needs a fit with ``group=``.

@@ -22,7 +22,6 @@ These functions run on arrays of draws, on tensors, and inside Numba kernels.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 # A change in stems below this share is taken as none: no crew counts more finely.
 LEAST_CHANGE = 0.002
@@ -83,35 +82,31 @@ CLUTTER = SizeLaw(
 )
 
 
-@register_jitable
 def size_step(law: SizeLaw, start: Any, end: Any) -> Step:
     """The exact step of a size between two times."""
     span, scale = end - start, np.exp(law.age_power * end)
-    pull = _faded(law.rate, span)
+    pull = faded(law.rate, span)
     fading = law.rate + law.age_power
-    reach = _faded(fading, span)
+    reach = faded(fading, span)
     return Step(
         1 - law.rate * pull,
         pull,
-        law.inverse_sqrt_age * (np.exp(-end / 2) * _faded(law.rate - 0.5, span) - pull),
+        law.inverse_sqrt_age * (np.exp(-end / 2) * faded(law.rate - 0.5, span) - pull),
         scale * reach,
         (law.sigma * scale) ** 2 * reach * (1 - fading * reach / 2),  # faded at twice the rate
     )
 
 
-@register_jitable
 def visit_variance(law: SizeLaw, time: Any) -> Any:
     """The variance of a visit's error, on a plot of the typical scale."""
     return law.visit_sd**2 * np.exp(2 * law.age_power * time)
 
 
-@register_jitable
 def first_belief(law: SizeLaw, time: Any, group_effects: Any) -> Belief:
     """At a plot's first visit, which is taken as given."""
     return Belief(0.0, group_effects, visit_variance(law, time), 0.0, law.plot_sd**2)
 
 
-@register_jitable
 def next_belief(
     belief: Belief, law: SizeLaw, start: Any, end: Any, drift: Any, left: Any, seen: Any
 ) -> tuple[Belief, Any, Any]:
@@ -133,14 +128,12 @@ def next_belief(
     return belief, surprise, spread
 
 
-@register_jitable
 def loss_shape(law: LossLaw, log_rate: Any, start: Any, end: Any) -> Any:
     """The shape of the gamma variable by which a tree's room grows between two times."""
-    return np.exp(log_rate + law.age_power * end) * _faded(law.age_power, end - start)
+    return np.exp(log_rate + law.age_power * end) * faded(law.age_power, end - start)
 
 
-@register_jitable
-def _faded(rate: Any, span: Any) -> Any:
+def faded(rate: Any, span: Any) -> Any:
     """The integral of exp(−rate · s) over the span."""
     rate = rate + 1e-30  # at zero the limit is the span
     return -np.expm1(-rate * span) / rate

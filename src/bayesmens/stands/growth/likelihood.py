@@ -1,14 +1,25 @@
 """Each plot's log likelihood, and the log prior, as the Gibbs sampler computes them."""
 
+import inspect
 import math
+import zlib
 
 import numpy as np
+from numba.extending import register_jitable
 
 from bayesmens.inference.conditionals import log_location_prior, log_scale_prior
 from bayesmens.inference.kernels import kernel
+from bayesmens.stands.growth import laws
 from bayesmens.stands.growth.equations import Equation, LossIntervals
 from bayesmens.stands.growth.laws import LossLaw, SizeLaw, first_belief, loss_shape, next_belief
 from bayesmens.tables.table import Array
+
+# The laws are made known to Numba here, so that a projection need not import it. A constant joins
+# the name of a kernel's cache, which so follows an edit to them.
+for _, _law in inspect.getmembers(laws, inspect.isfunction):
+    if _law.__module__ == laws.__name__:
+        register_jitable(_law)
+_LAWS_DIGEST = zlib.crc32(inspect.getsource(laws).encode())
 
 
 def log_likelihood(equation: Equation, values: Array, offsets: Array) -> Array:

@@ -6,10 +6,10 @@ The product of these densities over a plot is its likelihood.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayesmens.stands.growth.equations import Equation, LossIntervals, SizeIntervals
 from bayesmens.stands.growth.laws import (
@@ -57,8 +57,10 @@ def laws_of(equation: Equation, draws: Mapping[str, Array], offsets: Array) -> d
     laws: dict[str, Law] = {"mortality": _of_losses(intervals, loss, coefficients, offsets)}
     if equation.gains.any():
         laws["stems_rose"] = _Bernoulli(np.tile(draws["gain_chance"], len(equation.gains)))
+        from scipy.stats import lognorm
+
         medians = np.tile(draws["gain"], len(equation.rises))
-        laws["stems_gain"] = stats.lognorm(GAIN_LOG_SD, scale=medians)
+        laws["stems_gain"] = lognorm(GAIN_LOG_SD, scale=medians)
     return laws
 
 
@@ -69,6 +71,8 @@ class _LogStudentT:
     scale: Array
 
     def logpdf(self, values: Array) -> Array:
+        from scipy import stats
+
         return stats.t.logpdf(np.log(values), self.df, self.mean, self.scale) - np.log(values)
 
     def rvs(self, random_state: np.random.Generator) -> Array:
@@ -102,7 +106,7 @@ class _Bernoulli:
     chance: Array
 
     def logpdf(self, values: Array) -> Array:
-        return stats.bernoulli.logpmf(values, self.chance)
+        return np.log(np.where(values, self.chance, 1 - self.chance))
 
     def rvs(self, random_state: np.random.Generator) -> Array:
         return (random_state.random(self.chance.shape) < self.chance) * 1.0
@@ -142,7 +146,7 @@ def _of_losses(
     return _Mortality(shape, law.df + _earlier(intervals.edges, shape), scale * intervals.standing)
 
 
-def _earlier(edges: Array, values: Array) -> Any:
+def _earlier(edges: Array, values: Array) -> Array:
     """For each step, the sum over the plot's earlier ones."""
     sums, rows, ends = np.zeros_like(values), edges[:-1], edges[1:]
     while (goes_on := rows + 1 < ends).any():

@@ -18,10 +18,8 @@ from bayesmens.inference.priors import Normal, StudentT
 from bayesmens.inference.run import Run
 from bayesmens.inference.samplers import chosen_sampler
 from bayesmens.stands.fit import YieldFit
-from bayesmens.stands.growth.coordinates import Coordinates, coordinates_for
 from bayesmens.stands.growth.equations import Equation
 from bayesmens.stands.growth.fit import GrowthFit
-from bayesmens.stands.growth.gibbs import sample_gibbs
 from bayesmens.stands.growth.laws import GAIN_CHANCE_PRIOR, GAIN_LOG_SD, USUAL_GAIN
 from bayesmens.stands.growth.posterior import GAINS, effects_name, labelled
 from bayesmens.stands.growth.priors import default_equations
@@ -50,7 +48,7 @@ def fit_growth(system: GrowthSystem, run: Run) -> GrowthFit:
     evidence: list[Evidence] = []
     statistics = []
     for name, equation in system.equations.items():
-        sampled = sample(equation, coordinates_for(equation), run.part(name))
+        sampled = sample(equation, run.part(name))
         draws = dict(zip(equation.priors, np.moveaxis(sampled.values, -1, 0), strict=True))
         standard = sampled.effects / sampled.values[..., equation.effect_sds]
         ends = np.cumsum([len(labels) for labels in equation.levels.values()], dtype=int)
@@ -108,16 +106,20 @@ def _joined(variables: Mapping[str, xr.DataArray], structure: YieldFit | None) -
     return xr.Dataset(variables).assign({} if structure is None else structure.posterior)
 
 
-def _by_nuts(equation: Equation, coordinates: Coordinates, run: Run) -> _Sampled:
+def _by_nuts(equation: Equation, run: Run) -> _Sampled:
+    from bayesmens.stands.growth.coordinates import coordinates_for
     from bayesmens.stands.growth.graphs import growth_target
 
-    target = growth_target(equation, coordinates)
+    target = growth_target(equation, coordinates_for(equation))
     draws, statistics = sample_nuts(target, run, target_accept=_TARGET_ACCEPT)
     return _Sampled(draws["values"], draws["effects"], statistics)
 
 
-def _by_gibbs(equation: Equation, coordinates: Coordinates, run: Run) -> _Sampled:
-    return _Sampled(*sample_gibbs(equation, coordinates, run))
+def _by_gibbs(equation: Equation, run: Run) -> _Sampled:
+    from bayesmens.stands.growth.coordinates import coordinates_for
+    from bayesmens.stands.growth.gibbs import sample_gibbs
+
+    return _Sampled(*sample_gibbs(equation, coordinates_for(equation), run))
 
 
 def _gains(equation: Equation, run: Run) -> dict[str, Array]:
@@ -138,6 +140,8 @@ def _evidence(
     equation: Equation, default: Equation, draws: Mapping[str, Array]
 ) -> Iterator[Evidence]:
     """Each of the user's priors, against the normal approximation under the weak defaults."""
+    from bayesmens.stands.growth.coordinates import coordinates_for
+
     alone = None
     for k, (name, prior) in enumerate(equation.priors.items()):
         if isinstance(prior, Normal | StudentT) and prior != default.priors[name]:
