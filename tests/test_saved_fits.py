@@ -38,6 +38,7 @@ USES = {
     "growth": lambda fit: fit.predict({"plot": 1, "age": 8}, target="median", seed=1),
     "diameters": lambda fit: fit.class_shares([10, 20]),
     "cruise": lambda fit: fit.by("species"),
+    "cruise_clusters": lambda fit: fit.classical.by("owner", "species"),
     "taper": lambda fit: fit.predict(
         {"dbh": 30, "height": 24, "plot": 1, "age": 21},
         [bm.Product("sawlog", top=18, lengths=4)],
@@ -147,6 +148,13 @@ def small_fits():
         "survey_visits": (
             bm.Survey(["canopy", "volume"], design),
             load("simulated_inventory"),
+        ),
+        "cruise_clusters": (
+            bm.Cruise(design=bm.Design(cluster="cluster"), domain="owner", forest_share="forest"),
+            load("simulated_cruise_plots").assign(
+                cluster=np.arange(30) // 3, owner=np.arange(30) % 2, forest=0.9
+            ),
+            load("simulated_cruise_trees"),
         ),
         "cruise": (
             bm.Cruise(volume, tract_area="stratum_area", design=bm.Design(stratum="stratum")),
