@@ -61,6 +61,13 @@ def test_missing_heights_widen_the_change(equation, plots, trees):
     assert_matches(difference, np.sqrt(2) * heights, "sd")
 
 
+def test_a_change_is_saved_and_reported(exact_equation, plots, measured, grown, tmp_path):
+    earlier, later = (fitted(bm.Cruise(exact_equation), plots, t) for t in (measured, grown))
+    later.change(earlier).save(tmp_path / "change.nc")
+    bm.report.write_report(bm.load(tmp_path / "change.nc"), tmp_path / "change.html")
+    assert "basal_area.ratio" in (tmp_path / "change.html").read_text(encoding="utf-8")
+
+
 def test_cruises_that_do_not_pair_are_refused(equation, felled, plots, measured, grown):
     cruise = bm.Cruise(equation, **STRATIFIED)
     later, first = cruise.classical(plots, grown), plots["plot"][0]

@@ -1,5 +1,7 @@
 """The height curve: each plot's own slope, and the heights that it contradicts."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,3 +60,11 @@ def test_a_height_that_the_curve_contradicts_is_named(exact_equation, steep):
     assert found.loc[130, "observed"] == pytest.approx(trees.loc[130, "height"])
     assert found.loc[130, "expected"] == pytest.approx(trees.loc[130, "true_height"], rel=0.1)
     bm.Cruise(exact_equation).classical(trees.assign(broken=trees.index == 130))
+
+
+def test_a_fit_that_was_saved_with_no_slopes_still_simulates_its_heights():
+    fit = bm.load(Path(__file__).parents[1] / "fixtures" / "format_1" / "cruise.nc")
+    ratios = fit.replicates(1)["height"].mean(("chain", "draw")) / fit.observed_data["height"]
+    assert float(ratios.mean()) == pytest.approx(1, abs=0.03)
+    with pytest.raises(bm.DataError, match="Refit"):
+        fit.to_arviz()

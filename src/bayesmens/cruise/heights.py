@@ -76,6 +76,13 @@ class HeightModel:
         ).with_priors(priors)
         return cls(regression, design, tally.plot, measured, len(tally.tract.stratum_of_plot))
 
+    def without_slopes(self) -> Regression:
+        """The regression in which plots differ only in level."""
+        regression, groups = self.regression, self.regression.groups
+        assert groups is not None
+        levels = replace(groups, directions=groups.directions[:, :1], priors=groups.priors[:1])
+        return replace(regression, groups=levels, names=replace(_NAMES, group_sds=("plot_sd",)))
+
     def suspects(self, trees: Table) -> pd.DataFrame:
         """The heights that the others contradict, as `find_suspects` gives them."""
         found = self._suspects.set_axis(trees.index[self._suspects.index])

@@ -48,14 +48,20 @@ class ReopeningFit(ObservingFit):
         compilation, heights = self.compiled("The cruise's model"), None
         if compilation.height_model is not None:
             regression = compilation.height_model.regression
-            if any(row not in self.posterior for row in regression.parameters.scales):
-                raise DataError("This saved fit has no slopes in its height model. Refit it.")
+            if self._lacks_slopes(compilation):
+                regression = compilation.height_model.without_slopes()
             heights = RegressionPosterior.from_variables(regression, self.posterior)
             heights = heights.with_effects(self.run.rng("lost effects"))
         with quiet(DataWarning):
             name, survey = observed_plots(compilation)
         drawn = survey.draw(self.run)
         return Parameters(compilation, name, survey, drawn.parameters, heights), drawn.noise
+
+    def _lacks_slopes(self, compilation: Compilation) -> bool:
+        """Whether it was saved by a version whose plots had no slopes of their own."""
+        heights = compilation.height_model
+        rows = () if heights is None else heights.regression.parameters.scales
+        return any(row not in self.posterior for row in rows)
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         try:
@@ -74,6 +80,8 @@ class ReopeningFit(ObservingFit):
 
     def _free_variables(self) -> Mapping[str, xr.DataArray]:
         parameters, noise = self._redrawn
+        if self._lacks_slopes(parameters.compilation):
+            raise DataError("This saved fit has no slopes in its height model. Refit it.")
         variables = parameters.free_variables() | dict(noise)
         rng = self.run.rng("unobserved")
         for name, coords in unobserved_noise(parameters.compilation).items():

@@ -6,6 +6,7 @@ from bayesmens.cruise.figures import plot_error_budget
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.equations.figures import plot_equation
 from bayesmens.equations.fit import EquationFit
+from bayesmens.inference.fit import Fit
 from bayesmens.presentation.canvas import without_repeated_warnings
 from bayesmens.presentation.report import Report
 from bayesmens.presentation.sections import Section
@@ -33,6 +34,10 @@ class CruiseReport(Report[CruiseFit]):
 
     title = "Cruise"
     classical_name = "Conventional cruise"
+
+    @classmethod
+    def serves(cls, fit: Fit) -> bool:
+        return isinstance(fit, CruiseFit)
 
     @property
     def main_rows(self) -> list[str]:

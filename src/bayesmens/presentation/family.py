@@ -82,4 +82,5 @@ def report_of(fit: Fit, prob: float = 0.95) -> Report[Any]:
     if not isinstance(fit, Fit):
         raise DataError(f"This needs a fit, the result of model.fit, not a {type(fit).__name__}.")
     family = family_of(fit)
-    return (Report if family is None else family.report)(fit, probability("prob", prob))
+    kind = family.report if family is not None and family.report.serves(fit) else Report
+    return kind(fit, probability("prob", prob))

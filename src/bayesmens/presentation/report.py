@@ -62,6 +62,11 @@ class Report[F: Fit]:
     def __init__(self, fit: F, prob: float = 0.95) -> None:
         self.fit, self.prob = fit, prob
 
+    @classmethod
+    def serves(cls, fit: Fit) -> bool:
+        """Whether this is the kind of fit that it reports on, and not one derived from that."""
+        return True
+
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The fit's summary."""
