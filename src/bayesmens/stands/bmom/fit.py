@@ -91,7 +91,7 @@ class BmomFit(YieldFit):
         task = partial(sample_stand, self.classical, inputs, run, thin)
         each = run_tasks(task, range(len(rows)), message="Sampling stands", client=options.client)
         sampled = SampledStands(self.classical.chain(), list(each))
-        prediction = BmomPrediction(
+        return BmomPrediction(
             rows=rows,
             options=replace(options, client=None),  # the draws are all here by now
             simulate=sampled,
@@ -101,9 +101,6 @@ class BmomFit(YieldFit):
             additive=(),
             estimate_classically=partial(self.classical.predict_checked, stands),
         )
-        if stands.table is None:
-            return prediction
-        return prediction.about(stands.table, self.model.unit_of)
 
     @property
     def can_replicate(self) -> bool:
