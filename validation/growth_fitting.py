@@ -73,7 +73,7 @@ def run(study: Study) -> None:
     found = clutter.summary().loc[list(BY_R), "estimate"]
     study.check(np.allclose(found, list(BY_R.values()), rtol=0, atol=5e-7), "Clutter's fit is R's")
     study.say("Clutter's unweighted projection of `minas_plots`:")
-    study.table(pd.DataFrame({"bayesmens": found, "R": pd.Series(BY_R)}).map("{:.6f}".format))
+    study.table(pd.DataFrame({"bayesmens": found, "R": BY_R.values()}).map("{:.6f}".format))
 
     jobs = {(name, "none"): (table, None) for name, table in sets.items()}
     jobs |= {(name, "stand"): (sets[name], "stand") for name in GROUPED}

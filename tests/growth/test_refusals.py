@@ -67,3 +67,10 @@ def test_a_visit_with_a_blank_is_named_and_bridged(plots):
 def test_the_order_of_the_rows_does_not_matter(plots):
     shuffled = bm.GrowthModel().classical(plots.sample(frac=1, random_state=1))
     pd.testing.assert_frame_equal(shuffled.summary(), bm.GrowthModel().classical(plots).summary())
+
+
+def test_a_volume_that_cannot_be_used_is_reported(plots):
+    with pytest.warns(bm.DataWarning, match="Volume is not projected"):
+        bm.GrowthModel().classical(plots.drop(columns="dominant_height"))
+    with pytest.warns(bm.DataWarning, match="volume= is not used"):
+        bm.GrowthModel(bm.equations.form_factor(0.45)).classical(plots)

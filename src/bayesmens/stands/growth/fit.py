@@ -92,11 +92,11 @@ class GrowthFit(RegressionsFit):
         Examples
         --------
         >>> import bayesmens as bm
-        >>> plots = bm.datasets.load("simulated_growth_plots")
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "dominant_height"]]
         >>> fit = bm.GrowthModel().fit(plots, sampler="gibbs", seed=1)
-        >>> visit = {"plot": "A", "age": 3, "dominant_height": 16, "stems": 1200, "basal_area": 13}
+        >>> visit = {"plot": "A", "age": 3, "dominant_height": 16}
         >>> fit.predict({"plot": "A", "age": 7}, measured=visit, seed=1).quantities
-        ('dominant_height', 'stems', 'basal_area', 'volume')
+        ('dominant_height',)
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table = self.model.new_rows(stands, "stands")
@@ -164,6 +164,13 @@ class GrowthFit(RegressionsFit):
         DataFrame
             Indexed as the plots are: the ``quantity``, its value at the visit ``before``, what was
             ``observed`` and ``expected``, and what that ``looks_like``.
+
+        Examples
+        --------
+        >>> import bayesmens as bm
+        >>> plots = bm.datasets.load("simulated_growth_plots")[["plot", "age", "stems"]]
+        >>> bm.GrowthModel().fit(plots, sampler="gibbs", seed=1).suspects().empty
+        True
         """
         if self.suspect_rows is not None:
             return self.suspect_rows.copy()

@@ -7,13 +7,14 @@ from typing import Self
 
 import pandas as pd
 
+from bayesmens.errors import warn
 from bayesmens.inference.linear import Regression
 from bayesmens.stands.classical import fit_classical
 from bayesmens.stands.data import Plots
 from bayesmens.stands.description import STRUCTURE
 from bayesmens.stands.growth.anchors import fitted_fading
 from bayesmens.stands.growth.classical import GrowthClassical, clutter_projection, point_chain
-from bayesmens.stands.growth.data import Visits, read_visits
+from bayesmens.stands.growth.data import Visits, has_any, read_visits
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.design import GrowthDesign, design_for
 from bayesmens.stands.growth.equations import Equation
@@ -43,6 +44,7 @@ class GrowthSystem:
         structure = build_regressions(model.structure, plots, STRUCTURE)
         system = cls(model, plots, visits, design, equations, structure)
         check_prior_rows(model.structure, system.all_regressions())
+        _warn_of_unused_volume(system)
         return system
 
     def all_regressions(self) -> dict[str, Regression]:
@@ -71,3 +73,12 @@ class GrowthSystem:
             structure=structure,
             fading=fading,
         )
+
+
+def _warn_of_unused_volume(system: GrowthSystem) -> None:
+    fitted = system.structure.keys() if "basal_area" in system.equations else set()
+    if has_any(system.plots.stand["volume"]) and "stand_volume" not in fitted:
+        warn("Volume is not projected: it needs the plots' dominant_height and basal_area.")
+    needed = {"d93", "dmin", "height"} if system.model.structure.volume_needs_height else {"dmin"}
+    if system.model.volume is not None and not needed <= fitted:
+        warn("volume= is not used: its equation needs tree lists, with some heights.")
