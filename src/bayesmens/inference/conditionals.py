@@ -76,13 +76,21 @@ def draw_sd(
 ) -> tuple[float, int]:
     """The SD of ``count`` normal deviations with this sum of squares, and the box's misses."""
     if prior[2] == 0:
-        rate = prior[1] + 0.5 * sum_of_squares
-        return math.sqrt(rate / rng.gamma(prior[0] + 0.5 * count, 1.0)), 0
+        return draw_conjugate_sd(sum_of_squares, count, prior, rng), 0
     start = 0.5 * math.log(sum_of_squares / count)
     log_sd, misses = ratio_of_uniforms.draw(
         _log_sd_density, (sum_of_squares, count, prior), start, 1 / math.sqrt(count), rng, 1.0
     )
     return math.exp(log_sd), misses
+
+
+@register_jitable
+def draw_conjugate_sd(
+    sum_of_squares: float, count: float, prior: Array, rng: np.random.Generator
+) -> float:
+    """`draw_sd` for a prior that is not a half-t."""
+    rate = prior[1] + 0.5 * sum_of_squares
+    return math.sqrt(rate / rng.gamma(prior[0] + 0.5 * count, 1.0))
 
 
 @register_jitable

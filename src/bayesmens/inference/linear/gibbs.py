@@ -1,6 +1,7 @@
 """The reference Gibbs sampler for a regression.
 
 It works with δ = β − β̂. The coefficients are drawn in one block, so their correlation is no cost.
+What a regression lacks is passed as None, for Numba then leaves its code out and compiles sooner.
 """
 
 import math
@@ -13,6 +14,7 @@ from numba.extending import register_jitable
 
 from bayesmens.inference import ratio_of_uniforms
 from bayesmens.inference.conditionals import (
+    draw_conjugate_sd,
     draw_prior_precision,
     draw_sd,
     log_location_prior,
@@ -21,7 +23,7 @@ from bayesmens.inference.conditionals import (
 )
 from bayesmens.inference.kernels import kernel
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
-from bayesmens.inference.priors import location_table, scale_table
+from bayesmens.inference.priors import HalfStudentT, location_table, scale_table
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -34,7 +36,9 @@ def sample_gibbs(regression: Regression, run: Run) -> tuple[RegressionDraws, xr.
     priors = location_table(regression.priors)
     priors[:, 0] -= fit.coefficients
     scales = scale_table([regression.sigma_prior, *regression.group_priors])
-    common = (np.array(fit.root), priors, scales, fit.residual_ss, fit.count, run.tune, run.draws)
+    half_t = scales[0] if isinstance(regression.sigma_prior, HalfStudentT) else None
+    sums = fit.residual_ss, fit.count
+    common = (np.array(fit.root), priors, scales, half_t, *sums, run.tune, run.draws)
     if regression.is_plain:
         (shifts, sigma), statistics = run_chains(partial(_plain_chain, *common), run)
         return RegressionDraws(fit.coefficients + shifts, sigma), statistics
@@ -42,7 +46,7 @@ def sample_gibbs(regression: Regression, run: Run) -> tuple[RegressionDraws, xr.
     rows = regression.stacked_rows(fit.inverse_root)
     products = regression.group_products(rows)
     codes = np.zeros(fit.count, np.int64) if groups is None else groups.codes.astype(np.int64)
-    log_size = np.empty(0) if power is None else np.array(power.log_size, dtype=float)
+    log_size = None if power is None else np.array(power.log_size, dtype=float)
     power_prior = location_table([power.prior if power else None])[0]
     chain = partial(_general_chain, *common, products, rows, codes, log_size, power_prior)
     (shifts, sigma, sds, effects, powers), statistics = run_chains(chain, run)
@@ -61,6 +65,7 @@ def _plain_chain(
     root: Array,
     priors: Array,
     scales: Array,
+    half_t: Array | None,
     residual_ss: float,
     count: int,
     tune: int,
@@ -80,7 +85,7 @@ def _plain_chain(
         squares = residual_ss
         for i in range(size):
             squares += _dot(root[i], shift) ** 2
-        sigma, missed = draw_sd(squares, count, scales[0], rng)
+        sigma, missed = _draw_sigma(squares, count, scales[0], half_t, rng)
         if step >= 0:
             sigmas[step], misses[step] = sigma, missed
             _copy(shift, shifts[step])
@@ -92,6 +97,7 @@ def _general_chain(
     root: Array,
     priors: Array,
     scales: Array,
+    half_t: Array | None,
     residual_ss: float,
     count: int,
     tune: int,
@@ -99,7 +105,7 @@ def _general_chain(
     products: Array,
     rows: Array,
     codes: Array,
-    log_size: Array,
+    log_size: Array | None,
     power_prior: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, ...]:
@@ -115,13 +121,16 @@ def _general_chain(
     shift, sds, power = np.zeros(size), np.empty(effects), 0.0
     sigma = math.sqrt(residual_ss / count) * math.exp(0.5 * rng.standard_normal())
     for k in range(effects):
-        sds[k] = sigma * math.sqrt(count / products[:, k, k].sum()) * (0.1 + rng.random())
+        information = 0.0
+        for j in range(groups):
+            information += products[j, k, k]
+        sds[k] = sigma * math.sqrt(count / information) * (0.1 + rng.random())
     for sweep in range(-tune, draws * _SWEEPS_PER_DRAW):
         _draw_locations(shift, state, products, root, priors, sigma, sds, rng)
         missed = 0
         for k in range(effects):
             missed += _draw_group_sd(k, sds, state, products, sigma, scales[k + 1], rng)
-        if len(log_size):
+        if log_size is not None:
             power, more = _draw_power(power, rows, codes, log_size, state, sigma, power_prior, rng)
             _weigh_products(products, rows, codes, log_size, power)
             missed += more
@@ -129,7 +138,7 @@ def _general_chain(
         for j in range(groups):
             for i in range(state.shape[1]):
                 squares += state[j, i] * _dot(products[j, i], state[j])
-        sigma, more = draw_sd(squares, count, scales[0], rng)
+        sigma, more = _draw_sigma(squares, count, scales[0], half_t, rng)
         if sweep >= 0:
             step = sweep // _SWEEPS_PER_DRAW
             sigmas[step], powers[step] = sigma, power
@@ -140,6 +149,15 @@ def _general_chain(
                 for k in range(effects):
                     all_effects[step, j, k] = -state[j, k]
     return shifts, sigmas, all_sds, all_effects, powers, misses
+
+
+@register_jitable
+def _draw_sigma(
+    squares: float, count: int, prior: Array, half_t: Array | None, rng: np.random.Generator
+) -> tuple[float, int]:
+    if half_t is None:
+        return draw_conjugate_sd(squares, count, prior, rng), 0
+    return draw_sd(squares, count, half_t, rng)
 
 
 @register_jitable
@@ -184,8 +202,11 @@ def _draw_locations(
 ) -> None:
     """Draw δ with the group effects integrated out, and then the effects."""
     size, effects, width = len(shift), len(sds), state.shape[1]
-    factors, pooled = products / sigma**2, np.zeros((size + 1, size + 1))
+    factors, pooled = np.empty(products.shape), np.zeros((size + 1, size + 1))
     for j in range(len(factors)):
+        for a in range(width):
+            for b in range(width):
+                factors[j, a, b] = products[j, a, b] / sigma**2
         for k in range(effects):
             factors[j, k, k] += 1 / sds[k] ** 2
         _eliminate(factors[j], effects)
