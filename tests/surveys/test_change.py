@@ -59,6 +59,11 @@ def test_a_gamma_surveys_change_may_be_negative_and_is_saved(plots, tmp_path):
     assert_matches(change.posterior["difference"], (plots["then"] - plots["now"]).mean())
     change.save(tmp_path / "change.nc")
     pd.testing.assert_frame_equal(bm.load(tmp_path / "change.nc").compare(), change.compare())
+    assert [axes.get_title("left") for axes in bm.report.plot_comparison(change).axes] == [
+        "difference",
+        "ratio",
+    ]
+    bm.report.write_report(change, tmp_path / "change.html")
 
 
 def test_what_cannot_be_paired_is_refused(plots):
