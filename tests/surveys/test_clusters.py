@@ -70,6 +70,12 @@ def test_a_sample_that_missed_the_large_clusters_warns():
         bm.Survey("y", design).sample(Run("gibbs", 20, 1, seed=1), RAGGED)
 
 
+def test_a_patchy_response_in_few_unequal_clusters_warns():
+    survey = bm.Survey("y", bm.Design(cluster="cluster"), "ratio_to_size")
+    with pytest.warns(bm.DataWarning, match="patchy.*only 6 unequal clusters"):
+        survey.sample(Run("gibbs", 20, 1, seed=1), RAGGED.assign(y=1.5 ** np.arange(15)))
+
+
 def richer_when_larger():
     """Four simulated units from each of twelve clusters, whose means are a line in their size."""
     sizes = np.repeat([5, 6, 8, 9, 10, 12, 15, 18, 22, 30, 40, 55], 4)

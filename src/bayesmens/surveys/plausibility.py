@@ -15,6 +15,7 @@ _CHANCE = 1e-4  # of so wide a gap between a sample and a true figure
 _LEAST_FACTOR = 1.5  # a figure nearer than this to the sample's is never doubted
 _GROSS_FACTOR = 30  # and one this far from it always is
 _SMALL_STRATUM = 5  # units
+_FEW_CLUSTERS = 20
 _PATCHY_CV = 0.9  # of a response that is never negative
 _LEAST_CV = 0.1  # values that happen to be alike do not show that the population's are
 
@@ -140,12 +141,28 @@ def warn_of_patchy_strata(strata: Sequence[Sample]) -> None:
     """Warn if small strata share the variance of a response that is far from normal."""
     y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
     is_small = np.median([stratum.measured.sum() for stratum in strata]) <= _SMALL_STRATUM
-    if is_small and y.min() >= 0 and y.std(ddof=1) > _PATCHY_CV * y.mean():
+    if is_small and _is_patchy(y):
         warn(
             f"The response is patchy (its cv is {y.std(ddof=1) / y.mean():.2g}) and the strata are "
             "small, so their variances are unlike and the posterior interval can be too narrow. "
             "Set it beside the classical interval with fit.compare(), and trust the wider."
         )
+
+
+def warn_of_patchy_clusters(strata: Sequence[Sample]) -> None:
+    """Warn if a few unequal clusters are all that is known of a response far from normal."""
+    y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
+    count = sum(len(stratum.clusters) for stratum in strata)
+    if count <= _FEW_CLUSTERS and _is_patchy(y):
+        warn(
+            f"The response is patchy (its cv is {y.std(ddof=1) / y.mean():.2g}) and there are only "
+            f"{count} unequal clusters, so a few rich ones may have been missed. The posterior and "
+            "the classical interval both cover too seldom then. Sample more of the large clusters."
+        )
+
+
+def _is_patchy(y: Array) -> bool:
+    return bool(y.min() >= 0 and y.std(ddof=1) > _PATCHY_CV * y.mean())
 
 
 def _drawn(stratum: Sample) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """A survey in words."""
 
+from bayesmens.inference.fit import Fit
 from bayesmens.presentation.canvas import without_repeated_warnings
 from bayesmens.presentation.report import Report
 from bayesmens.presentation.sections import Section
@@ -13,6 +14,10 @@ class SurveyReport(Report[SurveyFit]):
 
     title = "Survey"
     classical_name = "Design-based estimate"
+
+    @classmethod
+    def serves(cls, fit: Fit) -> bool:
+        return isinstance(fit, SurveyFit)
 
     @property
     def main_rows(self) -> list[str]:
