@@ -20,7 +20,7 @@ MODELS = {
     "polynomial": {"bark": "over", "form": "polynomial"},
 }
 USUAL = {"level": 0.9, "tip": 0.8, "butt1": 0.1, "butt2": 0.1}
-USUAL_POLYNOMIAL = {"b0": 1.2, "b1": -0.8}
+USUAL_POLYNOMIAL = {"b0": 1.05, "b1": -0.7}
 
 
 def felled(rng: np.random.Generator) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def trial(options: dict, rng: np.random.Generator, run: Run) -> tuple[dict, dict
 
 
 def run(study: Study) -> None:
-    repeats = {"gibbs": study.repeats(300, 80), "nuts": study.repeats(100, 15)}
+    repeats = {"gibbs": study.repeats(150, 80), "nuts": study.repeats(40, 15)}
     models = list(MODELS.items())[: study.repeats(3, 1)]
     tables = [calibrate(study, name, partial(trial, options), repeats) for name, options in models]
     study.table(pd.concat(tables))
