@@ -1,11 +1,14 @@
 """Every Python example in the README and the manual runs, and every link leads somewhere."""
 
+import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from bayesmens.presentation.family import families
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
@@ -42,3 +45,14 @@ def test_the_dask_example_runs_as_a_script(tmp_path):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert "Total over 100 rows" in done.stdout
+
+
+def test_the_command_lines_page_has_every_section_key_and_model_file():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
+    for kind, family in families().items():
+        for name, section in family.sections.items():
+            assert f"`{name}`" in rows[kind]
+            _, *keys = inspect.signature(section).parameters
+            assert not [key for key in keys if f"`{key}`" not in rows[f"[{name}]"]]
+    assert not [path for path in (ROOT / "models").glob("*.toml") if f"`{path.stem}`" not in page]
