@@ -7,6 +7,7 @@ from validation.study import Study, main
 
 COLUMNS = {"removed_stems": "stems_gone", "removed_basal_area": "basal_area_gone"}
 GIVEN_VISITS = (1, 12)
+SHORT = {"folds": 4, "chains": 1, "seed": 1}
 SHOWN = ["rows", "observed", "bias", "rmse", "coverage_50", "coverage_95"]
 
 
@@ -33,7 +34,7 @@ def run(study: Study) -> None:
     if study.quick:
         return
     scores = {
-        given: model.cross_validate(plots, trees, visits=given, folds=4, seed=1).table[SHOWN]
+        given: model.cross_validate(plots, trees, visits=given, **SHORT).table[SHOWN]
         for given in GIVEN_VISITS
     }
     study.say("Each plot held out, and projected from its first visit or its first twelve:")

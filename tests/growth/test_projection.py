@@ -6,7 +6,7 @@ import pytest
 
 import bayesmens as bm
 from tests.growth.cases import STATE, THINNING, VISIT, at, quick_fit
-from tests.support import assert_agree, assert_matches
+from tests.support import STANDARD_ERRORS, assert_agree, assert_matches, gap
 from validation.growth_process import TRUTH, simulate_plots
 
 
@@ -46,7 +46,7 @@ def test_more_visits_sharpen_a_projection_and_show_a_plots_own_pace():
     alone, ages = projected(5, 23), [2.5, 3.3, 4.1, 5]
     slow, fast = projected(ages, [16, 18.7, 21, 23]), projected(ages, [12, 16, 19.6, 23])
     assert max(slow.std(), fast.std()) < 0.8 * alone.std()
-    assert fast.mean() > slow.mean() + alone.std()
+    assert gap(fast, slow, "mean") > STANDARD_ERRORS
 
 
 def test_draws_are_paths_so_increments_and_the_peak_have_intervals(fit):
@@ -204,3 +204,11 @@ def test_the_fan_shows_the_visits_and_the_thinning(fit, plots):
     np.testing.assert_allclose(lines["Measured"].get_xydata(), plots[["age", "stems"]][:2])
     ages, medians = lines["Median"].get_data()
     assert np.diff(medians[ages == 6]) == pytest.approx(-400)
+
+
+def test_a_thinning_is_not_made_in_a_draw_that_has_too_little(fit):
+    with pytest.warns(bm.DataWarning, match="too little stands"):
+        curve = fit.curve(VISIT, [5.001], thinnings=THINNING | {"removed_stems": 1000}, seed=1)
+    is_made = at(curve, "stems", 5) >= 1000 / 0.95
+    assert ((at(curve, "removed_volume", 5) > 0) == is_made).all()
+    assert at(curve, "stems", 5.001)[~is_made].min() > 200

@@ -4,6 +4,7 @@ A path passes through the plot's visits. Between two it is a bridge from one to 
 last it runs on, with the effect and scale that the visits suggest for that plot.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from bayesmens.stands.growth.chance import Chance, namespace
-from bayesmens.stands.growth.description import THINNED
 from bayesmens.stands.growth.design import GrowthDesign, State
 from bayesmens.stands.growth.equations import room_gained
 from bayesmens.stands.growth.laws import (
@@ -33,7 +33,7 @@ type Parameters = Mapping[str, Mapping[str, Array]]  # draws, by equation and by
 
 # exp of a Student-t has no mean, so a plot's scale is cut at this multiple of its likely one.
 MOST_SCALE = 4
-LEAST_LEFT = 0.05  # of the stems or basal area, by a thinning in a draw that has too little
+LEAST_LEFT = 0.05  # of the stems and basal area; a draw that would keep less is not thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +50,20 @@ class Visit:
 
     @property
     def left(self) -> State:
-        return thinned(self.state, self.removed)
+        is_exact = all(isinstance(self.state.get(name, 0.0), float) for name in self.removed)
+        return thinned(self.state, self.removed, always=is_exact)
 
 
-def thinned(state: State, removed: Mapping[str, float]) -> State:
+def is_made(state: State, removed: Mapping[str, float]) -> Any:
+    """1 in each draw in which enough stands for a thinning, and otherwise 0."""
+    enough = (removed[name] <= (1 - LEAST_LEFT) * state[name] for name in removed if name in state)
+    return math.prod(enough, start=1.0)
+
+
+def thinned(state: State, removed: Mapping[str, float], *, always: bool = False) -> State:
     """What stands after a thinning."""
-    left = {
-        name: namespace(state[name]).maximum(state[name] - removed[name], LEAST_LEFT * state[name])
-        for name in THINNED
-        if name in state and removed.get(name)
-    }
-    return {**state, **left}
+    made = 1.0 if always else is_made(state, removed)
+    return {**state, **{k: state[k] - made * v for k, v in removed.items() if k in state}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,5 +273,6 @@ def walk(
         if age == visit.age or removed:
             if age in thinnings:
                 leg += 1
+            left = visit.left if age == visit.age else thinned(state, removed)
             for path in paths.values():
-                path.restart(thinned(state, removed), visit.covariates)
+                path.restart(left, visit.covariates)

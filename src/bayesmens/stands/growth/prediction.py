@@ -87,5 +87,5 @@ def check_thinnings(simulation: GrowthSimulation) -> None:
     if len(shares):
         warn(
             f"In up to {shares.max():.1%} of the draws too little stands for the thinning of "
-            f"{listing(shares.index, 4)}. There it leaves {LEAST_LEFT:.0%} of the stand."
+            f"{listing(shares.index, 4)}. In those draws it is not made."
         )

@@ -10,8 +10,9 @@ import pandas as pd
 from bayesmens.inference.run import stream
 from bayesmens.stands.growth.anchors import anchored, stacked
 from bayesmens.stands.growth.chance import Chance, Drawn, Given
+from bayesmens.stands.growth.design import State
 from bayesmens.stands.growth.effects import GroupEffects
-from bayesmens.stands.growth.paths import LEAST_LEFT, Process, deviate_names, walk
+from bayesmens.stands.growth.paths import Process, deviate_names, thinned, walk
 from bayesmens.stands.growth.requests import Plot, Requests
 from bayesmens.stands.simulation import StandSimulation
 from bayesmens.stands.terms import Variables
@@ -127,16 +128,20 @@ class GrowthSimulation(StandSimulation):
             state = {"stems": np.ones(()), "area": np.array(area)} | stand
             stand = self.chain.completed(state, departures)
         if self.thinning_yields:
-            stand |= self._thinning_yields(stand, [removed for _, removed in kept])
+            stand |= self._thinning_yields(stand, plot, kept)
         if "mai" in self.quantities:
             stand["mai"] = stand.get("total_volume", stand["volume"]) / stand["age"]
         shape, at = (len(stops), self.chain.samples), np.searchsorted(stops, ages)
         return {name: np.broadcast_to(values, shape)[at] for name, values in stand.items()}
 
-    def _thinning_yields(self, stand: Variables, removals: list[Mapping[str, float]]) -> Variables:
+    def _thinning_yields(
+        self, stand: Variables, plot: Plot, steps: Sequence[tuple[State, Mapping[str, float]]]
+    ) -> Variables:
         """A thinning takes the same share of each yield as of the basal area."""
-        removed = np.array([[removal.get("basal_area", 0)] for removal in removals])
-        share, found = np.minimum(removed / stand["basal_area"], 1 - LEAST_LEFT), {}
+        at_visits = {visit.age: visit.left for visit in plot.visits}
+        left = [at_visits.get(state["age"]) or thinned(state, removed) for state, removed in steps]
+        before = stacked([state for state, _ in steps])["basal_area"]
+        share, found = 1 - stacked(left)["basal_area"] / before, {}
         for name in self.chain.yields:
             felled = found[f"removed_{name}"] = share * stand[name]
             found[f"total_{name}"] = stand[name] + (np.cumsum(felled, axis=0) - felled)
