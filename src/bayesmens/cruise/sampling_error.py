@@ -20,8 +20,7 @@ from bayesmens.cruise.tract import Tract
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import is_heavy
-from bayesmens.surveys.sharing import shared_sigmas, tail_dfs
-from bayesmens.surveys.sharing.strata import BORROWED_DF
+from bayesmens.surveys.sharing import BORROWED_DF, shared_sigmas, tail_dfs
 from bayesmens.tables.table import Array
 
 _DRAWS_AT_ONCE = 250  # part of what a seed means

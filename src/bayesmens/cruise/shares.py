@@ -5,10 +5,14 @@ That is close to the normal for a common species, and skewed like a count for a 
 are then scaled to their whole.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy import sparse
 
 from bayesmens.tables.table import Array
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _NEXT_TO_NOTHING = 1e-12
 _NEWTON_STEPS = 12
@@ -60,8 +64,10 @@ def scaled_to(whole: Array, parent: Array, parts: Array) -> Array:
     return whole[parent] * quotient(parts, (adder(parent, len(whole)) @ parts)[parent])
 
 
-def adder(groups: Array, count: int, weights: Array | None = None) -> sparse.csr_array:
+def adder(groups: Array, count: int, weights: Array | None = None) -> "sparse.csr_array":
     """The matrix that sums rows by their group."""
+    from scipy import sparse
+
     weights = np.ones(len(groups)) if weights is None else weights
     return sparse.csr_array((weights, (groups, np.arange(len(groups)))), (count, len(groups)))
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.cruise.layout import Layout
+from bayesmens.cruise.shares import without_traces
 from bayesmens.inference.codec import stored
 from bayesmens.inference.quantities import quantity
 from bayesmens.tables.table import Array
@@ -39,8 +40,6 @@ class Subtotals:
 
     def by(self, coords: Mapping[str, Sequence[str]]) -> dict[str, xr.DataArray]:
         """Each reported quantity, with a dim for each of the factors in ``coords``."""
-        from bayesmens.cruise.shares import without_traces  # SciPy is slow to import
-
         layout, factors = self.layout, list(coords)
         shape, samples = [len(labels) for labels in coords.values()], self.draws.shape[2:]
         groups, amounts = self._groups(coords), len(self.draws)
