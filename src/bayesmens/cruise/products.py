@@ -58,8 +58,27 @@ class Products:
     def with_scatter(self, mean: Array, variance: Array, rng: np.random.Generator) -> Array:
         """Sums of trees, drawn from their moments, which have the quantity as their first axis."""
         z = rng.standard_normal(mean.shape)
+        if len(mean) > 1:
+            z[self.parts] = _scores_of_parts(variance[0], z[0], variance[self.parts], z[self.parts])
         drawn = log_normal(mean, quotient(variance, mean**2), z)
         if len(mean) == 1:
             return drawn
         parts = drawn[self.parts]
         return self.following(parts * quotient(drawn[0], parts.sum(axis=0)), mean)
+
+
+def _scores_of_parts(whole: Array, score: Array, parts: Array, noise: Array) -> Array:
+    """Standard normals for parts with these variances, whose sum follows that of their whole.
+
+    A fuller stem has more sawlog and less pulp. Each part in turn is set against the rest, and
+    the variances of the two and of their sum give their correlation.
+    """
+    scores = np.empty_like(noise)
+    for place, own in enumerate(parts):
+        both, rest = 2 * np.sqrt(whole * own), parts[place + 1 :].sum(axis=0)
+        correlation = quotient(whole + own - rest, both).clip(-1, 1)
+        scores[place] = correlation * score + np.sqrt(1 - correlation**2) * noise[place]
+        left = np.sqrt(whole) * score - np.sqrt(own) * scores[place]
+        whole = (whole + own - correlation * both).clip(0)
+        score = quotient(left, np.sqrt(whole))
+    return scores

@@ -117,7 +117,7 @@ class CruiseReport(Report[CruiseFit]):
     def plot_by_dbh_class(self) -> "Figure":
         by_class = self.fit.by("dbh_class").draws
         draws = {name: by_class[f"{name}_per_area"] for name in self.fit.layout.amounts}
-        return plot_by_class(draws, self.fit.model.units, self.prob)
+        return plot_by_class(draws, self.fit.model.units, self.prob, self.fit.layout.products)
 
     def _budget(self) -> Section:
         unit = self.unit(f"{self.fit.layout.main}_per_area")
