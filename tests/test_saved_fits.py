@@ -45,6 +45,7 @@ USES = {
         target="median",
         seed=1,
     ),
+    "small_areas": lambda fit: fit.totals(),
     "nested": lambda fit: fit.means("block"),
     "grades": lambda fit: fit.value(PRICES),
     "grades_compositional": lambda fit: fit.value(PRICES),
@@ -166,7 +167,12 @@ def small_fits():
             load("simulated_stem_sections").query("plot <= 4").eval("age = 20 + tree % 3"),
         ),
         "nested": (bm.NestedSurvey("revised_clusters", ["block"]), load("filbert_trees")),
-        "double_sampling": (
+        "small_areas": (
+            bm.SmallAreas("volume", domain="stand", auxiliary="canopy_height"),
+            load("simulated_district_plots"),
+            load("simulated_district_stands"),
+        ),
+        "double_sampling_with_effects": (
             bm.nested.DoubleSampling("clusters", covariate="limb_area", block="block"),
             load("simulated_orchard_trees"),
         ),
