@@ -18,8 +18,8 @@ from .errors import PriorConflictWarning as PriorConflictWarning
 from .grades import GradeYield as GradeYield
 from .inference.classical import Classical as Classical
 from .inference.cross_validation import CrossValidation as CrossValidation
+from .inference.draws import Draws as Draws
 from .inference.fit import Fit as Fit
-from .inference.prediction import Draws as Draws
 from .inference.prediction import Prediction as Prediction
 from .inference.prior_predictive import PriorPredictive as PriorPredictive
 from .inference.priors import HalfStudentT as HalfStudentT

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.cruise.subtotals import ENOUGH_PLOTS
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws
 
 FEW_PLOTS = (
     f"A star marks a group with trees on fewer than {ENOUGH_PLOTS} plots. Its interval is rough: "

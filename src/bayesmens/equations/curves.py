@@ -10,6 +10,7 @@ import pandas as pd
 from bayesmens.equations import forms
 from bayesmens.equations.context import TreeContext, labels_in
 from bayesmens.equations.forms import Form, Trees
+from bayesmens.inference.draws import thinned_or_recycled
 from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.tables.table import Array
@@ -153,7 +154,4 @@ class Curves:
 
     def resized(self, count: int) -> Self:
         """Exactly ``count`` draws, to pair with another fit's: evenly thinned, or recycled."""
-        have = len(self.sigma)
-        return self.take(
-            np.arange(count) * have // count if count <= have else np.arange(count) % have
-        )
+        return self.take(thinned_or_recycled(len(self.sigma), count))

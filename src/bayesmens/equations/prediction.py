@@ -12,9 +12,9 @@ from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import warn
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.prediction import (
     INDEPENDENT_ROWS,
-    Draws,
     Prediction,
     PredictOptions,
     prediction_rows,

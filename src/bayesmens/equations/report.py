@@ -10,8 +10,7 @@ from bayesmens.equations.figures import plot_equation
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.given import GivenEquation
 from bayesmens.errors import check_choice
-from bayesmens.inference.display import format_number
-from bayesmens.presentation.canvas import with_unit
+from bayesmens.inference.display import format_number, with_unit
 from bayesmens.presentation.report import Replicated, Report
 from bayesmens.presentation.sections import Section
 from bayesmens.tables.units import unit_label

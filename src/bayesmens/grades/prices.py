@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError, check_choice, listing
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws, spread_over
 from bayesmens.inference.quantities import SAMPLE_DIMS
 from bayesmens.tables import read_table
 from bayesmens.tables.labels import as_label
@@ -43,7 +43,7 @@ class Prices:
     def paired(self, count: int) -> Array:
         """The values with their samples spread evenly over ``count`` posterior draws."""
         samples = self.values.shape[1]
-        return self.values if samples == 1 else self.values[:, np.arange(count) * samples // count]
+        return self.values if samples == 1 else self.values[:, spread_over(samples, count)]
 
     def quadratic(self, matrix: Array) -> Array:
         """p'Mp for each list, averaged over its samples."""

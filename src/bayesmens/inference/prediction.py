@@ -1,7 +1,6 @@
 """Predictions for the rows of a table, made in blocks so that memory does not grow with them."""
 
 import re
-import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -15,10 +14,11 @@ from numpy.typing import ArrayLike
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.display import Displayed, with_inputs, with_units
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.outside import predictive_arrays
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import chosen_seed, stream
-from bayesmens.inference.summary import side_by_side, summarize, summary_statistics, summary_table
+from bayesmens.inference.summary import side_by_side, summary_statistics, summary_table
 from bayesmens.inference.tasks import run_tasks
 from bayesmens.tables.options import probability, whole_number
 from bayesmens.tables.table import Array, Table
@@ -39,26 +39,6 @@ INDEPENDENT_ROWS = (
 
 # Takes a block of rows and its generator; gives each variable with axes (row, sample).
 type Simulate = Callable[[slice, np.random.Generator], Mapping[str, Array]]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Draws(Displayed):
-    """Draws of a few named quantities: a total, a price, a derived table."""
-
-    draws: xr.Dataset
-    title: str = "Posterior draws"
-    note: str = ""
-    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
-
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Mean, SD, median and equal-tailed interval of each quantity."""
-        return summarize(self.draws, prob)
-
-    def heading(self) -> list[str]:
-        return [f"{self.title}, with 95% intervals", *textwrap.wrap(self.note, 80)]
-
-    def printed_table(self) -> pd.DataFrame:
-        return with_units(self.summary(), self.units)
 
 
 @dataclass(frozen=True)

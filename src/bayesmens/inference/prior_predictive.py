@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

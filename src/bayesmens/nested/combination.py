@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.linear.exact import draw_on_grid
-from bayesmens.inference.prediction import Draws
 from bayesmens.inference.priors import LocationPrior, Normal, Parameters, check_priors
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run, chosen_seed

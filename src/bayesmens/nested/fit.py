@@ -9,12 +9,12 @@ import xarray as xr
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.codec import stored
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.free_variables import log_coefficient_priors, log_sd_prior, sd_variables
 from bayesmens.inference.linear.likelihood import normal_log_density
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
-    Draws,
     Prediction,
     PredictionTarget,
     PredictOptions,

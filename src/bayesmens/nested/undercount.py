@@ -10,10 +10,10 @@ import xarray as xr
 from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical, satterthwaite
 from bayesmens.inference.codec import stored
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.model import RegressionFit, RegressionModel
-from bayesmens.inference.prediction import Draws
 from bayesmens.inference.priors import Parameters
 from bayesmens.inference.quantities import as_rows, flat_draws, has_heavy_tails, quantity
 from bayesmens.inference.run import DEFAULT_TUNE, Sampler

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, DataWarning, HeavyTailWarning, quiet
-from bayesmens.inference.display import with_unit as with_unit
+from bayesmens.inference.draws import spread_over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +102,7 @@ def percent(prob: float) -> str:
 
 def spread_evenly(count: int, most: int = MOST_POINTS) -> np.ndarray:
     """The positions of at most ``most`` of ``count`` things."""
-    return np.arange(min(count, most)) * count // min(count, most)
+    return spread_over(count, min(count, most))
 
 
 def require[T](fit: object, kind: type[T], what: str) -> T:

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from bayesmens.inference.display import format_number, with_unit, with_units
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
-from bayesmens.inference.prediction import Draws, Prediction
+from bayesmens.inference.prediction import Prediction
 from bayesmens.presentation.canvas import percent
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import described

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from bayesmens.inference.display import with_unit
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import BAYESIAN, DATA, plot, with_unit
+from bayesmens.presentation.canvas import BAYESIAN, DATA, plot
 from bayesmens.tables.options import probability
 from bayesmens.tables.units import UnitsLike, unit_label
 

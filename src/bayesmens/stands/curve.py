@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.display import with_units
-from bayesmens.inference.prediction import Draws, PredictOptions
+from bayesmens.inference.draws import Draws
+from bayesmens.inference.prediction import PredictOptions
 from bayesmens.inference.quantities import quantity
 from bayesmens.presentation.report import described
 from bayesmens.stands.prediction import StandPrediction

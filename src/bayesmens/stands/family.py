@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmens.inference.display import with_unit
 from bayesmens.inference.prediction import PredictionTarget
 from bayesmens.presentation import results
-from bayesmens.presentation.canvas import percent, with_unit
+from bayesmens.presentation.canvas import percent
 from bayesmens.presentation.family import Family, packaged_example, report_of
 from bayesmens.presentation.file_sections import Context, Source, as_frame
 from bayesmens.presentation.report import described

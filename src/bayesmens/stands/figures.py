@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.inference.display import with_unit
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.prediction import Prediction, PredictionTarget
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, require, with_unit
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, DATA, plot, require
 from bayesmens.presentation.family import report_of
 from bayesmens.presentation.report import described
 from bayesmens.presentation.stand_figures import in_words, plot_by_class, stand_label

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.display import Displayed, with_units
-from bayesmens.inference.prediction import Draws, Prediction
+from bayesmens.inference.draws import Draws
+from bayesmens.inference.prediction import Prediction
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.stands.chain import ADJUSTMENTS

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import check_choice, listing
-from bayesmens.inference.display import format_number
-from bayesmens.presentation.canvas import spread_evenly, with_unit, without_repeated_warnings
+from bayesmens.inference.display import format_number, with_unit
+from bayesmens.presentation.canvas import spread_evenly, without_repeated_warnings
 from bayesmens.presentation.report import Replicated, Report, described
 from bayesmens.presentation.sections import Section
 from bayesmens.stands.data import read_plots

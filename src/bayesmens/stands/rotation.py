@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.quantities import flat_draws, quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.tables.options import number

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.codec import stored
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws, spread_over
 from bayesmens.inference.quantities import SAMPLE_DIMS, flat_draws
 from bayesmens.tables.options import number
 from bayesmens.tables.ranges import Ranges
@@ -152,7 +152,7 @@ class Price:
 
     def paired(self, count: int) -> Array:
         """``base`` and ``slope`` for each of ``count`` posterior draws, spread evenly."""
-        return np.stack([self.base, self.slope])[:, np.arange(count) * len(self.base) // count]
+        return np.stack([self.base, self.slope])[:, spread_over(len(self.base), count)]
 
     def __repr__(self) -> str:
         if len(self.tops):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesmens.errors import check_choice, listing
-from bayesmens.inference.display import format_number
+from bayesmens.inference.display import format_number, with_unit
 from bayesmens.inference.quantities import flat_draws
-from bayesmens.presentation.canvas import spread_evenly, with_unit, without_repeated_warnings
+from bayesmens.presentation.canvas import spread_evenly, without_repeated_warnings
 from bayesmens.presentation.report import Replicated, Report
 from bayesmens.presentation.sections import Section
 from bayesmens.taper.figures import plot_profiles, usual_trees

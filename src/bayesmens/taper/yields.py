@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing
+from bayesmens.inference.draws import thinned_or_recycled
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, conversion
 from bayesmens.taper.description import TaperDescription
@@ -96,10 +97,7 @@ class Yields:
 
     def resized(self, count: int) -> Self:
         """Exactly ``count`` draws, to pair with another fit's: evenly thinned, or recycled."""
-        have = self.samples
-        return self.take(
-            np.arange(count) * have // count if count <= have else np.arange(count) % have
-        )
+        return self.take(thinned_or_recycled(self.samples, count))
 
     def central(self) -> Self:
         """Every sample at the posterior mean, with mean prices and no effect of unseen groups."""

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, DataWarning, quiet, warn
 from bayesmens.inference.codec import stored
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.free_variables import log_coefficient_priors
-from bayesmens.inference.prediction import Draws
 from bayesmens.inference.quantities import quantity
 from bayesmens.stands.diameters.data import Tally, as_recorded, read_tally
 from bayesmens.stands.diameters.description import PARAMETERS, DiameterDescription

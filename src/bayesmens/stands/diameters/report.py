@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmens.errors import check_choice
+from bayesmens.inference.display import with_unit
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import CLASSICAL, plot, with_unit
+from bayesmens.presentation.canvas import CLASSICAL, plot
 from bayesmens.presentation.report import Replicated, Report
 from bayesmens.presentation.stand_figures import MOST_TICKS, class_bars, stand_unit
 from bayesmens.stands.diameters.fit import DiameterFit

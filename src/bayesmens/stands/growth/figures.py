@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesmens.inference.display import with_unit
 from bayesmens.inference.quantities import flat_draws
 from bayesmens.presentation import canvas
-from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require, with_unit
+from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require
 from bayesmens.presentation.stand_figures import in_words
 from bayesmens.stands.figures import chosen_quantities
 from bayesmens.stands.growth.description import STATE

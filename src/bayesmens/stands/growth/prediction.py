@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError, listing, warn
-from bayesmens.inference.prediction import Draws
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import stream
 from bayesmens.stands.curve import YieldCurve

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import check_choice, listing
-from bayesmens.inference.display import format_number
+from bayesmens.inference.display import format_number, with_unit
 from bayesmens.inference.quantities import flat_draws
-from bayesmens.presentation.canvas import spread_evenly, with_unit, without_repeated_warnings
+from bayesmens.presentation.canvas import spread_evenly, without_repeated_warnings
 from bayesmens.presentation.report import Replicated, Report, described
 from bayesmens.presentation.sections import Section
 from bayesmens.presentation.stand_figures import in_words

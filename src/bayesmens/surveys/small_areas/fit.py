@@ -9,9 +9,9 @@ import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.linear.fit import RegressionsFit
 from bayesmens.inference.linear.posterior import RegressionPosterior
-from bayesmens.inference.prediction import Draws
 from bayesmens.inference.quantities import has_heavy_tails, quantity
 from bayesmens.surveys.small_areas.classical import SmallAreasClassical
 from bayesmens.surveys.small_areas.data import as_regression, read_areas
