@@ -13,7 +13,7 @@ from bayesmens.cruise.layout import RESPONSE
 from bayesmens.cruise.products import Products
 from bayesmens.cruise.tree_values import TreeValues
 from bayesmens.inference.classical import Classical
-from bayesmens.inference.prediction import Prediction, PredictOptions, row_index
+from bayesmens.inference.prediction import Prediction, PredictOptions, point_predictions
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -103,5 +103,4 @@ class _PlotSimulator:
 
 
 def _as_classical(values: pd.DataFrame) -> Classical:
-    columns = {"estimate": values.to_numpy().ravel(), "sd": np.nan, "df": np.inf, "interval": "t"}
-    return Classical(estimates=pd.DataFrame(columns, row_index(values.index, list(values.columns))))
+    return point_predictions(values.to_numpy(), values.index, list(values.columns))

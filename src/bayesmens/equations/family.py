@@ -18,6 +18,7 @@ from bayesmens.equations.subsampling import subsampling_experiment
 from bayesmens.errors import DataError
 from bayesmens.inference.prediction import PredictionTarget
 from bayesmens.inference.priors import Prior
+from bayesmens.presentation import results
 from bayesmens.presentation.family import Family, packaged_example
 from bayesmens.presentation.file_sections import Context, Source, predict_section
 from bayesmens.presentation.keys import build, check_keys, within
@@ -77,8 +78,7 @@ def cross_validation(context: Context, by: str | None = None, folds: int = 5) ->
     """Scores on held-out trees, and with ``by`` on the totals of held-out groups."""
     model, trees = context.fit.model, context.tables["trees"]
     scores = model.cross_validate(trees, by=by, folds=folds, seed=context.seed)
-    title = f"Cross-validation, holding out each {by} whole" if by else "Cross-validation"
-    return [Section("cross_validation", title, scores.printed_table())]
+    return [results.held_out_scores(scores, by)]
 
 
 def subsampling(

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, check_choice
-from bayesmens.inference.classical import Classical
+from bayesmens.inference.classical import Classical, Estimate
 from bayesmens.inference.display import Displayed, with_inputs, with_units
 from bayesmens.inference.draws import Draws
 from bayesmens.inference.outside import predictive_arrays
@@ -310,6 +310,12 @@ class Prediction(Displayed):
 def row_index(rows: pd.Index, quantities: Sequence[str]) -> pd.MultiIndex:
     """The index of a prediction's summary."""
     return pd.MultiIndex.from_product([rows, list(quantities)], names=["row", "quantity"])
+
+
+def point_predictions(values: Array, rows: pd.Index, quantities: Sequence[str]) -> Classical:
+    """A classical prediction with no intervals, from ``values`` with axes (row, quantity)."""
+    columns = Estimate._field_defaults | {"estimate": values.ravel()}
+    return Classical(estimates=pd.DataFrame(columns, row_index(rows, quantities)))
 
 
 def prediction_rows(index: pd.Index) -> pd.Index:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmens.inference.prediction import PredictionTarget
+from bayesmens.inference.prediction import Prediction, PredictionTarget
 from bayesmens.presentation import results
 from bayesmens.presentation.sections import Section
 from bayesmens.tables.reading import FileTable
@@ -35,6 +35,16 @@ class Context:
         """The weights of a total, if a column was named for them."""
         return None if column is None else Table(table, "new").numbers(column, non_negative=True)
 
+    def predictions(self, prediction: Prediction, table: Source) -> Section:
+        """Each row of a table, with what is predicted of it."""
+        return results.predictions(self.fit, prediction, as_frame(table), self.prob)
+
+    def totals(self, prediction: Prediction, total: bool, weights: Array | None) -> list[Section]:
+        """A prediction's total, if the file asks for one or gives its weights."""
+        if not total and weights is None:
+            return []
+        return [results.total(prediction.total(weights), self.prob)]
+
 
 def as_frame(source: Source) -> pd.DataFrame:
     """The table itself."""
@@ -51,7 +61,4 @@ def predict_section(
     """Predictions for a table's rows, and their total, with ``weights`` from a column."""
     by_row = context.weights(table, weights)
     prediction = context.fit.predict(table, target=target, seed=context.seed)
-    sections = [results.predictions(context.fit, prediction, as_frame(table), context.prob)]
-    if total or by_row is not None:
-        sections.append(results.total(prediction.total(by_row), context.prob))
-    return sections
+    return [context.predictions(prediction, table), *context.totals(prediction, total, by_row)]

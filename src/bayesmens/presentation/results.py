@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayesmens.inference.cross_validation import CrossValidation
 from bayesmens.inference.display import format_number, with_unit, with_units
 from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
@@ -98,6 +99,12 @@ def total(draws: Draws, prob: float) -> Section:
     table = draws.summary(prob)
     shown = with_units(table, draws.units)
     return Section("total", title, table, [draws.note] if draws.note else [], shown)
+
+
+def held_out_scores(scores: CrossValidation, by: str | None) -> Section:
+    """The scores of a cross-validation that held out the groups of ``by``, or single rows."""
+    title = f"Cross-validation, holding out each {by} whole" if by else "Cross-validation"
+    return Section("cross_validation", title, scores.printed_table())
 
 
 def with_intervals(summary: pd.DataFrame, decimals: int | None = None) -> pd.Series:

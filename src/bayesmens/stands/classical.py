@@ -4,18 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from bayesmens.equations.classical import fit_classical as fit_volume
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.point import PointEquation
 from bayesmens.errors import DataError, check_choice, listing, warn
-from bayesmens.inference.classical import Classical, Estimate, estimate_table
+from bayesmens.inference.classical import Classical, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.covariates import Covariate
 from bayesmens.inference.grouping import GroupFactor
 from bayesmens.inference.linear import LeastSquares, Regression
-from bayesmens.inference.prediction import TARGETS, PredictionTarget, prediction_rows, row_index
+from bayesmens.inference.prediction import (
+    TARGETS,
+    PredictionTarget,
+    point_predictions,
+    prediction_rows,
+)
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.checks import warn_of_volume_equation
 from bayesmens.stands.context import StandContext
@@ -100,10 +104,8 @@ class YieldClassical(Classical):
         """`predict`, for stands that have been read and warned of."""
         simulation = self.simulation(stands)
         values = simulation(slice(0, len(stands.rows)), np.random.default_rng(0))
-        estimates = np.hstack([values[name] for name in simulation.quantities]).ravel()
-        columns = Estimate._field_defaults | {"estimate": estimates}
-        index = row_index(stands.rows, simulation.quantities)
-        return Classical(estimates=pd.DataFrame(columns, index))
+        estimates = np.hstack([values[name] for name in simulation.quantities])
+        return point_predictions(estimates, stands.rows, simulation.quantities)
 
     def simulation(self, stands: Stands) -> Simulation:
         """The stands that sit on every equation."""

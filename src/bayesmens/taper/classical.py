@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bayesmens.inference.classical import Classical, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import LeastSquares
-from bayesmens.inference.prediction import prediction_rows, row_index
+from bayesmens.inference.prediction import point_predictions, prediction_rows
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.description import TaperDescription
 from bayesmens.taper.design import Design
@@ -87,10 +86,8 @@ class TaperClassical(Classical):
         """What the fitted profile says to a question."""
         factor = self.model.volume_factor
         simulate = StemSimulation(self.shapes, factor, trees, question, "median", 0)
-        values = np.hstack([*simulate(slice(None)).values()]).ravel()
-        index = row_index(prediction_rows(table.index), question.quantities)
-        columns = {"estimate": values, "sd": np.nan, "df": np.inf, "interval": "t"}
-        return Classical(estimates=pd.DataFrame(columns, index))
+        values = np.hstack([*simulate(slice(None)).values()])
+        return point_predictions(values, prediction_rows(table.index), question.quantities)
 
     def heading(self) -> list[str]:
         stems = f"  {self.stems} stems, {self.design.basis.bark} bark"

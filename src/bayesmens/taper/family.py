@@ -51,13 +51,10 @@ def predict(
     weights: str | None = None,
 ) -> list[Section]:
     """Each tree's products, and their total, with ``weights`` from a column."""
-    fit, by_row = context.fit, context.weights(table, weights)
+    by_row = context.weights(table, weights)
     options = {"stump": stump, "target": target, "seed": context.seed}
-    prediction = fit.predict(table, read_products(products), **options)
-    sections = [results.predictions(fit, prediction, as_frame(table), context.prob)]
-    if total or by_row is not None:
-        sections.append(results.total(prediction.total(by_row), context.prob))
-    return sections
+    prediction = context.fit.predict(table, read_products(products), **options)
+    return [context.predictions(prediction, table), *context.totals(prediction, total, by_row)]
 
 
 def profiles(context: Context, table: Source, heights: Sequence[float]) -> list[Section]:
@@ -67,7 +64,7 @@ def profiles(context: Context, table: Source, heights: Sequence[float]) -> list[
     rows = trees.merge(fit.model.as_table({"section_height": levels}), how="cross")
     opened = fit.model.table(rows)
     rows = rows[opened.numbers("section_height") <= opened.numbers("height")]
-    found = results.predictions(fit, fit.diameter_at(rows, seed=context.seed), rows, context.prob)
+    found = context.predictions(fit.diameter_at(rows, seed=context.seed), rows)
     figures = {}
     if context.with_figures:
         figures[f"These trees' profiles.{context.caveat}"] = plot_profiles(
@@ -88,8 +85,7 @@ def cross_validation(
     scores = context.fit.model.cross_validate(
         context.tables["sections"], products=read_products(products), **options
     )
-    title = f"Cross-validation, holding out each {by} whole"
-    return [Section("cross_validation", title, scores.printed_table())]
+    return [results.held_out_scores(scores, by)]
 
 
 def _price_table(pairs: list[Any]) -> dict[Any, Any]:

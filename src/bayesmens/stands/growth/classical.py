@@ -16,7 +16,7 @@ from bayesmens.errors import DataError
 from bayesmens.inference.classical import Classical, Estimate, estimate_table
 from bayesmens.inference.codec import stored
 from bayesmens.inference.linear import least_squares
-from bayesmens.inference.prediction import row_index
+from bayesmens.inference.prediction import point_predictions
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.growth.description import GrowthDescription
@@ -81,9 +81,8 @@ class GrowthClassical(Classical):
             seed=0,
         )
         values = simulation(slice(0, len(rows)), np.random.default_rng(0))
-        estimates = np.hstack([values[name] for name in simulation.quantities]).ravel()
-        columns = Estimate._field_defaults | {"estimate": estimates}
-        return Classical(estimates=pd.DataFrame(columns, row_index(rows, simulation.quantities)))
+        estimates = np.hstack([values[name] for name in simulation.quantities])
+        return point_predictions(estimates, rows, simulation.quantities)
 
     def heading(self) -> list[str]:
         return [*self.model.outline(), "Clutter's least squares, with 95% confidence limits"]

@@ -10,11 +10,11 @@ from bayesmens.presentation.canvas import percent, without_repeated_warnings
 from bayesmens.presentation.family import Family, packaged_example
 from bayesmens.presentation.file_sections import Context, Source
 from bayesmens.presentation.sections import Section
-from bayesmens.stands.family import across, stand_sections
 from bayesmens.stands.growth.figures import plot_projection
 from bayesmens.stands.growth.model import GrowthModel
 from bayesmens.stands.growth.report import AGES_DRAWN, GrowthReport
 from bayesmens.stands.rotation_report import rotation_sections
+from bayesmens.stands.sections import by_quantity, stand_sections
 
 _SHOWN = ("dominant_height", "stems", "basal_area", "volume", "mai", "value")
 
@@ -63,7 +63,7 @@ def curves(
         with without_repeated_warnings():
             figure = plot_projection(project(grid), prob=context.prob)
         figures[f"The projection over age.{context.caveat}"] = figure
-    shown = across(context, summary[summary.index.isin(_SHOWN, level="quantity")])
+    shown = by_quantity(context, summary[summary.index.isin(_SHOWN, level="quantity")])
     title = f"The projection over age, with {percent(context.prob)} intervals"
     return [Section("curves", title, summary, shown=shown, figures=figures), *rotations]
 
