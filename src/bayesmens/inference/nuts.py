@@ -1,8 +1,8 @@
 """NUTS, by nutpie, on a compiled log density."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,6 +45,35 @@ def sample_nuts(
         for name, first in values[0].items()
     }
     return draws, statistics
+
+
+def sample_kernel(
+    log_density: Any, tables: Sequence[Array], start: Array, run: Run, *, target_accept: float
+) -> tuple[Array, xr.Dataset]:
+    """As `sample_nuts`, for a `kernel` whose gradient is written out.
+
+    The draws are of its last result, a vector, and have axes (chain, draw, …).
+    """
+    from bayesmens.inference.native import NativeDensity
+
+    with loading(log_density):
+        first = log_density(start, *tables)[-1]
+    native = NativeDensity.of(log_density, [tables], [start])
+    points, statistics = sample_points(native, run, target_accept=target_accept)
+    values = np.empty((*run.shape, len(first)))
+    for chain, out in zip(points, values, strict=True):
+        native.last_results(0, chain, out)
+    return values, statistics
+
+
+@contextmanager
+def loading(log_density: Any) -> Iterator[None]:
+    """Surround the first call of a kernel, at which Numba loads or compiles it."""
+    from bayesmens.inference.native import COMPILING
+
+    message = "Loading the sampler: a moment, or some seconds to compile it the first time"
+    with COMPILING, nullcontext() if log_density.signatures else working(message):
+        yield
 
 
 def sample_points(

@@ -7,17 +7,18 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
+from bayesmens.inference.nuts import sample_kernel
 from bayesmens.inference.priors import location_table, scale_table
 from bayesmens.inference.run import Run
 from bayesmens.surveys.gamma_density import CV, ZERO, Tables, log_density
 from bayesmens.surveys.gamma_stratum import GammaDraws, GammaParameters, GammaStratum
-from bayesmens.surveys.native import draw_parameters
 from bayesmens.tables.table import Array
 
 
 def sample_gamma(strata: Sequence[GammaStratum], run: Run) -> tuple[GammaDraws, xr.Dataset]:
     """The draws, and the sampler's statistics."""
-    values, statistics = draw_parameters(log_density, *density_inputs(strata), run)
+    tables, start = density_inputs(strata)
+    values, statistics = sample_kernel(log_density, tables, start, run, target_accept=0.95)
     by_stratum = np.moveaxis(values[..., 2:].reshape(*run.shape, len(strata), -1), (2, 3), (0, 1))
     draws = [
         GammaParameters(level * stratum.unit, *rest)

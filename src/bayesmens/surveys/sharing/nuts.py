@@ -13,9 +13,9 @@ import xarray as xr
 from numba.extending import register_jitable
 
 from bayesmens.inference.kernels import kernel
+from bayesmens.inference.nuts import sample_kernel
 from bayesmens.inference.run import Run
 from bayesmens.surveys.derivatives import digamma, location_prior
-from bayesmens.surveys.native import draw_parameters
 from bayesmens.surveys.sharing.strata import DF_PRIOR, LEAST_DF, RotatedStrata, SharedDraws
 from bayesmens.tables.table import Array
 
@@ -26,7 +26,7 @@ def sample_nuts(strata: RotatedStrata, run: Run) -> tuple[SharedDraws, xr.Datase
     """The draws, and the sampler's statistics."""
     count, size = strata.estimates.shape
     start = np.zeros(2 + count + np.count_nonzero(strata.precision))
-    values, statistics = draw_parameters(log_density, strata, start, run)
+    values, statistics = sample_kernel(log_density, strata, start, run, target_accept=0.95)
     sigma, rotated = np.split(values[..., 2:], [count], axis=-1)
     coefficients = strata.completed(rotated.reshape(*run.shape, count, size), sigma, run)
     return SharedDraws(values[..., 0], values[..., 1], sigma, coefficients), statistics

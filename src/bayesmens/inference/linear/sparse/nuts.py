@@ -1,7 +1,6 @@
 """Regressions by NUTS: their densities for nutpie, and their draws from its points."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from itertools import batched
 
 import numpy as np
@@ -15,17 +14,15 @@ from bayesmens.inference.linear.sparse.density_tables import (
     kept_unknowns,
 )
 from bayesmens.inference.linear.sparse.layout import lay_out
-from bayesmens.inference.native import COMPILING, NativeDensity
-from bayesmens.inference.nuts import join_statistics, sample_points
+from bayesmens.inference.native import NativeDensity
+from bayesmens.inference.nuts import join_statistics, loading, sample_points
 from bayesmens.inference.priors import is_bounded
-from bayesmens.inference.progress import working
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
 # A run has a fixed cost, so regressions whose gradients are cheap share one.
 _REGRESSIONS_PER_RUN = 16
 _DRAWS_PER_BATCH = 250
-_COMPILING = "Loading the sampler: a moment, or some seconds to compile it the first time"
 
 
 class SparseDensity:
@@ -33,11 +30,11 @@ class SparseDensity:
 
     def __init__(self, regression: Regression) -> None:
         self.layout = lay_out(regression)
-        with COMPILING, nullcontext() if log_density.signatures else working(_COMPILING):
+        with loading(log_density):
             self.tables = density_tables(self.layout)
             scales = first_scales(self.layout, self.tables)
             self.start = np.concatenate([scales, np.zeros(kept_unknowns(self.layout))])
-            self.evaluate(self.start)  # Numba compiles at the first call
+            self.evaluate(self.start)
         self._first_z = len(scales)
 
     def evaluate(self, point: Array) -> tuple[Array, Array, Array]:
