@@ -11,6 +11,7 @@ from bayesmens.equations.data import kept_trees
 from bayesmens.equations.fit import EquationFit
 from bayesmens.equations.given import GivenEquation
 from bayesmens.errors import check_choice
+from bayesmens.inference.display import with_unit
 from bayesmens.inference.summary import COLUMNS, summary_statistics
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require
@@ -67,7 +68,7 @@ def plot_equation(fit: EquationFit, *, prob: float = 0.95, group: str | None = N
     axes.set(
         title=forms.formula(form, model.response) + whose,
         xlabel=f"dbh² · height ({dbh}²·{height})" if "height" in line else f"dbh ({dbh})",
-        ylabel=canvas.with_unit(model.response, model.response_unit),
+        ylabel=with_unit(model.response, model.response_unit),
     )
     axes.legend(loc="upper left")
     return figure

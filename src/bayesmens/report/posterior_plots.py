@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.inference.display import with_unit
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.priors import (
     Normal,
@@ -65,7 +66,7 @@ def plot_priors(fit: Fit, rows: Sequence[str] | None = None) -> "Figure":
         if likelihood is not None:
             one.plot(grid, likelihood.pdf(grid), "--", color=CLASSICAL, label="Likelihood")
         one.fill_between(grid, density, color=BAYESIAN, alpha=0.3, lw=0, label="Posterior")
-        one.set(xlabel=canvas.with_unit(name, report.unit(name)), ylabel="Density", yticks=[])
+        one.set(xlabel=with_unit(name, report.unit(name)), ylabel="Density", yticks=[])
         one.set_ylim(bottom=0)
     if rows is None:
         name_left_out(figure, with_priors[MOST_PANELS:])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError
+from bayesmens.inference.display import with_unit
 from bayesmens.presentation import canvas
 from bayesmens.presentation.canvas import BAYESIAN, CLASSICAL, plot, require
 from bayesmens.tables.table import Array, TableLike
@@ -52,8 +53,8 @@ def plot_profiles(fit: TaperFit, trees: TableLike | None = None, *, prob: float 
         _draw_sections(axes, fit, dbh, height)
         axes.set(
             title=f"dbh {dbh:.3g} {model.unit('dbh')}, height {height:.3g} {model.unit('height')}",
-            xlabel=canvas.with_unit(f"Diameter {fit.bark} bark", model.unit("dbh")),
-            ylabel=canvas.with_unit("Height", model.unit("height")),
+            xlabel=with_unit(f"Diameter {fit.bark} bark", model.unit("dbh")),
+            ylabel=with_unit("Height", model.unit("height")),
             xlim=(0, None),
             ylim=(0, 1.03 * checked.height.max()),
         )
