@@ -86,7 +86,7 @@ def _propagated(
     visits: tuple[Visit, Visit], pairing: Pairing, sampling: SamplingError, run: Run
 ) -> tuple[_Strata, _Strata, Array]:
     """Each visit's strata, and how much more the differences vary than the conventional ones."""
-    samples, strata, chunks, adders = run.chains * run.draws, [], [], []
+    samples, strata, chunks, adders = run.samples, [], [], []
     for number, (compilation, height_draws) in enumerate(visits):
         tract, cells = compilation.tally.tract, Cells.of(compilation.tally)
         tallied = adder(tract.stratum_of_plot, len(tract.labels), tract.plot_weights)

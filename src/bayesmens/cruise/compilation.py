@@ -75,9 +75,7 @@ class Compilation:
         """One draw of the equation for each of the run's."""
         if (equation := self.model.equation) is None:
             return None
-        return drawn_values(
-            equation, self.model.units, self.tally, run.chains * run.draws, run.seed
-        )
+        return drawn_values(equation, self.model.units, self.tally, run.samples, run.seed)
 
     def has_equation_of(self, other: "Compilation") -> bool:
         """Whether another cruise's equation is this one's, or a copy of it."""

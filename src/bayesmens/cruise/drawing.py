@@ -106,7 +106,7 @@ class Drawing:
         return Products.of(self.compilation.model.equation, self.compilation.model.units)
 
     def _measured(self, cells: Cells) -> Measured:
-        compilation, samples = self.compilation, self.run.chains * self.run.draws
+        compilation, samples = self.compilation, self.run.samples
         tract = compilation.tally.tract
         tallied = [cells.on_plots(values) @ tract.plot_weights for values in compilation.amounts]
         amounts = np.repeat(np.array(tallied)[..., None], samples, axis=-1)

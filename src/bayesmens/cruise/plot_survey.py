@@ -67,7 +67,7 @@ class PlotSurvey:
         noise = DrawnNoise(own, keep=True)
         outcome = self.core.outcome(parameters, noise)
         means = np.bincount(tract.stratum_of_plot, tract.plot_weights * self.values)
-        errors, sigma = np.zeros((2, len(means), run.chains * run.draws))
+        errors, sigma = np.zeros((2, len(means), run.samples))
         for h, drawn in zip(self.stocked, outcome.means, strict=True):
             errors[h] = np.ravel(drawn) - means[h]
         sigma[self.stocked] = outcome.parameters["sigma"].reshape(-1, len(self.stocked)).T

@@ -39,7 +39,7 @@ def plot_prediction(
         products=Products.of(compilation.model.equation, compilation.model.units),
         heights=compilation.height_model,
         height_draws=height_draws,
-        samples=run.chains * run.draws,
+        samples=run.samples,
     )
     return Prediction(
         rows=conventional.index,

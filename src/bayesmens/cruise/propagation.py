@@ -69,7 +69,7 @@ class Propagation:
 
     def chunks(self, run: Run) -> Iterator[Propagated]:
         """The run's samples, in order. Its seed decides the heights, and not the equation."""
-        count, model = run.chains * run.draws, self.compilation.height_model
+        count, model = run.samples, self.compilation.height_model
         for first in range(0, count, _DRAWS_AT_ONCE):
             at = slice(first, min(first + _DRAWS_AT_ONCE, count))
             own = {name: draws[at] for name, draws in self.height_draws.items()}

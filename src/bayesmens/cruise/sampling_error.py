@@ -78,7 +78,7 @@ class SamplingError:
     def main_errors(self) -> Array:
         """The errors of the strata's means of the main amount, with axes (stratum, sample)."""
         if self._drawn is None:
-            return np.zeros((len(self.tract.labels), self._samples))
+            return np.zeros((len(self.tract.labels), self.run.samples))
         return self._drawn.errors * self.is_sampled[:, None]
 
     def errors(self, values: Array) -> Array:
@@ -101,12 +101,12 @@ class SamplingError:
         if count == 1:
             whole, mean = self.tract.measured, weights @ self.main
             cv = self.main[whole].std() / mean if mean and self.is_sampled.any() else 0
-            return ratio * cv * rng.standard_t(BORROWED_DF, self._samples)
+            return ratio * cv * rng.standard_t(BORROWED_DF, self.run.samples)
         residuals = (values - ratio * area) * self._in_tract / (weights @ area)
         df = max(min(count - 1, self.deviations.dfs.sum()), 1)
         # The strata's variances already allow for a mean that was fitted to all the units.
         unbiased = count / (count - 1) * (1 - 1 / self.deviations.counts.sum())
-        inflation = unbiased * df / rng.chisquare(df, self._samples)
+        inflation = unbiased * df / rng.chisquare(df, self.run.samples)
         return self._noise(sparse.csr_array(residuals[None]))[0] * np.sqrt(inflation)
 
     def widening(self, values: Array) -> Array:
@@ -145,10 +145,6 @@ class SamplingError:
         return whole[parent]
 
     @property
-    def _samples(self) -> int:
-        return self.run.chains * self.run.draws
-
-    @property
     def _in_tract(self) -> Array:
         by_stratum = self.tract.weights * np.sqrt(self.deviations.corrections)
         return by_stratum[self.tract.stratum_of_plot]
@@ -171,8 +167,8 @@ class SamplingError:
 
     def _free_noise(self, variables: sparse.csr_array) -> Array:
         chunks = []
-        for first in range(0, self._samples, _DRAWS_AT_ONCE):
-            count = min(_DRAWS_AT_ONCE, self._samples - first)
+        for first in range(0, self.run.samples, _DRAWS_AT_ONCE):
+            count = min(_DRAWS_AT_ONCE, self.run.samples - first)
             chunks.append(variables @ self.deviations.noise(count, self.run.rng("plots", first)))
         return np.hstack(chunks)
 
@@ -191,12 +187,12 @@ class SamplingError:
     def _standard_errors(self, values: Array) -> Array:
         counts, dfs = self.deviations.counts, self.deviations.dfs
         squares = self.deviations.variance(self._by_stratum(values)) * counts * dfs
-        sigma = shared_sigmas(squares, dfs, self.run).reshape(self._samples, -1).T
+        sigma = shared_sigmas(squares, dfs, self.run).reshape(self.run.samples, -1).T
         return np.sqrt(self.deviations.corrections / counts)[:, None] * self._in_step(sigma)
 
     @cached_property
     def _ranks(self) -> Array:
-        order = self.run.rng("order").random((len(self.tract.labels), self._samples))
+        order = self.run.rng("order").random((len(self.tract.labels), self.run.samples))
         sigma = 0 * order if self._drawn is None else self._drawn.sigma
         return np.lexsort((order, sigma)).argsort(axis=1)
 
@@ -212,5 +208,5 @@ class SamplingError:
         """
         own = self.deviations.dfs
         dfs = np.minimum(own + BORROWED_DF, own.sum()).clip(1)[:, None]
-        chi2 = self.run.rng("inflation").chisquare(dfs, (len(dfs), self._samples))
+        chi2 = self.run.rng("inflation").chisquare(dfs, (len(dfs), self.run.samples))
         return self._in_step(dfs / chi2)

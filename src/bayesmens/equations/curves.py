@@ -10,9 +10,9 @@ import pandas as pd
 from bayesmens.equations import forms
 from bayesmens.equations.context import TreeContext, labels_in
 from bayesmens.equations.forms import Form, Trees
-from bayesmens.inference.draws import thinned_or_recycled
 from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.linear.fitted_effects import FittedEffects
+from bayesmens.inference.samples import thinned_or_recycled
 from bayesmens.tables.table import Array
 
 

@@ -265,7 +265,7 @@ def _correlation(covariance: Array) -> tuple[Array, Array]:
 
 def _deviations(covariance: Array, run: Run) -> Array:
     """Normal draws with axes (coefficient, sample), whose own mean and covariance are exact."""
-    count, size = math.prod(run.shape), len(covariance)
+    count, size = run.samples, len(covariance)
     if count <= size:
         raise DataError(f"{size} coefficients need more than {count} draws.")
     noise = run.rng("given").standard_normal((size, count))

@@ -22,6 +22,7 @@ from bayesmens.inference.priors import (
     location_prior,
     location_table,
 )
+from bayesmens.inference.samples import batches
 from bayesmens.tables.table import Array
 
 _CELLS_PER_BATCH = 1_000_000
@@ -121,9 +122,11 @@ def best_lines(parameters: Array, composition: Composition, centre: Array) -> Ar
     weights = np.sqrt(composition.logs)
     solver = np.linalg.pinv(composition.design * weights[:, None]) * weights
     solver[0] -= centre @ solver  # back from centred predictors
-    step = max(1, _CELLS_PER_BATCH // composition.outcomes.some.size)
-    batches = (parameters[first : first + step] for first in range(0, len(parameters), step))
-    return np.concatenate([(solver @ simulate_shares(p, composition.design)).T for p in batches])
+    lines = [
+        (solver @ simulate_shares(parameters[at], composition.design)).T
+        for at in batches(len(parameters), composition.outcomes.some.size, _CELLS_PER_BATCH)
+    ]
+    return np.concatenate(lines)
 
 
 def log_likelihood(parameters: Array, design: Array, shares: Array) -> Array:

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError, check_choice, listing
-from bayesmens.inference.draws import Draws, spread_over
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.quantities import SAMPLE_DIMS
+from bayesmens.inference.samples import spread_over
 from bayesmens.tables import read_table
 from bayesmens.tables.labels import as_label
 from bayesmens.tables.table import Array, Table

@@ -205,7 +205,7 @@ class PosteriorValue(_Value):
 
     @property
     def _paired(self) -> Array:
-        return self._prices.paired(self._fit.run.chains * self._fit.run.draws)
+        return self._prices.paired(self._fit.run.samples)
 
     @property
     def _classical(self) -> ClassicalValue:

@@ -1,16 +1,14 @@
-"""A result that is only a few named draws, and how one set of draws is paired with another."""
+"""A result that is only a few named draws."""
 
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmens.inference.display import Displayed, with_units
 from bayesmens.inference.summary import summarize
-from bayesmens.tables.table import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,13 +29,3 @@ class Draws(Displayed):
 
     def printed_table(self) -> pd.DataFrame:
         return with_units(self.summary(), self.units)
-
-
-def spread_over(available: int, count: int) -> Array:
-    """``count`` positions among the ``available`` draws: evenly thinned, or each repeated."""
-    return np.arange(count) * available // count
-
-
-def thinned_or_recycled(available: int, count: int) -> Array:
-    """As `spread_over`, but too few draws are run through again from the start."""
-    return spread_over(available, count) if count <= available else np.arange(count) % available

@@ -286,7 +286,7 @@ class Fit(Displayed):
 
     def can_hold_pointwise(self, rows: int) -> bool:
         """Whether `datatree` can afford a log likelihood for this many rows."""
-        return rows * self.run.chains * self.run.draws <= _MOST_POINTWISE_VALUES
+        return rows * self.run.samples <= _MOST_POINTWISE_VALUES
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """NUTS, by nutpie, on a compiled log density."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
@@ -39,7 +38,7 @@ def sample_nuts(
     """Draws of the graph's deterministic variables, with axes (chain, draw, …), and statistics."""
     density = LogDensity(target)
     points, statistics = sample_points(density.native(), run, target_accept=target_accept)
-    values = [density.values(point) for point in points.reshape(math.prod(run.shape), -1)]
+    values = [density.values(point) for point in points.reshape(run.samples, -1)]
     draws = {
         name: np.array([value[name] for value in values]).reshape(*run.shape, *np.shape(first))
         for name, first in values[0].items()

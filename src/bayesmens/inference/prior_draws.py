@@ -19,7 +19,7 @@ def draw_from_priors(model: pm.Model, run: Run) -> xr.Dataset:
     variables = [*model.free_RVs, *model.deterministics]
     # One draw is little work, so compiling would take longer than it saved.
     seed = run.rng("prior")
-    drawn = pm.draw(variables, run.chains * run.draws, random_seed=seed, mode="FAST_COMPILE")
+    drawn = pm.draw(variables, run.samples, random_seed=seed, mode="FAST_COMPILE")
     prior = {}
     for variable, values in zip(variables, drawn, strict=True):
         values = values.reshape(*run.shape, *values.shape[values.ndim - variable.ndim :])

@@ -44,7 +44,7 @@ class Run:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), at_least=least))
         for name, value, most in (
             ("chains", self.chains, MOST_CHAINS),
-            ("chains × draws", self.chains * self.draws, MOST_SAMPLES),
+            ("chains × draws", self.samples, MOST_SAMPLES),
             ("tune", self.tune, MOST_TUNE),
         ):
             if value > most:
@@ -69,9 +69,14 @@ class Run:
         """The leading axes of every array of draws."""
         return self.chains, self.draws
 
+    @property
+    def samples(self) -> int:
+        """The draws of all the chains together."""
+        return self.chains * self.draws
+
     def refuse_too_many(self, effects: int) -> None:
         """Refuse more effects of groups than memory could hold every draw of."""
-        if effects * self.chains * self.draws > MOST_EFFECT_DRAWS:
+        if effects * self.samples > MOST_EFFECT_DRAWS:
             raise DataError(
                 f"The groups have {effects:,} effects, and the limit is {MOST_EFFECT_DRAWS:,} "
                 "draws of them in all. Is the group a column that names each row? If not, ask "

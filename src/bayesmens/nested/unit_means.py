@@ -11,11 +11,10 @@ import pandas as pd
 
 from bayesmens.errors import DataError, check_choice
 from bayesmens.inference.prediction import TARGETS, prediction_rows
+from bayesmens.inference.samples import batches
 from bayesmens.nested.data import Nesting, read_levels
 from bayesmens.nested.description import NestedDescription
 from bayesmens.tables.table import Array, Table
-
-_CELLS_PER_BATCH = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +62,7 @@ def draw_unit_means(
     ``variances`` has axes (component, sample).
     """
     values = [np.empty((len(own), len(mean))) for own in parents]
-    step = max(1, _CELLS_PER_BATCH // len(nesting.counts))
-    for at in (slice(first, first + step) for first in range(0, len(mean), step)):
+    for at in batches(len(mean), len(nesting.counts)):
         evidence, current = _evidence(nesting, variances[:, at]), mean[None, at]
         for k, (own_parents, own) in enumerate(zip(parents, fitted, strict=True)):
             estimate, kept = _shrinkage(evidence[k + 1], own, variances[k, at])

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesmens.errors import DataError, DataWarning, HeavyTailWarning, quiet
-from bayesmens.inference.draws import spread_over
+from bayesmens.inference.samples import spread_over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.inference.linear import RegressionPosterior
-from bayesmens.inference.linear.effects import batches, integrate_effects
+from bayesmens.inference.linear.effects import integrate_effects
 from bayesmens.inference.linear.likelihood import row_log_likelihood
 from bayesmens.inference.quantities import quantity
+from bayesmens.inference.samples import batches
 from bayesmens.tables.table import Array
 from bayesmens.taper.data import Sections
 from bayesmens.taper.design import Stated

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.codec import stored
-from bayesmens.inference.draws import Draws, spread_over
+from bayesmens.inference.draws import Draws
 from bayesmens.inference.quantities import SAMPLE_DIMS, flat_draws
+from bayesmens.inference.samples import spread_over
 from bayesmens.tables.options import number
 from bayesmens.tables.ranges import Ranges
 from bayesmens.tables.table import Array, Table

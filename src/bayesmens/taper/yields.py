@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, listing
-from bayesmens.inference.draws import thinned_or_recycled
+from bayesmens.inference.samples import thinned_or_recycled
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, conversion
 from bayesmens.taper.description import TaperDescription

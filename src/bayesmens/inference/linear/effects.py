@@ -7,9 +7,8 @@ It works on `Regression.group_products`: for each group, the cross-products of t
 import numpy as np
 
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
+from bayesmens.inference.samples import batches
 from bayesmens.tables.table import Array
-
-_CELLS_PER_BATCH = 2_000_000
 
 
 def integrate_effects(products: Array, ratios: Array) -> tuple[Array, Array]:
@@ -72,12 +71,6 @@ def residual_weights(regression: Regression, draws: RegressionDraws) -> Array:
     coefficients = draws.coefficients.reshape(draws.sigma.size, -1)
     shifts = coefficients - regression.centre
     return np.column_stack([-shifts, np.ones(len(shifts))])
-
-
-def batches(samples: int, cells_per_sample: int) -> list[slice]:
-    """Runs of samples whose arrays stay small."""
-    step = max(1, _CELLS_PER_BATCH // cells_per_sample)
-    return [slice(first, first + step) for first in range(0, samples, step)]
 
 
 def _standard_precision(products: Array, ratios: Array) -> Array:

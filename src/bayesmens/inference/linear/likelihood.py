@@ -4,13 +4,9 @@ import math
 
 import numpy as np
 
-from bayesmens.inference.linear.effects import (
-    batches,
-    integrate_effects,
-    products_at,
-    residual_weights,
-)
+from bayesmens.inference.linear.effects import integrate_effects, products_at, residual_weights
 from bayesmens.inference.linear.regression import Regression, RegressionDraws
+from bayesmens.inference.samples import batches
 from bayesmens.tables.table import Array
 
 

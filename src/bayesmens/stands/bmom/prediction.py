@@ -128,7 +128,7 @@ def _by_gibbs(density: StandDensity, run: Run, thin: int | None) -> tuple[Array,
 
 
 def _exactly(density: StandDensity, run: Run) -> tuple[Array, xr.Dataset | None]:
-    draws = simulate_forward(density, run.chains * run.draws, run.rng("exact"))
+    draws = simulate_forward(density, run.samples, run.rng("exact"))
     return draws.reshape(*run.shape, -1), None
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from bayesmens.equations import forms
 from bayesmens.equations.classical import EquationClassical
 from bayesmens.inference.linear import LeastSquares
+from bayesmens.inference.samples import batches
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.terms import Variables, design_of
 from bayesmens.stands.weibull import Weibull
@@ -18,9 +19,8 @@ def tree_by_tree(classical: YieldClassical, stand: Variables, rng: np.random.Gen
     """For each draw of one stand, the sum of its trees' volumes, negative ones included."""
     per_hectare = stand["stems"] * conversion("area", METRIC, classical.model.units)
     counts = np.maximum(np.rint(per_hectare), 1).astype(int)
-    sums, step = np.empty(len(counts)), max(1, _TREES_PER_BATCH // counts.max())
-    for start in range(0, len(counts), step):
-        batch = slice(start, start + step)
+    sums = np.empty(len(counts))
+    for batch in batches(len(counts), counts.max(), _TREES_PER_BATCH):
         trees = {
             name: np.repeat(stand[name][batch], counts[batch])
             for name in ("dominant_height", "basal_area", "stems", "a", "b", "c")

@@ -1,6 +1,5 @@
 """A fitted growth model."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -222,7 +221,7 @@ class GrowthFit(RegressionsFit):
         if measured is None:
             return Start.fitted(self.model, *self.reopened("A projection without measured="))
         if isinstance(measured, Fit):
-            start = Start.cruised(self.model, measured, visit, math.prod(self.run.shape), seed)
+            start = Start.cruised(self.model, measured, visit, self.run.samples, seed)
         else:
             start = Start.measured(self.model, measured, trees)
         return start.without_volume() if self._projector.chain.tree_yields else start

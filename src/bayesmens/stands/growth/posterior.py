@@ -9,6 +9,7 @@ import xarray as xr
 from bayesmens.inference.free_variables import sd_variables
 from bayesmens.inference.priors import log_prior_density
 from bayesmens.inference.quantities import flat_draws, quantity
+from bayesmens.inference.samples import batches
 from bayesmens.stands.growth.equations import Equation
 from bayesmens.stands.growth.observations import Law, laws_of, observed_values
 from bayesmens.tables.table import Array
@@ -106,8 +107,7 @@ class EquationPosterior:
         by_factor = [group_effects(self.posterior, equation.name, f) for f in equation.levels]
         effects = np.hstack([np.empty((samples, 0)), *by_factor])
         found = {k: np.empty((samples, len(v))) for k, v in observed_values(equation).items()}
-        step = max(1, _VALUES_AT_ONCE // len(equation.pairs.after))
-        for some in (slice(start, start + step) for start in range(0, samples, step)):
+        for some in batches(samples, len(equation.pairs.after), _VALUES_AT_ONCE):
             offsets = effects[some][:, equation.members].sum(axis=-1)
             own = {name: values[some] for name, values in draws.items()}
             for name, law in laws_of(equation, own, offsets).items():

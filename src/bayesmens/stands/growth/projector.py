@@ -1,6 +1,5 @@
 """From a posterior and checked requests to a prediction or a curve."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -46,7 +45,7 @@ class Projector:
         """The draws of the diameters, tree heights and volume."""
         model, structure = self.classical.model, self.classical.structure
         if structure is None:
-            return Chain.bare(math.prod(self.run.shape), model.min_dbh, model.units)
+            return Chain.bare(self.run.samples, model.min_dbh, model.units)
         names = [name for name in (*structure.fitted, "volume") if name in self.posterior]
         return chain_of(self.posterior[names], structure, self.run.seed)
 
