@@ -57,6 +57,11 @@ def listing(items: Collection[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def plural(noun: str, count: int) -> str:
+    """The noun, with an s if there are several."""
+    return f"{noun}s" if count > 1 else noun
+
+
 def suggestion(given: object, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to ``given``, or nothing."""
     by_case = {name.casefold(): name for name in known}

@@ -165,13 +165,16 @@ class CruiseDescription(Description):
         return f"{unit}/{area} of forest" if name.endswith("_forest_area") else f"{unit}/{area}"
 
     def _describe(self) -> list[str]:
-        kind = "concentric" if self.concentric else "fixed-area" if self.baf is None else "prism"
+        kind = "fixed-area" if self.baf is None else "prism"
+        if self.concentric:
+            kind = "concentric"
         source, measures = "no equation", ["area", "basal_area"]
         if isinstance(self.equation, Assortments):
             source = "a taper equation"
         elif self.equation is not None:
             source = f"the {self.equation.model.equation_form.name} equation"
-        measures += [name for name in ("volume", "biomass") if name == self.response]
+        if self.response in ("volume", "biomass"):
+            measures.append(self.response)
         units = ", ".join(f"{name} in {unit_label(self.units, name)}" for name in measures)
         lines = [f"Cruise on {kind} plots, with {source}; {units}", f"  {self.design!r}"]
         if isinstance(self.equation, Assortments):

@@ -49,7 +49,9 @@ def coefficients_in(
 
     response = response_factor(model, units)
     scale = _transformed_factor(model, units)
-    constant = np.full(coefficients.shape[1], math.log(response) * (form.transform == "log"))
+    constant = np.full(
+        coefficients.shape[1], math.log(response) if form.transform == "log" else 0.0
+    )
     result = coefficients * scale
     for slope, term in zip(result[int(form.intercept) :], form.terms, strict=True):
         if term.log:

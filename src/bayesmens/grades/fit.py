@@ -146,9 +146,8 @@ class GradeFit(Fit):
             return partial(normal.simulate_shares, self.coefficients.T, lower), design
         if target == "median":
             raise DataError("Median shares do not sum to one. Use target='mean' or 'new'.")
-        return partial(
-            composition.simulate_shares, self.composition_parameters()
-        ), design - self.centre
+        simulate = partial(composition.simulate_shares, self.composition_parameters())
+        return simulate, design - self.centre
 
     @cached_property
     def coefficients(self) -> Array:

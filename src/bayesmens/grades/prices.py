@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmens.errors import DataError, check_choice, listing
+from bayesmens.errors import DataError, check_choice, listing, plural
 from bayesmens.inference.draws import Draws
 from bayesmens.inference.quantities import SAMPLE_DIMS
 from bayesmens.inference.samples import spread_over
@@ -126,6 +126,6 @@ def _from_table(frame: pd.DataFrame, grades: Sequence[str]) -> tuple[Array, pd.I
 def _refuse_missing(missing: Sequence[str], given: Sequence[object]) -> None:
     if missing:
         raise DataError(
-            f"There is no price for the grade{'s' * (len(missing) > 1)} {listing(missing)}. "
+            f"There is no price for the {plural('grade', len(missing))} {listing(missing)}. "
             f"Prices were given for: {listing(given, 20)}."
         )

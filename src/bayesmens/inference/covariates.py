@@ -14,7 +14,9 @@ _MOST_LABELS = 100
 
 def checked_covariates(given: object) -> tuple[str, ...]:
     """The option as a frozen model keeps it."""
-    names = () if given is None else (given,) if isinstance(given, str) else given
+    if given is None:
+        return ()
+    names = (given,) if isinstance(given, str) else given
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise DataError(f"covariates must be a list of columns, such as ['soil'], not {given!r}.")
     if len(set(names)) < len(names):

@@ -140,4 +140,6 @@ def join_statistics(parts: Sequence[xr.Dataset | None]) -> xr.Dataset | None:
 
 def _energies(statistics: xr.Dataset) -> list[xr.DataArray]:
     apart = [values for name, values in statistics.items() if str(name).startswith("energy_")]
-    return apart or [statistics[name] for name in ["energy"] if name in statistics]
+    if apart or "energy" not in statistics:
+        return apart
+    return [statistics["energy"]]

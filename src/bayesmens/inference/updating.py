@@ -50,7 +50,9 @@ def posterior_as_priors(
     names, values, heavy = as_rows(posterior)
     draws = dict(zip(names, values, strict=True))
     offered = [row for one in equations for row in one.locations if row in draws]
-    wanted = offered if rows is None else [rows] if isinstance(rows, str) else list(rows)
+    if isinstance(rows, str):
+        rows = [rows]
+    wanted = offered if rows is None else list(rows)
     for row in wanted:
         check_choice("coefficient", row, offered)
     priors: dict[Any, Prior] = {}

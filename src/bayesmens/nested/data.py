@@ -105,7 +105,7 @@ def summarise(levels: Sequence[Level], response: Array) -> Nesting:
         tuple(level.labels for level in levels),
         counts,
         means,
-        float(residuals @ residuals) * bool(has_scatter),
+        float(residuals @ residuals) if has_scatter else 0.0,
     )
 
 

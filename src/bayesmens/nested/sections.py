@@ -67,10 +67,8 @@ def combination(
     if with_fit:
         own = context.fit.classical.estimates.loc["mean"]
         best = combine([best.estimate, own["estimate"]], [best.variance, own["sd"] ** 2])
-        names, weights = (
-            [*names, "this survey"],
-            np.append(weights * best.weights[0], best.weights[1]),
-        )
+        names.append("this survey")
+        weights = np.append(weights * best.weights[0], best.weights[1])
     table = side_by_side(
         best.posterior(seed=context.seed).summary(context.prob), best.summary(context.prob)
     )

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesmens.errors import DataError
 from bayesmens.inference.draws import Draws
-from bayesmens.inference.quantities import flat_draws, quantity
+from bayesmens.inference.quantities import flat_draws, has_heavy_tails, quantity
 from bayesmens.inference.summary import summary_statistics, summary_table
 from bayesmens.tables.options import number
 from bayesmens.tables.table import Array
@@ -94,7 +94,7 @@ class Rotation(Draws):
         """The summary of land expectation value at each age, and the chance that it is the best."""
         variable = self.draws["land_expectation_value"]
         values, ages = flat_draws(variable).T, variable.indexes["age"]
-        heavy = bool(np.any(variable.attrs.get("heavy_tails", 0)))
+        heavy = has_heavy_tails(variable)
         table = summary_table(summary_statistics(values, prob, heavy), ages)
         best = np.bincount(values.argmax(axis=0), minlength=len(ages))
         return table.assign(chance_best=best / best.sum())

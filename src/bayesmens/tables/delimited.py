@@ -166,7 +166,9 @@ def _checked_rows(
         ):
             raise DataError(f"A quotation mark opens in {origin.at(number)} and does not close.")
         if len(cells) > width and "".join(cells[width - ends_blank :]).strip():
-            hint = " A decimal comma, or a comma in a label, needs quotes." * (separator == ",")
+            hint = ""
+            if separator == ",":
+                hint = " A decimal comma, or a comma in a label, needs quotes."
             raise DataError(
                 f"There are {len(cells)} fields in {origin.at(number)}, but {width} columns.{hint}"
             )

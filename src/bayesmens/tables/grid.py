@@ -7,7 +7,7 @@ from itertools import batched, zip_longest
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing
+from bayesmens.errors import DataError, listing, plural
 from bayesmens.tables.decoding import MOST_CELLS
 
 # A row of a file: its line number, and its cells.
@@ -28,7 +28,7 @@ class Origin:
 
     def at(self, *numbers: int) -> str:
         """Such as "lines 4, 9 of trees.csv"."""
-        return f"{self.word}{'s' * (len(numbers) > 1)} {listing(numbers)} of {self.name}"
+        return f"{plural(self.word, len(numbers))} {listing(numbers)} of {self.name}"
 
 
 def check_cells(count: int, origin: Origin) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesmens.errors import DataError, listing, suggestion, warn
+from bayesmens.errors import DataError, listing, plural, suggestion, warn
 from bayesmens.tables.cells import UNCALCULATED, UNSETTLED, Column, is_number, plain_name
 from bayesmens.tables.frames import ForeignFrame, as_frame
 from bayesmens.tables.labels import as_label, doubt_about, fill_down_hint, label_names
@@ -216,7 +216,7 @@ class Table:
         if self._file:
             return self._file.origin.at(*self._file.written.index[np.asarray(chosen)])
         rows = self.index[np.asarray(chosen)]
-        return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
+        return f"{plural('row', len(rows))} {listing(rows)}"
 
     def checked(self) -> pd.DataFrame:
         """The columns read so far, under the user's names: enough to repeat the fit."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmens.errors import DataError, listing
+from bayesmens.errors import DataError, listing, plural
 from bayesmens.inference.classical import Estimate
 from bayesmens.inference.codec import stored
 from bayesmens.tables.table import Array
@@ -78,7 +78,7 @@ def least_squares(
     count, size = design.shape
     if count <= size:
         raise DataError(
-            f"Too few {what}: {count} cannot fit {size} coefficient{'s' * (size > 1)} "
+            f"Too few {what}: {count} cannot fit {size} {plural('coefficient', size)} "
             f"and a variance. At least {size + 1} are needed."
         )
     columns = np.column_stack([design, response]).astype(float, copy=False)

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from bayesmens.errors import DataError, listing, warn
+from bayesmens.errors import DataError, listing, plural, warn
 from bayesmens.inference.linear.approximation import Approximation, approximate
 from bayesmens.inference.linear.least_squares import unit_columns
 from bayesmens.inference.linear.mixed import Absorber
@@ -128,7 +128,7 @@ def warn_of_suspects(
     """Name the rows of `find_suspects`, if there are any; by ``where``, if that is given."""
     if suspects.empty:
         return
-    rows = where or f"row{'s' * (len(suspects) > 1)} {listing(suspects.index, _MOST_NAMED)}"
+    rows = where or f"{plural('row', len(suspects))} {listing(suspects.index, _MOST_NAMED)}"
     if regression.error_df is not None:
         remedy = "The Student-t errors give such rows little weight."
     warn(

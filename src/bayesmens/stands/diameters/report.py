@@ -51,11 +51,9 @@ class DiameterReport(Report[DiameterFit]):
         )
 
     def figures(self) -> dict[str, "Figure"]:
-        return (
-            {"The fitted and measured diameters.": self.plot_by_dbh_class()}
-            if self.fit.data
-            else {}
-        )
+        if not self.fit.data:
+            return {}
+        return {"The fitted and measured diameters.": self.plot_by_dbh_class()}
 
     def replicated(self, quantity: str | None) -> Replicated:
         """The measured trees are taken in proportion to their expansion, as the stand has them."""

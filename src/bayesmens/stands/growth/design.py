@@ -133,6 +133,9 @@ def _equations(model: GrowthDescription, visits: Visits) -> list[str]:
             "basal_area at two visits or more."
         )
     if isinstance(model.covariates, Mapping):
-        for name in model.covariates.keys() - set(names):
-            raise DataError(f"covariates names {name}, but these tables cannot fit that equation.")
+        for name in model.covariates:
+            if name not in names:
+                raise DataError(
+                    f"covariates names {name}, but these tables cannot fit that equation."
+                )
     return names

@@ -163,4 +163,6 @@ def first_scales(layout: Layout, tables: Tables) -> Array:
         0.0 if step else math.asinh(sd / unit / 2)
         for sd, (unit, step) in zip(sds, tables.scale_axes, strict=True)
     ]
-    return np.array(raw + [0.0] * (layout.regression.power is not None))
+    if layout.regression.power is not None:
+        raw.append(0.0)
+    return np.array(raw)
