@@ -14,6 +14,7 @@ from bayesmens.inference.grouping import (
     GroupLike,
     checked_group,
     group_columns,
+    group_entries,
     group_factors,
 )
 from bayesmens.inference.linear import STUDENT_T_DF
@@ -161,7 +162,7 @@ class EquationDescription(Description):
     @property
     def group_name(self) -> str:
         """The ``group`` option in words: "species and stand/plot"."""
-        return self.group if isinstance(self.group, str) else " and ".join(self.group or ())
+        return " and ".join(group_entries(self.group))
 
     @property
     def error_df(self) -> float | None:

@@ -1,11 +1,11 @@
 """Further columns of a regression: a term for a number, and one for each label but the first."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmens.errors import DataError, listing, suggestion
+from bayesmens.errors import DataError, check_choice, listing, suggestion
 from bayesmens.inference.codec import stored
 from bayesmens.tables.table import Array, Table
 
@@ -22,6 +22,17 @@ def checked_covariates(given: object) -> tuple[str, ...]:
     if len(set(names)) < len(names):
         raise DataError(f"covariates names a column twice: {list(names)}.")
     return tuple(names)
+
+
+def checked_covariates_by_equation(
+    given: object, equations: Collection[str]
+) -> tuple[str, ...] | dict[str, tuple[str, ...]]:
+    """The same for a model of several equations, which may also take a list for each."""
+    if not isinstance(given, Mapping):
+        return checked_covariates(given)
+    for equation in given:
+        check_choice("equation in covariates:", equation, equations)
+    return {equation: checked_covariates(columns) for equation, columns in given.items()}
 
 
 @stored("covariate")

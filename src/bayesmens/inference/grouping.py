@@ -30,9 +30,14 @@ def checked_group(group: object) -> str | tuple[str, ...] | None:
     return names if len(names) > 1 else names[0]
 
 
+def group_entries(group: GroupLike) -> tuple[str, ...]:
+    """The option as a list, in which nested columns are one entry."""
+    return (group,) if isinstance(group, str) else tuple(group or ())
+
+
 def group_columns(group: GroupLike) -> list[str]:
     """Every column that the option may name. One with a slash may be a column itself."""
-    entries = _entries(group)
+    entries = group_entries(group)
     return list(dict.fromkeys([*(part for e in entries for part in _parts(e)), *entries]))
 
 
@@ -74,7 +79,7 @@ def group_factors(group: GroupLike, *tables: Table) -> tuple[GroupFactor, ...]:
     A name with a slash is one column if one of the ``tables`` has it, and is otherwise nested.
     """
     found: dict[GroupFactor, None] = {}
-    for entry in _entries(group):
+    for entry in group_entries(group):
         parts = [entry] if any(table.holds(entry) for table in tables) else _parts(entry)
         for depth in range(1, len(parts) + 1):
             found[GroupFactor(tuple(parts[:depth]))] = None
@@ -109,10 +114,6 @@ def warn_of_near_misses(labels: Array, fitted: Array) -> None:
             f"These are predicted as groups that the fit has not seen, but may be misspelt: "
             f"{listing(pairs)}."
         )
-
-
-def _entries(group: GroupLike) -> tuple[str, ...]:
-    return (group,) if isinstance(group, str) else tuple(group or ())
 
 
 def _parts(entry: str) -> list[str]:

@@ -47,6 +47,12 @@ class Parameters(NamedTuple):
     locations: Collection[str] = ()
     scales: Collection[str] = ()
 
+    @classmethod
+    def joined(cls, equations: Sequence["Parameters"]) -> "Parameters":
+        """Those of several equations together."""
+        locations = [row for one in equations for row in one.locations]
+        return cls(locations, [row for one in equations for row in one.scales])
+
 
 def is_bounded(prior: Prior | None) -> bool:
     """Whether a prior has a bound of the user's, or is a LogNormal."""

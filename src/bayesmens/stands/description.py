@@ -10,7 +10,7 @@ from bayesmens.equations.fitted import FittedEquation
 from bayesmens.equations.forms import FORMS
 from bayesmens.equations.model import TreeEquation
 from bayesmens.errors import DataError, check_choice
-from bayesmens.inference.covariates import checked_covariates
+from bayesmens.inference.covariates import checked_covariates_by_equation
 from bayesmens.inference.description import Description
 from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.grouping import GroupLike, checked_group, group_columns
@@ -115,7 +115,10 @@ class YieldDescription(Description):
         if self.plot_shape.concentric:  # no tree below the smallest subplot's limit is measured
             self._set(min_dbh=max(self.min_dbh, min(self.plot_shape.concentric)))
         check_choice("family", self.family, FAMILIES)
-        self._set(group=checked_group(self.group), covariates=_as_covariates(self.covariates))
+        self._set(
+            group=checked_group(self.group),
+            covariates=checked_covariates_by_equation(self.covariates, (*OF_STANDS, "height")),
+        )
         if taken := [name for name in self.covariate_columns if name in _NO_COVARIATES]:
             raise DataError(f"{taken[0]!r} is in the equations already, so cannot be a covariate.")
         for option, is_set in (
@@ -253,11 +256,3 @@ class YieldDescription(Description):
         if given := [f"{name}={getattr(self, name)}" for name in options if getattr(self, name)]:
             lines.append(f"  {', '.join(given)}")
         return lines
-
-
-def _as_covariates(given: object) -> tuple[str, ...] | dict[str, tuple[str, ...]]:
-    if not isinstance(given, Mapping):
-        return checked_covariates(given)
-    for equation in given:
-        check_choice("equation in covariates:", equation, (*OF_STANDS, "height"))
-    return {equation: checked_covariates(columns) for equation, columns in given.items()}

@@ -65,6 +65,4 @@ def check_prior_rows(model: YieldDescription, regressions: Regressions) -> None:
                 f"There is a prior on {row}, but these tables cannot fit that equation."
             )
     each = [regression.parameters for regression in regressions.values()]
-    locations = [row for one in each for row in one.locations]
-    scales = [row for one in each for row in one.scales]
-    check_priors(model.priors, Parameters(locations, scales), general=True)
+    check_priors(model.priors, Parameters.joined(each), general=True)

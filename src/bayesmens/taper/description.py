@@ -8,7 +8,7 @@ from typing import Literal
 from bayesmens.errors import DataError, check_choice, listing
 from bayesmens.inference.covariates import checked_covariates
 from bayesmens.inference.description import Description
-from bayesmens.inference.grouping import checked_group, group_columns
+from bayesmens.inference.grouping import checked_group, group_columns, group_entries
 from bayesmens.tables.options import number
 from bayesmens.tables.units import UnitsLike, as_units, in_si, unit_label
 
@@ -109,8 +109,7 @@ class TaperDescription(Description):
             f"volumes in {self.unit('volume')}",
         ]
         if self.group:
-            names = [self.group] if isinstance(self.group, str) else self.group
-            lines.append(f"  shape pooled by {listing(names)}")
+            lines.append(f"  shape pooled by {listing(group_entries(self.group))}")
         if self.covariates:
             lines.append(f"  shape depends on {listing(self.covariates)}")
         return lines

@@ -40,9 +40,8 @@ class RegressionDescription(Description):
     def regressions(self, *tables: Table) -> dict[str, Regression]:
         """The regressions by the name of what each observes, with the model's priors."""
         stated = self._regressions(*tables)
-        locations = [row for one in stated.values() for row in one.parameters.locations]
-        scales = [row for one in stated.values() for row in one.parameters.scales]
-        check_priors(self.priors, Parameters(locations, scales), general=True)
+        each = [regression.parameters for regression in stated.values()]
+        check_priors(self.priors, Parameters.joined(each), general=True)
         return {name: _named(one, name).with_priors(self.priors) for name, one in stated.items()}
 
     def checked_suspects(self, *tables: Table) -> pd.DataFrame:

@@ -5,10 +5,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 from bayesmens.equations.fitted import FittedEquation
-from bayesmens.errors import check_choice
-from bayesmens.inference.covariates import checked_covariates
+from bayesmens.inference.covariates import checked_covariates_by_equation
 from bayesmens.inference.description import Description
-from bayesmens.inference.grouping import GroupLike, checked_group, group_columns
+from bayesmens.inference.grouping import GroupLike, checked_group, group_columns, group_entries
 from bayesmens.inference.priors import prior_rows
 from bayesmens.stands.description import STRUCTURE
 from bayesmens.stands.model import YieldModel
@@ -47,12 +46,7 @@ class GrowthDescription(Description):
 
     def _check_options(self) -> None:
         self._set(group=checked_group(self.group))
-        if isinstance(self.covariates, Mapping):
-            for name in self.covariates:
-                check_choice("equation in covariates:", name, STATE)
-            self._set(covariates={k: checked_covariates(v) for k, v in self.covariates.items()})
-        else:
-            self._set(covariates=checked_covariates(self.covariates))
+        self._set(covariates=checked_covariates_by_equation(self.covariates, STATE))
         self._set(**{name: getattr(self.structure, name) for name in ("volume", *_SHARED)})
 
     @cached_property
@@ -92,7 +86,7 @@ class GrowthDescription(Description):
 
     def _nested_plot_key(self) -> list[str] | None:
         """With group="stand/plot", each stand may number its own plots."""
-        entries = [self.group] if isinstance(self.group, str) else list(self.group or ())
+        entries = group_entries(self.group)
         return next((entry.split("/") for entry in entries if entry.endswith("/plot")), None)
 
     def _describe(self) -> list[str]:
@@ -102,8 +96,7 @@ class GrowthDescription(Description):
             f"volume in {unit['volume']}/{unit['area']}"
         ]
         if self.group:
-            named = self.group if isinstance(self.group, str) else ", ".join(self.group)
-            lines.append(f"  plots grouped by {named}")
+            lines.append(f"  plots grouped by {', '.join(group_entries(self.group))}")
         return lines + self.structure.products_described
 
 
