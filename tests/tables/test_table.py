@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesmens as bm
-from bayesmens.tables.table import Table, as_label
+from bayesmens.tables.labels import as_label
+from bayesmens.tables.table import Table
 
 
 @pytest.fixture

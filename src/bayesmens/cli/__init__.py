@@ -1,4 +1,4 @@
-"""The command line: ``bayesmens run``, ``predict``, ``diagnose`` and ``init``."""
+"""The command line: ``bayesmens init``, ``run``, ``predict``, ``value`` and ``diagnose``."""
 
 from bayesmens.cli.app import main
 

@@ -111,16 +111,6 @@ class PointEquation(Classical):
             output_factor=response_factor(self.model, units),
         )
 
-    def draw_independently(
-        self, trees: forms.Trees, units: UnitsLike, rng: np.random.Generator
-    ) -> Array:
-        """A new response for each tree, in ``units``, with no error shared between trees."""
-        form, factors = self.form, size_factors(units, self.model.units)
-        own = {name: trees[name] * factors.get(name, 1) for name in form.predictors}
-        variance = self._scatter(own) + self.location_variance(forms.design_matrix(form, own))
-        drawn = rng.normal(self._location(own), np.sqrt(variance))
-        return response_factor(self.model, units) * forms.back_transformed(form, drawn)
-
     def _location(self, trees: forms.Trees) -> Array:
         design = forms.design_matrix(self.form, trees)
         return design @ self.coefficients + forms.offset_values(self.form, trees)

@@ -1,4 +1,4 @@
-"""Conditional draws that the Gibbs samplers share. They use none of the PyMC graphs' code.
+"""Conditional draws that the Gibbs samplers share. They use none of the code of NUTS.
 
 A prior is one row of `priors.location_table` or `priors.scale_table`.
 """

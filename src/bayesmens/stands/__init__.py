@@ -1,6 +1,5 @@
 """Stand yield by diameter distribution, the growth of a measured stand, and its Weibull."""
 
-from bayesmens.inference.cross_validation import CrossValidation
 from bayesmens.stands.bmom.fit import BmomFit
 from bayesmens.stands.bmom.prediction import BmomPrediction
 from bayesmens.stands.classical import YieldClassical
@@ -20,7 +19,6 @@ from bayesmens.stands.weibull import RecoveredWeibull, recover_weibull
 __all__ = [
     "BmomFit",
     "BmomPrediction",
-    "CrossValidation",
     "DiameterDistribution",
     "DiameterFit",
     "GrowthClassical",

@@ -22,7 +22,6 @@ type Path = str | os.PathLike[str]
 type TableLike = pd.DataFrame | ForeignFrame | Mapping[str, Any] | Path | FileTable | Table
 type Array = NDArray[Any]
 
-__all__ = ["Array", "Table", "TableLike", "as_label"]
 
 _READING_OPTION = re.compile(r"\b(sheet|encoding|decimal|header|names|layout|keep_totals)=")
 _THROUGH_READER = (

@@ -17,8 +17,6 @@ from bayesmens.tables.tree_repeats import warn_of_repeats
 from bayesmens.tables.tree_status import excluded_rows, warn_of_dead_trees
 from bayesmens.tables.units import METRIC, UnitsLike, basal_area_factor, conversion, unit_label
 
-__all__ = ["PlotShape", "TreeList", "percentile_93", "read_tree_list"]
-
 _WELL_ABOVE = 3.0  # cm
 _LEAST_AT_A_LIMIT = 10
 

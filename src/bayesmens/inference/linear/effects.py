@@ -1,7 +1,7 @@
 """The algebra of group effects: integrating them out, and drawing them given everything else.
 
 It works on `Regression.group_products`: for each group, the cross-products of the columns
-[effects, design, residual]. The graphs and the Gibbs kernels have their own, to stay independent.
+[effects, design, residual]. The NUTS and Gibbs kernels have their own, to stay independent.
 """
 
 import numpy as np
