@@ -8,7 +8,7 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.inference.priors import draw_prior
 from bayesmens.inference.run import Run
-from bayesmens.taper.design import Design
+from bayesmens.taper.design import TaperDesign
 from validation.sbc import calibrate, draws_by_row
 from validation.study import Study, main
 
@@ -34,7 +34,7 @@ def felled(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({n: np.broadcast_to(v, level.shape).ravel() for n, v in columns.items()})
 
 
-def priors_for(design: Design) -> dict:
+def priors_for(design: TaperDesign) -> dict:
     usual = USUAL if design.basis.form == "spline" else USUAL_POLYNOMIAL
     priors: dict = {term: bm.Normal(usual.get(term, 0), 0.02) for term in design.terms}
     priors["sigma"] = bm.InverseGamma(4, 3 * 0.012**2)

@@ -27,7 +27,7 @@ def observed_plots(compilation: Compilation) -> tuple[str, PlotSurvey]:
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class CruiseParameters:
     """Draws of the plots' survey and of the height model, which has its plots' effects."""
 
     compilation: Compilation
@@ -96,7 +96,7 @@ class ObservingFit(Fit):
 
     model: CruiseDescription
 
-    def _parameters(self) -> Parameters:
+    def _parameters(self) -> CruiseParameters:
         raise NotImplementedError
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
@@ -117,7 +117,7 @@ class ObservingFit(Fit):
 class PriorDraws(ObservingFit):
     """Draws from a cruise's priors, from which its data can be simulated."""
 
-    parameters: Parameters
+    parameters: CruiseParameters
 
-    def _parameters(self) -> Parameters:
+    def _parameters(self) -> CruiseParameters:
         return self.parameters

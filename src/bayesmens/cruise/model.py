@@ -9,7 +9,7 @@ from bayesmens.cruise.classical import CruiseClassical
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.description import CruiseDescription
 from bayesmens.cruise.fit import CruiseFit
-from bayesmens.cruise.likelihood import Parameters, PriorDraws, observed_plots
+from bayesmens.cruise.likelihood import CruiseParameters, PriorDraws, observed_plots
 from bayesmens.cruise.sampling import fit_cruise
 from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
@@ -192,7 +192,7 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
             heights = RegressionPosterior.taken(compilation.height_model.regression, draws.take)
         row = f"{compilation.tally.response or 'basal_area'}_per_area"
         variables = {row: quantity(draws.take(row))} | (heights.variables() if heights else {})
-        parameters = Parameters(compilation, name, survey, values, heights)
+        parameters = CruiseParameters(compilation, name, survey, values, heights)
         posterior = xr.Dataset(variables)
         prior = PriorDraws(
             model=self, run=run, posterior=posterior, classical=None, parameters=parameters

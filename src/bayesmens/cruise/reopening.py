@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from bayesmens.cruise.compilation import Compilation
-from bayesmens.cruise.likelihood import ObservingFit, Parameters, observed_plots
+from bayesmens.cruise.likelihood import CruiseParameters, ObservingFit, observed_plots
 from bayesmens.cruise.normal_equation import unobserved_noise
 from bayesmens.errors import DataError, DataWarning, quiet
 from bayesmens.inference.linear.posterior import RegressionPosterior
@@ -39,11 +39,11 @@ class ReopeningFit(ObservingFit):
         except DataError:
             return False
 
-    def _parameters(self) -> Parameters:
+    def _parameters(self) -> CruiseParameters:
         return self._redrawn[0]
 
     @cached_property
-    def _redrawn(self) -> tuple[Parameters, Mapping[str, xr.DataArray]]:
+    def _redrawn(self) -> tuple[CruiseParameters, Mapping[str, xr.DataArray]]:
         """The run's seed gives the plots' survey the draws and the noise that it had in fitting."""
         compilation, heights = self.compiled("The cruise's model"), None
         if compilation.height_model is not None:
@@ -55,7 +55,7 @@ class ReopeningFit(ObservingFit):
         with quiet(DataWarning):
             name, survey = observed_plots(compilation)
         drawn = survey.draw(self.run)
-        return Parameters(compilation, name, survey, drawn.parameters, heights), drawn.noise
+        return CruiseParameters(compilation, name, survey, drawn.parameters, heights), drawn.noise
 
     def _lacks_slopes(self, compilation: Compilation) -> bool:
         """Whether it was saved by a version whose plots had no slopes of their own."""

@@ -18,7 +18,7 @@ from bayesmens.tables.table import Array, Table
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class NamedUnits:
     """The units that a table names, down to the last level that it has a column for.
 
     For each such level, ``parents`` has each unit's parent and ``fitted`` its number in the fit,
@@ -31,7 +31,7 @@ class Units:
     fitted: Sequence[Array]
 
 
-def find_units(model: NestedDescription, nesting: Nesting, table: Table, target: str) -> Units:
+def find_units(model: NestedDescription, nesting: Nesting, table: Table, target: str) -> NamedUnits:
     """Match a table's labels with the fitted units."""
     check_choice("target", target, TARGETS)
     named = [name for name in model.levels if table.has(name)]
@@ -46,7 +46,7 @@ def find_units(model: NestedDescription, nesting: Nesting, table: Table, target:
         wanted = pd.MultiIndex.from_arrays([fitted[-1][level.parents], level.labels])
         fitted.append(pd.MultiIndex.from_arrays([parents, labels]).get_indexer(wanted))
     own_parents = [level.parents for level in levels]
-    return Units(prediction_rows(table.index), levels[-1].codes, own_parents, fitted[1:])
+    return NamedUnits(prediction_rows(table.index), levels[-1].codes, own_parents, fitted[1:])
 
 
 def draw_unit_means(
@@ -73,7 +73,7 @@ def draw_unit_means(
 
 
 def best_linear_predictions(
-    nesting: Nesting, units: Units, variances: Array, target: str
+    nesting: Nesting, units: NamedUnits, variances: Array, target: str
 ) -> tuple[Array, Array]:
     """Each row's prediction and its error variance, for known components."""
     if variances[-1] == 0:

@@ -22,7 +22,7 @@ from bayesmens.surveys.naming import ResponsePriors
 from bayesmens.surveys.noise import DrawnNoise
 from bayesmens.surveys.posterior import Quantity, labelled_quantities
 from bayesmens.surveys.response import Response
-from bayesmens.surveys.units import Units, read_units
+from bayesmens.surveys.units import SampledUnits, read_units
 from bayesmens.tables.table import Table
 
 
@@ -97,7 +97,7 @@ def sampled_change(
 _STEMS = {"mean": "difference", "total": "total_difference", "ratio": "difference"}
 
 
-def _paired(model: SurveyDescription, table: Table, earlier: str, later: str) -> Units:
+def _paired(model: SurveyDescription, table: Table, earlier: str, later: str) -> SampledUnits:
     responses: Sequence[str] = list(model.prefixes)
     for name in (earlier, later):
         check_choice("response", name, responses)
@@ -113,7 +113,7 @@ def _paired(model: SurveyDescription, table: Table, earlier: str, later: str) ->
 
 
 def _estimated(
-    model: SurveyDescription, units: Units, earlier: str, later: str, *, strict: bool
+    model: SurveyDescription, units: SampledUnits, earlier: str, later: str, *, strict: bool
 ) -> ChangeClassical:
     weighting = units.weighting(model, later, strict=strict)
     then, now = units.columns[earlier], units.columns[later]

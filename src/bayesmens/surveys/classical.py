@@ -12,7 +12,7 @@ from bayesmens.surveys.change import ChangeClassical, classical_change
 from bayesmens.surveys.description import SurveyDescription
 from bayesmens.surveys.estimates import ResponseEstimates
 from bayesmens.surveys.planning import PLANNING_COLUMNS, plots_needed
-from bayesmens.surveys.units import Units
+from bayesmens.surveys.units import SampledUnits
 
 
 @stored("survey_classical")
@@ -121,7 +121,9 @@ def sampling_errors(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[["estimate"]].assign(sampling_error_percent=percent)
 
 
-def estimate(model: SurveyDescription, units: Units, *, strict: bool = True) -> SurveyClassical:
+def estimate(
+    model: SurveyDescription, units: SampledUnits, *, strict: bool = True
+) -> SurveyClassical:
     """The estimates for each response. Unless ``strict``, a variance that is not known is NaN."""
     rows: dict[str, Estimate] = {}
     effects: dict[str, float] = {}

@@ -16,7 +16,7 @@ from bayesmens.surveys.naming import row_name, slope_labels
 from bayesmens.surveys.planning import planning_row
 from bayesmens.surveys.residuals import regression_line, robust_standard_errors
 from bayesmens.surveys.sample import Sample, has_ratio, with_response
-from bayesmens.surveys.units import Units
+from bayesmens.surveys.units import SampledUnits
 from bayesmens.surveys.weighting import Weighting
 from bayesmens.tables.table import Array
 
@@ -28,7 +28,7 @@ class ResponseEstimates:
     """What the design says of one column ``y``."""
 
     model: SurveyDescription
-    units: Units
+    units: SampledUnits
     weighting: Weighting
     y: Array
 

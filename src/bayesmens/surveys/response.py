@@ -30,7 +30,7 @@ from bayesmens.surveys.population import Noise
 from bayesmens.surveys.posterior import Quantity
 from bayesmens.surveys.sample import Sample, has_ratio
 from bayesmens.surveys.sharing import BORROWED_DF
-from bayesmens.surveys.units import Units
+from bayesmens.surveys.units import SampledUnits
 from bayesmens.surveys.weighting import Linearised, Weighting
 from bayesmens.tables.table import Array
 
@@ -57,7 +57,7 @@ class Response:
 
     name: str
     prefix: str
-    units: Units
+    units: SampledUnits
     weighting: Weighting
     y: Array
     main: Array
@@ -74,7 +74,7 @@ class Response:
     def of(
         cls,
         model: SurveyDescription,
-        units: Units,
+        units: SampledUnits,
         name: str,
         priors: ResponsePriors,
         baseline: Array | None = None,

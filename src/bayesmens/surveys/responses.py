@@ -9,10 +9,10 @@ from bayesmens.surveys.naming import LEVELS, ResponsePriors, row_name, slope_lab
 from bayesmens.surveys.normal import NormalModel
 from bayesmens.surveys.response import Response
 from bayesmens.surveys.sample import has_ratio
-from bayesmens.surveys.units import Units
+from bayesmens.surveys.units import SampledUnits
 
 
-def response_models(model: SurveyDescription, units: Units) -> list[Response]:
+def response_models(model: SurveyDescription, units: SampledUnits) -> list[Response]:
     """The models, in the order of the responses."""
     responses = []
     for name, prefix in model.prefixes.items():
@@ -24,7 +24,7 @@ def response_models(model: SurveyDescription, units: Units) -> list[Response]:
     return responses
 
 
-def refuse_unmodelled(model: SurveyDescription, units: Units, name: str) -> None:
+def refuse_unmodelled(model: SurveyDescription, units: SampledUnits, name: str) -> None:
     """Refuse the values that the model gives no chance."""
     table, y = units.table, units.columns[name]
     if model.family == "gamma":

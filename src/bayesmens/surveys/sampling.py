@@ -15,7 +15,7 @@ from bayesmens.surveys.parameters import ParameterDraws
 from bayesmens.surveys.posterior import labelled_parameters, labelled_quantities
 from bayesmens.surveys.response import Response
 from bayesmens.surveys.responses import response_models
-from bayesmens.surveys.units import Units, read_units
+from bayesmens.surveys.units import SampledUnits, read_units
 from bayesmens.surveys.variables import Drawn, joined
 from bayesmens.tables.table import Table
 
@@ -39,7 +39,11 @@ def survey_from_draws(
 
 
 def _labelled(
-    model: SurveyDescription, run: Run, units: Units, responses: Sequence[Response], drawn: Drawn
+    model: SurveyDescription,
+    run: Run,
+    units: SampledUnits,
+    responses: Sequence[Response],
+    drawn: Drawn,
 ) -> SurveyFit:
     values, statistics = drawn
     try:

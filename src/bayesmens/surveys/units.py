@@ -19,7 +19,7 @@ from bayesmens.tables.table import Array, Table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Units:
+class SampledUnits:
     """A survey's checked table. ``strata`` and ``columns`` are by response.
 
     ``denominator`` is the x of a ratio with no known total.
@@ -38,7 +38,7 @@ class Units:
         return Weighting(estimator, self.strata[response], self.post_strata)
 
 
-def read_units(model: SurveyDescription, table: Table) -> Units:
+def read_units(model: SurveyDescription, table: Table) -> SampledUnits:
     """Read and check all that the survey names."""
     design = model.design
     columns = {name: _read_response(table, name, model) for name in model.prefixes}
@@ -47,7 +47,7 @@ def read_units(model: SurveyDescription, table: Table) -> Units:
     if post_strata is not None and not model.is_calibrated:
         samples = {name: [replace(s, size=post_strata.size)] for name, (s,) in samples.items()}
     _warn_of_design(model, table, samples)
-    return Units(
+    return SampledUnits(
         table=table,
         strata=samples,
         columns=columns,

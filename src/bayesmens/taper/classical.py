@@ -11,7 +11,7 @@ from bayesmens.inference.linear import LeastSquares
 from bayesmens.inference.prediction import point_predictions, prediction_rows
 from bayesmens.tables.table import Table, TableLike
 from bayesmens.taper.description import TaperDescription
-from bayesmens.taper.design import Design
+from bayesmens.taper.design import TaperDesign
 from bayesmens.taper.prediction import StemSimulation
 from bayesmens.taper.products import Product
 from bayesmens.taper.shapes import Shapes
@@ -36,13 +36,13 @@ class TaperClassical(Classical):
     """
 
     model: TaperDescription
-    design: Design
+    design: TaperDesign
     least_squares: LeastSquares
     stems: int
 
     @classmethod
     def of(
-        cls, model: TaperDescription, design: Design, fit: LeastSquares, stems: int
+        cls, model: TaperDescription, design: TaperDesign, fit: LeastSquares, stems: int
     ) -> "TaperClassical":
         estimates = estimate_table(fit.estimates())
         return cls(estimates=estimates, model=model, design=design, least_squares=fit, stems=stems)

@@ -24,19 +24,19 @@ LEAST_STEMS = 3
 _SAME_LEVEL = 0.005  # metres
 
 
-class Context(NamedTuple):
+class StemContext(NamedTuple):
     """Each row's label in each factor, and its covariates with axes (row, term)."""
 
     labels: tuple[Array, ...]
     covariates: Array
 
-    def rows(self, chosen: Array | slice) -> "Context":
-        return Context(tuple(labels[chosen] for labels in self.labels), self.covariates[chosen])
+    def rows(self, chosen: Array | slice) -> "StemContext":
+        return StemContext(tuple(labels[chosen] for labels in self.labels), self.covariates[chosen])
 
 
 @stored("taper_design")
 @dataclass(frozen=True, eq=False)
-class Design:
+class TaperDesign:
     """The terms of a taper equation, as its sections decided them.
 
     The basis's own come first. Each size term and covariate then has one for each of the basis's
@@ -106,18 +106,18 @@ class Design:
         """A one and the size terms, with axes (tree, feature)."""
         return np.column_stack([np.ones(len(dbh)), *size_terms(self.sizes, dbh, height)])
 
-    def context(self, table: Table) -> Context:
+    def context(self, table: Table) -> StemContext:
         """The groups and covariates of a table's rows."""
         if not self.factors and not self.covariates:
-            return Context((), np.empty((len(table), 0)))
+            return StemContext((), np.empty((len(table), 0)))
         labels = [factor.labels(table) for factor in self.factors]
         return self.context_of(labels, covariate_values(self.covariates, table))
 
-    def context_of(self, labels: Sequence[Array], covariates: Mapping[str, Array]) -> Context:
+    def context_of(self, labels: Sequence[Array], covariates: Mapping[str, Array]) -> StemContext:
         """The same from each factor's labels, and the values of the covariates' terms."""
         columns = [covariates[term] for covariate in self.covariates for term in covariate.terms]
         values = np.column_stack(columns) if columns else np.empty((len(labels[0]), 0))
-        return Context(tuple(np.asarray(own, object) for own in labels), values.astype(float))
+        return StemContext(tuple(np.asarray(own, object) for own in labels), values.astype(float))
 
     def split(self, coefficients: Array) -> tuple[Array, Array]:
         """From axes (sample, term) to (feature, sample, basis) and (covariate, sample, basis)."""
@@ -131,16 +131,16 @@ class Stated(NamedTuple):
     """A regression, the sections that are its rows, and the part of their d/D that is fixed."""
 
     regression: Regression
-    design: Design
+    design: TaperDesign
     rows: Array
     offset: Array
 
 
 def plain_regression(
-    model: TaperDescription, sections: Sections, design: Design | None = None
+    model: TaperDescription, sections: Sections, design: TaperDesign | None = None
 ) -> Stated:
     """The regression of d/D with no effects, as least squares takes it."""
-    design, rows = design or Design.of(model, sections), _informative(model, sections)
+    design, rows = design or TaperDesign.of(model, sections), _informative(model, sections)
     dbh, height = sections.dbh[rows], sections.height[rows]
     offset, columns = design.basis.fitted(sections.relative_height[rows], height)
     covariates = design.context(sections.table).covariates[rows]
@@ -156,7 +156,7 @@ def plain_regression(
 
 
 def full_regression(
-    model: TaperDescription, sections: Sections, design: Design | None = None
+    model: TaperDescription, sections: Sections, design: TaperDesign | None = None
 ) -> Stated:
     """The same with each stem's departures, each group's, and the model's priors."""
     if len(sections.labels) < LEAST_STEMS:

@@ -27,7 +27,7 @@ from bayesmens.taper.assortments import Assortments
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections, checked_sections
 from bayesmens.taper.description import Bark, TaperDescription
-from bayesmens.taper.design import Design, Stated, full_regression
+from bayesmens.taper.design import Stated, TaperDesign, full_regression
 from bayesmens.taper.likelihood import FittedSections
 from bayesmens.taper.prediction import StemSimulation, mean_yields
 from bayesmens.taper.products import Plan, Product
@@ -57,7 +57,7 @@ class TaperFit(RegressionsFit):
     suspect_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
-    def design(self) -> Design:
+    def design(self) -> TaperDesign:
         return self.classical.design
 
     @property

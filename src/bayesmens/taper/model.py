@@ -16,7 +16,7 @@ from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.cross_validation import Folds, held_out_groups, measured_yields
 from bayesmens.taper.data import Sections, read_sections
 from bayesmens.taper.description import TaperDescription
-from bayesmens.taper.design import Design, full_regression, plain_regression
+from bayesmens.taper.design import TaperDesign, full_regression, plain_regression
 from bayesmens.taper.fit import TaperFit
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.sampling import fit_from_draws, fit_taper
@@ -168,7 +168,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
             section's ``diameter``.
         """
         checked = self._read(sections)
-        design = Design.of(self, checked)
+        design = TaperDesign.of(self, checked)
         plan = Plan.of(self, products, stump, design.largest)
         groups = held_out_groups(self, checked, by)
         predict = Folds(

@@ -14,7 +14,7 @@ from bayesmens.inference.linear import RowNames
 from bayesmens.inference.linear.fitted_effects import FittedEffects
 from bayesmens.inference.quantities import flat_draws
 from bayesmens.tables.table import Array
-from bayesmens.taper.design import Context, Design
+from bayesmens.taper.design import StemContext, TaperDesign
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,14 @@ class Shapes:
         One for each of the design's factors; none for least squares.
     """
 
-    design: Design
+    design: TaperDesign
     coefficients: Array
     sigma: Array
     stem_sds: Array
     groups: tuple[FittedEffects, ...] = ()
 
     @classmethod
-    def of(cls, design: Design, posterior: xr.Dataset) -> Self:
+    def of(cls, design: TaperDesign, posterior: xr.Dataset) -> Self:
         def columns(rows: Sequence[str]) -> Array:
             return np.column_stack([flat_draws(posterior[row]) for row in rows])
 
@@ -79,14 +79,16 @@ class Shapes:
         """That of `by_covariate`."""
         return self.by_covariate.mean(axis=1)
 
-    def typical(self, dbh: Array, height: Array, context: Context, seed: int) -> Array:
+    def typical(self, dbh: Array, height: Array, context: StemContext, seed: int) -> Array:
         """The coefficients of stems with no departures of their own: (tree, sample, basis)."""
         by_size = np.tensordot(self.design.features(dbh, height), self.by_feature, axes=1)
         if not self.groups and not self.design.covariates:
             return by_size
         return by_size + self.shifts(context, seed)
 
-    def shifts(self, context: Context, seed: int, samples: Array | slice = slice(None)) -> Array:
+    def shifts(
+        self, context: StemContext, seed: int, samples: Array | slice = slice(None)
+    ) -> Array:
         """What the rows' groups and covariates add to those."""
         total = np.tensordot(context.covariates, self.by_covariate[:, samples], axes=1)
         for group, labels in zip(self.groups, context.labels, strict=False):
@@ -99,6 +101,6 @@ class Shapes:
         """What a stem's standard normal deviates, with axes (..., sample, mode), add."""
         return (deviates * self.stem_sds) @ self.design.basis.directions.T
 
-    def warn_of_near_misses(self, context: Context) -> None:
+    def warn_of_near_misses(self, context: StemContext) -> None:
         for group, labels in zip(self.groups, context.labels, strict=False):
             warn_of_near_misses(labels, np.array(group.labels))

@@ -13,7 +13,7 @@ from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.taper.data import refuse_short_trees
 from bayesmens.taper.description import TaperDescription
-from bayesmens.taper.design import Context, Design
+from bayesmens.taper.design import StemContext, TaperDesign
 from bayesmens.taper.products import Plan, Product
 from bayesmens.taper.stems import Stems
 
@@ -27,11 +27,13 @@ class Trees:
 
     dbh: Array
     height: Array
-    context: Context
+    context: StemContext
     stem: Array
 
     @classmethod
-    def read(cls, model: TaperDescription, design: Design, trees: TableLike) -> tuple[Table, Self]:
+    def read(
+        cls, model: TaperDescription, design: TaperDesign, trees: TableLike
+    ) -> tuple[Table, Self]:
         """The table and its trees, each row a stem of its own."""
         table = model.new_rows(trees, "trees")
         dbh, height = (table.numbers(name, positive=True) for name in ("dbh", "height"))
@@ -51,7 +53,7 @@ class Trees:
     def plan(
         self,
         model: TaperDescription,
-        design: Design,
+        design: TaperDesign,
         products: Sequence[Product] | None,
         stump: float | None,
     ) -> Plan:

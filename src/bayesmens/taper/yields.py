@@ -13,7 +13,7 @@ from bayesmens.inference.samples import thinned_or_recycled
 from bayesmens.tables.table import Array
 from bayesmens.tables.units import UnitsLike, conversion
 from bayesmens.taper.description import TaperDescription
-from bayesmens.taper.design import Context
+from bayesmens.taper.design import StemContext
 from bayesmens.taper.products import Plan
 from bayesmens.taper.shapes import Shapes
 from bayesmens.taper.size_table import Axis, SizeTable
@@ -63,7 +63,7 @@ class Yields:
     plan: Plan
     units: UnitsLike
     chosen: Array
-    context: Context | None = None
+    context: StemContext | None = None
     seed: int = 0
     is_central: bool = False
     tables: _Tables = field(default_factory=_Tables, repr=False)
@@ -194,13 +194,13 @@ class Yields:
         return np.ascontiguousarray(worth * self._to_own["volume"])
 
     @cached_property
-    def _distinct(self) -> tuple[Array, list[Context]]:
+    def _distinct(self) -> tuple[Array, list[StemContext]]:
         """Each row's kind, and a row of each kind. With no rows, all are in one unseen group."""
         design, context = self.shapes.design, self.context
         if context is None:
             if design.covariates:
                 raise DataError(f"The taper equation needs {listing(self.model.covariates)}.")
-            context = Context(
+            context = StemContext(
                 tuple(np.array([""], object) for _ in design.factors), np.empty((1, 0))
             )
         codes = [pd.factorize(labels)[0] for labels in context.labels]
@@ -208,7 +208,7 @@ class Yields:
         _, first, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return kinds, [context.rows(slice(row, row + 1)) for row in first]
 
-    def _expected(self, kind: Context) -> tuple[Array, tuple[int, ...]]:
+    def _expected(self, kind: StemContext) -> tuple[Array, tuple[int, ...]]:
         """A kind's posterior mean shift, and the factors in which it is unseen."""
         shapes, unseen = self.shapes, []
         shift = kind.covariates[0] @ shapes.covariate_centre

@@ -49,7 +49,7 @@ class Coordinates(NamedTuple):
     anchor: float
 
 
-class Tally(NamedTuple):
+class MeasuredDiameters(NamedTuple):
     """The table's rows that count: each one's interval, its trees, and the weight of each tree."""
 
     lower: Array
@@ -58,10 +58,10 @@ class Tally(NamedTuple):
     weight: Array
     limit: float
 
-    def one_by_one(self) -> "Tally":
+    def one_by_one(self) -> "MeasuredDiameters":
         """With a row for each tree."""
         lower, upper, weight = (np.repeat(v, self.trees) for v in (*self[:2], self.weight))
-        return Tally(lower, upper, np.ones(len(lower), int), weight, self.limit)
+        return MeasuredDiameters(lower, upper, np.ones(len(lower), int), weight, self.limit)
 
     @property
     def middle(self) -> Array:
@@ -85,7 +85,7 @@ def read_intervals(model: DiameterDescription, table: Table) -> Intervals:
     return read_tally(model, table).intervals()
 
 
-def read_tally(model: DiameterDescription, table: Table) -> Tally:
+def read_tally(model: DiameterDescription, table: Table) -> MeasuredDiameters:
     """From ``dbh`` or ``girth``, or ``lower`` and ``upper``; with ``count`` and ``expansion``."""
     table = table.subset(~excluded_rows(table, model.exclude))
     is_by_class = table.has("lower") and not table.has("dbh")
@@ -96,7 +96,7 @@ def read_tally(model: DiameterDescription, table: Table) -> Tally:
     # Unequal weights carry the information of fewer trees: Kish's effective number.
     weight = expansion * (count @ expansion) / (count @ expansion**2 or 1)
     limit = float(model.min_dbh)
-    return Tally(np.maximum(lower, limit), upper, count.astype(int), weight, limit)
+    return MeasuredDiameters(np.maximum(lower, limit), upper, count.astype(int), weight, limit)
 
 
 def as_recorded(dbh: Array, intervals: Intervals, xp: Any = np) -> Array:

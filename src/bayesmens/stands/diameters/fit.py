@@ -12,7 +12,7 @@ from bayesmens.inference.draws import Draws
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.free_variables import log_coefficient_priors
 from bayesmens.inference.quantities import quantity
-from bayesmens.stands.diameters.data import Tally, as_recorded, read_tally
+from bayesmens.stands.diameters.data import MeasuredDiameters, as_recorded, read_tally
 from bayesmens.stands.diameters.description import PARAMETERS, DiameterDescription
 from bayesmens.stands.diameters.priors import cut_priors
 from bayesmens.stands.weibull import Weibull
@@ -57,7 +57,7 @@ class DiameterFit(Fit):
             xr.Dataset({"share": quantity(shares, {"dbh_class": labels})}), "Share of the stems"
         )
 
-    def tally(self, purpose: str) -> Tally:
+    def tally(self, purpose: str) -> MeasuredDiameters:
         """The fitted trees."""
         with quiet(DataWarning):  # given in fitting
             return read_tally(self.model, *self.reopened(purpose))

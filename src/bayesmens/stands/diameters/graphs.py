@@ -11,7 +11,7 @@ from bayesmens.inference.graph_priors import Tensor, location_logp, location_var
 from bayesmens.inference.log_density import Target
 from bayesmens.inference.priors import LocationPrior, Prior, StudentT
 from bayesmens.stands.diameters.classical import D93_HAZARD
-from bayesmens.stands.diameters.data import Coordinates, Intervals, Tally, as_recorded
+from bayesmens.stands.diameters.data import Coordinates, Intervals, MeasuredDiameters, as_recorded
 from bayesmens.stands.diameters.description import PARAMETERS
 from bayesmens.stands.diameters.priors import cut_priors
 from bayesmens.tables.table import Array
@@ -31,7 +31,7 @@ def weibull_target(intervals: Intervals, priors: Array, coordinates: Coordinates
     return Target(_graph, data, {"point": np.zeros(3)})
 
 
-def generative_model(tally: Tally, priors: Mapping[str, Prior]) -> pm.Model:
+def generative_model(tally: MeasuredDiameters, priors: Mapping[str, Prior]) -> pm.Model:
     """Each tree is a draw from the truncated Weibull, rounded to the middle of its class."""
     intervals, trees = tally.intervals(), tally.one_by_one()
     limit = tally.limit

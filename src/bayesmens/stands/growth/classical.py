@@ -21,7 +21,7 @@ from bayesmens.stands.chain import Chain
 from bayesmens.stands.classical import YieldClassical
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.design import GrowthDesign
-from bayesmens.stands.growth.effects import GroupEffects, seeded_effect
+from bayesmens.stands.growth.effects import ProjectedEffects, seeded_effect
 from bayesmens.stands.growth.equations import Equation, LossIntervals, SizeIntervals
 from bayesmens.stands.growth.laws import CLUTTER, LossLaw, size_step
 from bayesmens.stands.growth.paths import processes_of
@@ -76,7 +76,7 @@ class GrowthClassical(Classical):
             "median",
             requests=requests,
             processes=processes_of(self.design, draws),
-            effects=GroupEffects({}, partial(seeded_effect, 0)),
+            effects=ProjectedEffects({}, partial(seeded_effect, 0)),
             fading=self.fading,
             seed=0,
         )

@@ -26,7 +26,7 @@ class FactorDraws(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GroupEffects:
+class ProjectedEffects:
     """By equation and factor.
 
     ``unseen`` takes a new group's label, an SD, the equation and the factor, and gives the same

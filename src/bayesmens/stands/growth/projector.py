@@ -18,7 +18,7 @@ from bayesmens.stands.draws import chain_of
 from bayesmens.stands.growth.classical import GrowthClassical
 from bayesmens.stands.growth.data import has_any
 from bayesmens.stands.growth.description import THINNED
-from bayesmens.stands.growth.effects import FactorDraws, GroupEffects, seeded_effect
+from bayesmens.stands.growth.effects import FactorDraws, ProjectedEffects, seeded_effect
 from bayesmens.stands.growth.paths import processes_of
 from bayesmens.stands.growth.posterior import draws_of, factor_dim, group_effects
 from bayesmens.stands.growth.prediction import GrowthCurve, check_thinnings, only_wanted
@@ -85,7 +85,7 @@ class Projector:
         draws = {name: draws_of(self.posterior, name) for name in requests.equations}
         processes, plots = processes_of(design, draws), requests.plots.values()
         factors = {name: self._factors(name) for name in processes}
-        effects = GroupEffects(factors, partial(seeded_effect, options.seed))
+        effects = ProjectedEffects(factors, partial(seeded_effect, options.seed))
         for factor in design.factors:
             labels = np.array([plot.groups[factor.name] for plot in plots], object)
             warn_of_near_misses(labels, self.posterior[factor_dim(factor.name)].to_numpy())

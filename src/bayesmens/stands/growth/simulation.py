@@ -11,7 +11,7 @@ from bayesmens.inference.run import stream
 from bayesmens.stands.growth.anchors import anchored, stacked
 from bayesmens.stands.growth.chance import Chance, Drawn, Given
 from bayesmens.stands.growth.design import State
-from bayesmens.stands.growth.effects import GroupEffects
+from bayesmens.stands.growth.effects import ProjectedEffects
 from bayesmens.stands.growth.paths import Process, deviate_names, thinned, walk
 from bayesmens.stands.growth.requests import Plot, Requests
 from bayesmens.stands.simulation import StandSimulation
@@ -30,7 +30,7 @@ class GrowthSimulation(StandSimulation):
 
     requests: Requests
     processes: Mapping[str, Process]
-    effects: GroupEffects
+    effects: ProjectedEffects
     fading: Mapping[str, float]
     seed: int
     whole_stand: bool = False

@@ -17,7 +17,7 @@ from bayesmens.inference.quantities import variable_name
 from bayesmens.stands.chain import Chain
 from bayesmens.stands.growth.anchors import anchored
 from bayesmens.stands.growth.design import State
-from bayesmens.stands.growth.effects import FactorDraws, GroupEffects
+from bayesmens.stands.growth.effects import FactorDraws, ProjectedEffects
 from bayesmens.stands.growth.generative import Tensors, add_equation
 from bayesmens.stands.growth.paths import processes_of, walk
 from bayesmens.stands.growth.requests import Plot, Requests
@@ -100,7 +100,7 @@ def _add_states(
         }
         for name in processes
     }
-    effects = GroupEffects(factors, _unseen).informed_by(requests.plots.values(), processes)
+    effects = ProjectedEffects(factors, _unseen).informed_by(requests.plots.values(), processes)
     states: dict[tuple[str, float], State] = {}
     for label, plot in requests.plots.items():
         if plot.ages:
