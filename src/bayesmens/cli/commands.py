@@ -37,7 +37,8 @@ def run(file: Path, sampling: Mapping[str, Any], out: Path | None, as_json: bool
             asked = _asked_for(study, fit, folder)
             report = report_of(fit, study.prob)
             summary = Section("summary", "Summary", fit.summary(study.prob))
-            comparison, convergence = results.comparison(fit, study.prob), results.convergence(fit)
+            comparison = results.comparison(fit, study.prob)
+            convergence = results.convergence(fit)
             own = [summary, comparison, convergence, *report.sections()]
             further = [section for sections in asked.values() for section in sections]
             # The fit's own verdict on convergence has a place of its own.

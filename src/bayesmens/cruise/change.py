@@ -69,7 +69,8 @@ def sampled_change(earlier: Visit, later: Visit, pairing: Pairing, run: Run) -> 
         for name, draws in rows.items():
             variables[prefix + name] = quantity(draws.reshape(run.shape), heavy=any(heavy))
         for name, draws in strata.items() if any(tract.labels) else ():
-            shaped, coords = draws.T.reshape(*run.shape, -1), {"stratum": tract.labels}
+            shaped = draws.T.reshape(*run.shape, -1)
+            coords = {"stratum": tract.labels}
             variable = quantity(shaped, coords, row=prefix + name, heavy=heavy)
             variables[f"{prefix}{name}_by_stratum"] = variable
     return Change(

@@ -70,10 +70,8 @@ class Deviations:
         stage = _stage(tract, plots, np.arange(len(plots)), stratum, counts / dfs.clip(1))
         if terms.any():
             trend = sparse.block_diag(list(map(sparse.csr_array, map(cosines, counts, terms))))
-            sums, fitted = (
-                sparse.hstack([stage.sums, trend]),
-                sparse.vstack([stage.fitted, trend.T]),
-            )
+            sums = sparse.hstack([stage.sums, trend])
+            fitted = sparse.vstack([stage.fitted, trend.T])
             stage = _Stage(stage.units, sparse.csr_array(sums), sparse.csr_array(fitted))
         return cls((stage,), counts, dfs, 1 - counts / tract.sizes)
 

@@ -134,7 +134,8 @@ class Drawing:
     ) -> Array:
         """The response's whole may come by product. If not, products are its first split."""
         tallied, share_out = self.compilation.amounts, self.sampling.shared_out
-        codes, amounts = list(splits.to_numpy().T), np.empty_like(means)
+        codes = list(splits.to_numpy().T)
+        amounts = np.empty_like(means)
         for amount, whole in enumerate(wholes[:RESPONSE]):
             on_plots = cells.on_plots(tallied[amount])
             amounts[amount] = share_out(

@@ -53,7 +53,8 @@ def as_normal(compilation: Compilation) -> NormalEquation | NormalTaper:
         values = TaperValues.of(equation.yields(units).resized(_TAPER_DRAWS), tally, seed=0)
         return _normal_taper(compilation, values, trees)
     curves = EquationValues.of(equation.curves(units), tally, seed=0).curves
-    samples, has_scatter = len(curves.sigma), bool(curves.sigma.any())
+    samples = len(curves.sigma)
+    has_scatter = bool(curves.sigma.any())
     log_sigma = np.log(curves.sigma) if has_scatter else np.zeros(samples)
     power = np.broadcast_to(curves.power, samples)
     draws = np.vstack([curves.coefficients.reshape(-1, samples), log_sigma, power])

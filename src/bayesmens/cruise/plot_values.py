@@ -87,7 +87,8 @@ class _PlotSimulator:
         self, values: TreeValues, plots: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         heights = self.heights.simulator(self.height_draws, rng, plots) if self.heights else None
-        quantities, is_inside = len(self.conventional.columns) - RESPONSE, np.isin(self.plot, plots)
+        quantities = len(self.conventional.columns) - RESPONSE
+        is_inside = np.isin(self.plot, plots)
         means, variances = np.zeros((2, quantities, len(plots), self.samples))
         for lack_height in (False, True):
             chosen = np.flatnonzero(is_inside & (self.lacks_height == lack_height))

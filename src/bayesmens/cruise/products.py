@@ -75,7 +75,8 @@ def _scores_of_parts(whole: Array, score: Array, parts: Array, noise: Array) -> 
     """
     scores = np.empty_like(noise)
     for place, own in enumerate(parts):
-        both, rest = 2 * np.sqrt(whole * own), parts[place + 1 :].sum(axis=0)
+        both = 2 * np.sqrt(whole * own)
+        rest = parts[place + 1 :].sum(axis=0)
         correlation = quotient(whole + own - rest, both).clip(-1, 1)
         scores[place] = correlation * score + np.sqrt(1 - correlation**2) * noise[place]
         left = np.sqrt(whole) * score - np.sqrt(own) * scores[place]

@@ -92,7 +92,8 @@ class Propagation:
         return blocks
 
     def _chunk(self, at: slice, heights: Callable[[Array], Array] | None) -> Propagated:
-        values, samples = self.values.take(at), at.stop - at.start
+        values = self.values.take(at)
+        samples = at.stop - at.start
         tally, usual_heights = self.compilation.tally, self.compilation.heights
         tract, quantities = tally.tract, len(self.compilation.values)
         cells, scatter = np.zeros((2, quantities, len(self.cells), samples))

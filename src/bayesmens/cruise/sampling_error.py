@@ -97,7 +97,8 @@ class SamplingError:
         plots that have some of that area. A lone plot borrows the relative scatter of all plots.
         """
         weights, count = self.tract.weights_in_tract, self.tract.units_with(area)
-        ratio, rng = weights @ values / (weights @ area), self.run.rng("ratio", count)
+        ratio = weights @ values / (weights @ area)
+        rng = self.run.rng("ratio", count)
         if count == 1:
             whole, mean = self.tract.measured, weights @ self.main
             cv = self.main[whole].std() / mean if mean and self.is_sampled.any() else 0

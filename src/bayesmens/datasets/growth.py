@@ -28,7 +28,9 @@ def simulate_growth(stands: int = 12, seed: int = 1963) -> tuple[pd.DataFrame, p
     trees = []
     for stand in range(1, stands + 1):
         ages = np.round(rng.uniform(1, 2.5) + np.cumsum(rng.uniform(1, 1.8, _VISITS)), 1)
-        site, pace, planted = rng.normal(0, 0.1), rng.normal(0, 0.15), rng.uniform(1000, 1600)
+        site = rng.normal(0, 0.1)
+        pace = rng.normal(0, 0.15)
+        planted = rng.uniform(1000, 1600)
         for _ in range(_PLOTS_IN_A_STAND):
             plot = len(visits) // _VISITS + 1
             for visit, own in _one_plot(ages, site, pace, planted, rng):

@@ -27,7 +27,8 @@ def simulate_slash_pine(plots: int = 120, seed: int = 1996) -> tuple[pd.DataFram
 
 
 def _one_plot(number: int, rng: np.random.Generator) -> tuple[dict[str, float], pd.DataFrame]:
-    age, planted = int(rng.integers(10, 33)), int(rng.integers(90, 251)) * 10
+    age = int(rng.integers(10, 33))
+    planted = int(rng.integers(90, 251)) * 10
     dominant = rng.lognormal(math.log(17), 0.13) * math.exp(-6.2 * (age**-0.5 - 0.2))
     mean_mortality = 0.002995 * age
     mortality = rng.gamma((mean_mortality / 0.02) ** 2, 0.02**2 / mean_mortality)

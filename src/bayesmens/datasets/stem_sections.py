@@ -17,7 +17,8 @@ def simulate_sections(plots: int = 12, trees_per_plot: int = 5, *, seed: int = 0
 
     With the default arguments this is the table ``simulated_stem_sections``.
     """
-    rng, count = np.random.default_rng(seed), plots * trees_per_plot
+    rng = np.random.default_rng(seed)
+    count = plots * trees_per_plot
     plot = np.repeat(np.arange(plots), trees_per_plot)
 
     def varied(between_plots: float, between_trees: float) -> np.ndarray:

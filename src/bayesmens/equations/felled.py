@@ -119,12 +119,14 @@ def section_volumes(
     check_choice("formula", formula, _FORMULAS)
     factor = _volume_factor(measured, quarter_girth, units)
     table = Table(sections, "sections", columns)
-    level, key = table.numbers("section_height", non_negative=True), key_columns(table)
+    level = table.numbers("section_height", non_negative=True)
+    key = key_columns(table)
     restarts = (pd.Series(level).groupby(keys_of(table, key).factorize()[0]).diff() <= 0).any()
     codes, trees = trees_of(table, with_stem(table, key, restarts=restarts), keep)
     size = table.numbers(measured, non_negative=True)
     below = pd.DataFrame({"level": level, "size": size}).groupby(codes).shift()
-    length, base = level - below["level"].to_numpy(), below["size"].to_numpy()
+    length = level - below["level"].to_numpy()
+    base = below["size"].to_numpy()
     table.refuse(
         length <= 0, "section_height", "is out of order, not above the tree's section before,"
     )

@@ -21,7 +21,8 @@ def warn_of_sections(
     table: Table, units: UnitsLike, measured: str, codes: Array, trees: pd.DataFrame
 ) -> Array:
     """Warn of sections that are out of line with their stem, and return which they are."""
-    level, size = table.numbers("section_height"), _in_metres(table, measured, measured, units)
+    level = table.numbers("section_height")
+    size = _in_metres(table, measured, measured, units)
     by_stem = pd.DataFrame({"level": level, "size": size}).groupby(codes)
     below, above = by_stem.shift(), by_stem.shift(-1)
     is_butt = above["level"] < by_stem["level"].transform("max") / 2

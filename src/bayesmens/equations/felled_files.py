@@ -89,7 +89,8 @@ def _for_the_model(
             f"This gives each tree's {measure}, but the model's response is {model.response!r}. "
             f'Set response = "{result}".'
         )
-    named, table = trees.set_axis(names_of(trees)), model.table(source)
+    named = trees.set_axis(names_of(trees))
+    table = model.table(source)
     for name in (*model.equation_form.predictors, *model.covariates):
         if name in named and name not in ("dbh", "height") and table.is_numeric(name):
             numbers = dict(zip(table.labels(name), table.numbers(name), strict=True))

@@ -127,7 +127,9 @@ class PointEquation(Classical):
     def predict_checked(self, table: Table, trees: forms.Trees, target: str) -> Classical:
         """`predict`, for trees that have been read and warned of."""
         check_choice("target", target, TARGETS)
-        form, location, scatter = self.form, self._location(trees), self._scatter(trees)
+        form = self.form
+        location = self._location(trees)
+        scatter = self._scatter(trees)
         _, df = self.residual
         variance = self.location_variance(forms.design_matrix(form, trees))
         if target == "new":

@@ -105,7 +105,8 @@ def subsampling_experiment(
     related = None if others is None else checked_felled(model, model.table(others))[1]
     if related is not None and len(related.groupings) > 1:
         raise DataError("The experiment pools by one column, so group= must name just one.")
-    count, least = len(own.response), len(model.equation_form.coefficients) + 3
+    count = len(own.response)
+    least = len(model.equation_form.coefficients) + 3
     available = count - max(1, round(_HELD_OUT * count))
     if sizes is None:
         sizes = [n for share in _PAPER_SHARES if (n := round(share * available)) >= least]

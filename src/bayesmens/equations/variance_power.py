@@ -17,7 +17,8 @@ def power_by_grouping(
     model: EquationDescription, trees: FelledTrees, groups: int | None
 ) -> Classical:
     """The slope of ln(mean squared error) on ln(mean size), over equal groups sorted by size."""
-    count, least = len(trees.response), len(model.coefficient_rows(trees.covariates)) + 2
+    count = len(trees.response)
+    least = len(model.coefficient_rows(trees.covariates)) + 2
     if groups is None:
         groups = min(10, max(3, count // (2 * least)))
     groups = whole_number("groups", groups, at_least=3)

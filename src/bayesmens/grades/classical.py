@@ -40,7 +40,8 @@ class GradeRegressions(ShareMatrices):
 
 def regress(model: GradeDescription, design: Array, shares: Array) -> GradeRegressions:
     """Regress every grade's share on the predictors."""
-    terms, grades = [INTERCEPT, *model.predictors], list(model.grades)
+    terms = [INTERCEPT, *model.predictors]
+    grades = list(model.grades)
     fits = [least_squares(design, column, terms, what="logs") for column in shares.T]
     coefficients = np.column_stack([fit.coefficients for fit in fits])
     residuals = shares - design @ coefficients

@@ -179,7 +179,8 @@ def _wishart_factors(
     df: float, size: int, shape: tuple[int, ...], rng: np.random.Generator
 ) -> Array:
     """Bartlett's lower triangular T, for which TT' is Wishart(df, I)."""
-    factors, diagonal = np.tril(rng.standard_normal((*shape, size, size))), np.arange(size)
+    factors = np.tril(rng.standard_normal((*shape, size, size)))
+    diagonal = np.arange(size)
     factors[..., diagonal, diagonal] = np.sqrt(rng.chisquare(df - diagonal, (*shape, size)))
     return factors
 
@@ -189,7 +190,8 @@ def _refuse_singular(products: Array, regressions: GradeRegressions) -> None:
     floor = max(_SINGULAR_BELOW * values[-1], _SINGULAR_BELOW**2)
     if values[1] > floor:  # the least is always zero, because shares sum to one
         return
-    grades, terms = np.array(regressions.grades), len(regressions.root)
+    grades = np.array(regressions.grades)
+    terms = len(regressions.root)
     constant = grades[np.diag(products) <= floor]
     if len(constant):
         cause = f"the share of {listing(constant)} has no scatter. Merge it with another grade"

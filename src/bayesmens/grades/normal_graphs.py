@@ -128,8 +128,10 @@ def normal_model(
 
 def _precision_factor(priors: Mapping[str, Prior], grades: int) -> Tensor:
     """A matrix F with Σ⁻¹ = FF', by Bartlett's decomposition or its improper limit."""
-    (df, products), size = covariance_prior(priors, grades), grades - 1
-    diagonal_df, below = df - np.arange(size), np.tril_indices(size, -1)
+    df, products = covariance_prior(priors, grades)
+    size = grades - 1
+    diagonal_df = df - np.arange(size)
+    below = np.tril_indices(size, -1)
     factor, scale = pt.zeros((size, size)), np.eye(size)
     pm.modelcontext(None).add_coords(
         {"bartlett_row": range(size), "bartlett_cell": range(len(below[0]))}

@@ -89,7 +89,8 @@ class Displayed:
         return printable("\n".join(lines))
 
     def _repr_html_(self) -> str:
-        heading, table = escape("\n".join(self.heading())), self._quiet_table()
+        heading = escape("\n".join(self.heading()))
+        table = self._quiet_table()
         body = (
             "" if table is None else table.to_html(float_format=format_number, max_rows=_MOST_ROWS)
         )

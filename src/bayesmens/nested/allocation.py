@@ -178,7 +178,8 @@ class PosteriorAllocation(Allocation):
         samples = self._variances.reshape(-1, len(stages.names))
         batches = np.array_split(samples, -(-len(samples) // 256))
         winners = np.concatenate([(batch @ losses.T).argmin(axis=1) for batch in batches])
-        least, own = (samples * losses[winners]).sum(axis=1), samples @ losses[0]
+        least = (samples * losses[winners]).sum(axis=1)
+        own = samples @ losses[0]
         expected = losses @ stages.variances
         columns = {
             "cost": stages.cost(plans),

@@ -58,7 +58,8 @@ class NestedAnova(Classical):
         df = self.anova["df"].to_numpy()
         terms = np.linalg.inv(self.coefficients) * self.anova["mean_square"].to_numpy()
         shifts = [terms * (df / chdtri(df, level) - 1) for level in (tail, 1 - tail)]
-        rows, centre = component_rows(self.anova.index), self.anova["component"].to_numpy()
+        rows = component_rows(self.anova.index)
+        centre = self.anova["component"].to_numpy()
         table.loc[rows, "lower"] = centre - np.linalg.norm(np.minimum(*shifts), axis=1)
         table.loc[rows, "upper"] = centre + np.linalg.norm(np.maximum(*shifts), axis=1)
         return table
@@ -166,7 +167,8 @@ def _solve(
     coefficients = np.triu(np.diff(expected, axis=0)) / df[:, None]
     mean_squares = squares / df
     terms = np.linalg.inv(coefficients) * mean_squares
-    components, errors = terms.sum(axis=1), np.sqrt(terms**2 @ (2 / df))
+    components = terms.sum(axis=1)
+    errors = np.sqrt(terms**2 @ (2 / df))
     with np.errstate(divide="ignore", invalid="ignore"):
         f = mean_squares[:-1] / mean_squares[1:]
     index = pd.Index([*levels, RESIDUAL], name="level")

@@ -53,7 +53,8 @@ class Combination(Classical):
         With no prior they are normal, with this estimate and variance.
         """
         _check(prior)
-        run, sd = Run("exact", draws, chains, chosen_seed(seed)), np.sqrt(self.variance)
+        run = Run("exact", draws, chains, chosen_seed(seed))
+        sd = np.sqrt(self.variance)
         rng = run.rng("combination")
         if prior is None:
             values = rng.normal(self.estimate, sd, run.shape)

@@ -69,7 +69,8 @@ def best_plan(stages: Stages) -> Array:
     """
     plans = stages.plans(_efficient_designs(stages))
     plans = plans[plans[:, 0] > 0]
-    cost, variance = stages.cost(plans), stages.multiples(plans) @ stages.variances
+    cost = stages.cost(plans)
+    variance = stages.multiples(plans) @ stages.variances
     if stages.budget is not None:
         return plans[np.lexsort([cost, variance])[0]]
     return plans[np.lexsort([variance, cost if stages.has_goal else cost * variance])[0]]
@@ -136,7 +137,8 @@ def _most_worth_taking(
     uncorrected = np.isinf(stages.available[1:stage])
     outer = stages.variances[0] + stages.variances[1:stage] @ uncorrected
     outer -= stages.variances[stage] / stages.available[stage]
-    dearness, noise = outer_cost / cost, np.maximum(variance, 0)
+    dearness = outer_cost / cost
+    noise = np.maximum(variance, 0)
     if outer <= 0:
         bound = np.full(len(cost), np.inf)
     elif stages.has_goal:

@@ -68,7 +68,8 @@ def expand(
     table = Table(limbs, "limbs")
     units = read_levels(table, names)
     # Each row's estimate, and its weight in its unit's: the product of 1 / sampled on the way up.
-    totals, weights = table.numbers(count, non_negative=True), np.ones(len(table))
+    totals = table.numbers(count, non_negative=True)
+    weights = np.ones(len(table))
     for k in range(len(names) - 1, top - 1, -1):
         name, codes = names[k], units[k].codes
         sampled = np.bincount(codes if k == len(names) - 1 else units[k + 1].parents)[codes]

@@ -68,7 +68,8 @@ def nested_graph(data: SimpleNamespace, depth: int) -> None:
     deviance = 2 * data.residual_df * log_sigma + data.residual_ss / sigma**2
     estimate, noise = data.means, sigma**2 / data.counts
     for k in range(depth - 1, 0, -1):
-        parents, empty = getattr(data, f"parents_{k}"), pt.zeros((data.sizes[k - 1],))
+        parents = getattr(data, f"parents_{k}")
+        empty = pt.zeros((data.sizes[k - 1],))
         weights = 1 / (noise + sds[k] ** 2)
         noise = 1 / empty[parents].inc(weights)
         pooled = noise * empty[parents].inc(weights * estimate)

@@ -67,7 +67,9 @@ def tree_totals(
     """
     if (size is None) != (total_size is None):
         raise DataError("To adjust for limb size, give both size and total_size.")
-    names, measured, counted = level_names(levels), Table(trees, "trees"), Table(limbs, "limbs")
+    names = level_names(levels)
+    measured = Table(trees, "trees")
+    counted = Table(limbs, "limbs")
     direct = expand(counted, count, names, available=available, paths=paths)
     to_tree = names[: len(names) - len(available) + 1]
     place = _places(measured, counted, to_tree)

@@ -29,7 +29,8 @@ class BlockSums(NamedTuple):
 
 def block_sums(codes: Array, x: Array, y: Array) -> BlockSums:
     """The sums of the blocks numbered by ``codes``, each of which has a row."""
-    count, firsts = np.bincount(codes), np.unique(codes, return_index=True)[1]
+    count = np.bincount(codes)
+    firsts = np.unique(codes, return_index=True)[1]
 
     def centred(values: Array) -> tuple[Array, Array]:
         shifted = values - values[firsts][codes]  # so that equal values leave exactly zero
@@ -106,7 +107,9 @@ def pooling_tests(
     Errors are taken as independent and normal, with one variance. The source is Wigton's Table 1.
     """
     table = Table(trees, "trees")
-    x, y, (codes, labels) = table.numbers(covariate), table.numbers(response), table.groups(block)
+    x = table.numbers(covariate)
+    y = table.numbers(response)
+    codes, labels = table.groups(block)
     sums, whole = block_sums(codes, x, y), block_sums(np.zeros_like(codes), x, y)
     result = _test(sums.rows - 1, *sums[3:], np.ravel(whole[3:]), alpha)
     intercepts = pd.Series(sums.mean_y - result.slope * sums.mean_x, pd.Index(labels, name=block))

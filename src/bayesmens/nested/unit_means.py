@@ -41,7 +41,8 @@ def find_units(model: NestedDescription, nesting: Nesting, table: Table, target:
             f"The new table has no column {missing!r}. A unit is named by its own label and "
             "those of the levels above it."
         )
-    levels, fitted = read_levels(table, named), [np.zeros(1, dtype=int)]
+    levels = read_levels(table, named)
+    fitted = [np.zeros(1, dtype=int)]
     for level, parents, labels in zip(levels, nesting.parents, nesting.labels, strict=False):
         wanted = pd.MultiIndex.from_arrays([fitted[-1][level.parents], level.labels])
         fitted.append(pd.MultiIndex.from_arrays([parents, labels]).get_indexer(wanted))

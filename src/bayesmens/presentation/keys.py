@@ -73,7 +73,8 @@ def suits(value: object, annotation: Any) -> bool:
 
 
 def _is_of_kind(value: object, kind: Any) -> bool:
-    origin, inner = get_origin(kind) or kind, get_args(kind)
+    origin = get_origin(kind) or kind
+    inner = get_args(kind)
     if kind in (Any, object, inspect.Parameter.empty):
         return True
     if kind in (int, float):

@@ -66,7 +66,8 @@ def plot_predictive_check(fit: Fit, quantity: str | None = None, *, prob: float 
 @plot
 def draw_predictive_check(data: Replicated, prob: float) -> "Figure":
     """`plot_predictive_check` from draws that are at hand."""
-    count, tail = len(data.observed), (1 - probability("prob", prob)) / 2
+    count = len(data.observed)
+    tail = (1 - probability("prob", prob)) / 2
     figure, (overall, by_row) = canvas.panels(2, height=3.1)
     _distributions(overall, data, "Simulated from the fit")
     low, middle, high = np.quantile(data.draws, [tail, 0.5, 1 - tail], axis=0)

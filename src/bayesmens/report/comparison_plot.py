@@ -37,7 +37,9 @@ def plot_comparison(fit: Fit, rows: Sequence[str] | None = None, *, prob: float 
     rows of the summary. By default there are up to 12 others, the main results first, and the
     figure names any that it leaves out.
     """
-    report, table, known = report_of(fit), fit.compare(prob), list(fit.summary().index)
+    report = report_of(fit)
+    table = fit.compare(prob)
+    known = list(fit.summary().index)
     wanted = chosen_rows(rows, known, report.main_rows, len(known))
     sets = _sets(fit.posterior, set(wanted))
     singles = [row for row in wanted if not any(row in labels for labels in sets.values())]
@@ -61,7 +63,8 @@ def _sets(posterior: xr.Dataset, wanted: set[str]) -> Sets:
     """Such as total[north] and total[south]; and the effects of one factor on one coefficient."""
     sets: Sets = {}
     for name, variable in posterior.data_vars.items():
-        stem, dims = str(variable.attrs.get("row", name)), list(map(str, variable.dims[2:]))
+        stem = str(variable.attrs.get("row", name))
+        dims = list(map(str, variable.dims[2:]))
         if variable.attrs.get("hidden") or not dims or not dims[0].endswith(_GROUP_DIMS):
             continue
         cells = pd.MultiIndex.from_product([variable[dim].to_numpy() for dim in dims])
@@ -100,7 +103,8 @@ def _draw(axes: "Axes", table: pd.DataFrame, labels: list[str], legend: dict[str
     if count > _MOST_LABELLED:
         table = table.sort_values(("bayesian", "estimate"), ascending=False)
         axes.set_ylabel(f"All {count:,}, in order")
-    weight, gap = min(1, 30 / count), 0.18 * table["classical", "estimate"].notna().any()
+    weight = min(1, 30 / count)
+    gap = 0.18 * table["classical", "estimate"].notna().any()
     for kind, shift, colour, marker in (
         ("bayesian", gap, BAYESIAN, "o"),
         ("classical", -gap, CLASSICAL, "s"),

@@ -85,7 +85,8 @@ class YieldCurve(StandPrediction):
         >>> list(curve.rotation(rate=0.04, planting_cost=900, price=30).draws)
         ['best_age', 'best_value', 'land_expectation_value']
         """
-        finances, ages = Finances(rate, planting_cost, annual_cost), self.rows.to_numpy(float)
+        finances = Finances(rate, planting_cost, annual_cost)
+        ages = self.rows.to_numpy(float)
         name, factor = self._what_is_sold(price)
         felled, thinned = self._sales(name)
         values = finances.land_values(ages, factor * felled, factor * thinned)

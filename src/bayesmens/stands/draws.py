@@ -33,7 +33,8 @@ def chain_of(posterior: xr.Dataset, classical: YieldClassical, seed: int) -> Cha
     """The draws of the whole system, less the covariates and groups."""
     model, count = classical.model, posterior.sizes["chain"] * posterior.sizes["draw"]
     equations = {name: _split(posterior, name)[0] for name in classical.fitted}
-    plot_sd, volume = np.zeros(count), given_volume(model, seed, count)
+    plot_sd = np.zeros(count)
+    volume = given_volume(model, seed, count)
     if "height" in equations:
         # Heights are only averaged over, so the SD of their errors is all that counts.
         heights, spread = equations["height"], np.sqrt(model.errors.moment(2))
@@ -136,7 +137,9 @@ def _split(posterior: xr.Dataset, name: str) -> tuple[Equation, dict[str, Array]
 
 def _effects(posterior: xr.Dataset, name: str, factor: str, labels: Array) -> FittedEffects:
     """Only of the groups that have these labels, for they may be sent to workers."""
-    names, sd_name, dim = RowNames(name + "[{}]"), f"{factor}_sd", group_dim(name, factor)
+    names = RowNames(name + "[{}]")
+    sd_name = f"{factor}_sd"
+    dim = group_dim(name, factor)
     wanted = posterior[[names.standard_effects(sd_name)]]
     wanted = wanted.isel({dim: wanted.indexes[dim].isin(labels)})
     sds = flat_draws(posterior[name].sel({f"{name}_term": sd_name}))

@@ -214,7 +214,8 @@ class YieldModel(YieldDescription, Model[YieldFit, YieldClassical]):
             A ``distributed.Client`` to run the folds on.
         """
         tables = self.open_tables(plots, trees)
-        run, checked = Run.of(sampler, draws, chains, seed), read_plots(self, *tables)
+        run = Run.of(sampler, draws, chains, seed)
+        checked = read_plots(self, *tables)
         groups = checked.labels
         if by != "plot":
             if not isinstance(checked_group(by), str):

@@ -106,7 +106,8 @@ class ProductYields:
         self, stand: Variables, dbh: Array, weights: Array, with_variance: bool
     ) -> tuple[Array, Array]:
         """The weighted means and variances of trees, with axes (quantity, stand, sample)."""
-        height_of, count = height_curve(self.heights, stand), len(dbh)
+        height_of = height_curve(self.heights, stand)
+        count = len(dbh)
         scores = _height_scores(count, self.taper.samples)
         steps = np.exp(self.heights.sigma * scores).reshape(count, *[1] * (dbh.ndim - 2), -1)
         means = variances = np.zeros((len(self.quantities), *[1] * (dbh.ndim - 1)))

@@ -150,7 +150,8 @@ class YieldReport(Report[YieldFit]):
         name = quantity or self._sizes[0]
         check_choice("quantity", name, self._sizes)
         tables = self.fit.reopened("This plot")
-        plots, context = read_plots(self.fit.model, *tables), context_columns(self.fit, tables[0])
+        plots = read_plots(self.fit.model, *tables)
+        context = context_columns(self.fit, tables[0])
         given = ["age", "dominant_height", "stems", *context]
         stands = pd.DataFrame({**plots.stand, **context})[[*given, name]].dropna()
         stands = stands.iloc[spread_evenly(len(stands), _MOST_PLOTS_CHECKED)]

@@ -169,7 +169,8 @@ class Simulation(StandSimulation):
 
     def new_deviates(self, rows: slice, rng: np.random.Generator) -> Variables:
         if self.shared_seed is not None:
-            rows, rng = slice(0, 1), stream(self.shared_seed, "one stand")
+            rows = slice(0, 1)
+            rng = stream(self.shared_seed, "one stand")
         deviates = super().new_deviates(rows, rng)
         if self.active is None:
             return deviates

@@ -105,7 +105,8 @@ def _input(name: str, values: Array) -> Tensor:
 
 def _effects(equation: str, factor: str, parameters: Tensors, labels: Array) -> Tensor:
     """Each stand's: that of a fitted group, or of a new one. A blank label is a group by itself."""
-    model, dim = pm.modelcontext(None), variable_name(group_dim(equation, factor))
+    model = pm.modelcontext(None)
+    dim = variable_name(group_dim(equation, factor))
     standard, fitted = parameters[f"{factor}_sd_z"], list(model.coords[dim])
     named = [label or f"(stand {row})" for row, label in enumerate(labels)]
     if new := sorted(set(named) - set(fitted)):

@@ -125,7 +125,8 @@ def _with_dominant_heights(
 
     measured, wanted = summed(weight * trees["height"].notna()), summed(weight)
     mean = (summed(weight * trees["height"]) / measured).to_numpy()
-    blank, labels = np.isnan(given), plot_labels(plots, model.plot_key)
+    blank = np.isnan(given)
+    labels = plot_labels(plots, model.plot_key)
     if (lacking := blank & (measured == 0).to_numpy()).any():
         problem = (
             f"Plots {listing(labels[lacking])} have no dominant_height, and no height among their "

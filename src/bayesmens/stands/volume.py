@@ -87,7 +87,8 @@ class TreeYields:
             mean, variance = self.curves.moments({"dbh": dbh})
             return np.maximum(mean, 0), variance * by_equation
         # Two-point Gauss–Hermite over the height's residual, whose error is of order sigma⁴ / 12.
-        height, step = height_of(dbh), np.exp(self.heights.sigma)
+        height = height_of(dbh)
+        step = np.exp(self.heights.sigma)
         short, of_short = self.curves.moments({"dbh": dbh, "height": height / step})
         tall, of_tall = self.curves.moments({"dbh": dbh, "height": height * step})
         variance = (of_short + of_tall) * (0.5 * by_equation)

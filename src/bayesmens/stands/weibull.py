@@ -53,7 +53,8 @@ class Weibull:
 
     def each_node(self, count: int) -> Iterator[tuple[Array, Array]]:
         """The `nodes` one at a time, which keeps the work on a large block within the cache."""
-        start, power = self.hazard(self.limit) if self.limit else 0.0, 1 / self.c
+        start = self.hazard(self.limit) if self.limit else 0.0
+        power = 1 / self.c
         for share, weight in zip(*share_rule(count, 0), strict=True):
             yield self.a + self.b * np.exp(np.log(start - np.log1p(-share)) * power), weight
 
@@ -171,7 +172,8 @@ def recover_weibull(
     for name, values in zip(("basal_area", "stems", "dmin", "d93"), inputs, strict=True):
         if not (np.isfinite(values) & (values > 0)).all():
             raise DataError(f"{name} must be finite and above zero.")
-    dq, a = np.sqrt(inputs[0] / (basal_area_factor(units) * inputs[1])), inputs[2] / 2
+    dq = np.sqrt(inputs[0] / (basal_area_factor(units) * inputs[1]))
+    a = inputs[2] / 2
     if (dq <= np.maximum(a, limit)).any():
         raise DataError(
             "basal_area and stems give a quadratic mean diameter that is not above both dmin / 2 "

@@ -35,7 +35,8 @@ class ClusterSizes:
         sizes = np.array([cluster.size for cluster in stratum.clusters])
         if stratum.probability is not None or len(np.unique(sizes)) < 2:
             return None
-        count, left = len(sizes), stratum.cluster_count - len(sizes)
+        count = len(sizes)
+        left = stratum.cluster_count - len(sizes)
         if not left:
             centre = sizes @ sizes / sizes.sum()
             return cls(sizes, centre, centre, 0.0)

@@ -170,7 +170,8 @@ def _check_counts(table: Table, response: str, stratum: Sample) -> None:
     if math.isinf(stratum.size):
         return
     covered = sum(cluster.size for cluster in clusters)
-    spare, all_taken = stratum.size - covered, len(clusters) == stratum.cluster_count
+    spare = stratum.size - covered
+    all_taken = len(clusters) == stratum.cluster_count
     if math.isinf(stratum.cluster_count):
         all_taken = spare == 0
     if abs(spare) > _ROUNDING * stratum.size if all_taken else spare <= 0:

@@ -111,7 +111,8 @@ class Design:
         return [name for setting in settings for name in as_tuple(setting) if isinstance(name, str)]
 
     def _by_auxiliary(self, name: str) -> Any:
-        given, names = getattr(self, name), as_tuple(self.auxiliary)
+        given = getattr(self, name)
+        names = as_tuple(self.auxiliary)
         if given is None:
             return None
         if not names:

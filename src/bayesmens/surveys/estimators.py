@@ -87,7 +87,8 @@ class Estimator:
                 df -= len(line.slopes)
                 scatter *= math.sqrt((len(y) - 1) / df)
         elif self.design.systematic and df:
-            value, scatter = y.mean(), np.diff(y) / math.sqrt(2 * df)
+            value = y.mean()
+            scatter = np.diff(y) / math.sqrt(2 * df)
         else:
             value, scatter = y.mean(), _scatter(y)
         if not self.design.two_phase:
@@ -117,7 +118,9 @@ class Estimator:
 
     def _over_clusters(self, stratum: Sample, within: Sequence[Mean]) -> Mean:
         """The clusters' totals over the known mean size, or else over their own sizes."""
-        sizes, count, limit = stratum.relative_sizes(), len(within), stratum.cluster_count
+        sizes = stratum.relative_sizes()
+        count = len(within)
+        limit = stratum.cluster_count
         means = np.array([mean.value for mean in within])
         if self.kind == "ratio_to_size" or not stratum.knows_mean_cluster_size:
             sizes = sizes / sizes.mean()
@@ -125,7 +128,8 @@ class Estimator:
             factors = left_out_factors(sizes / count, count) if self.robust else 1.0
             between = _scatter(sizes * (means - value) * factors)
         else:
-            value, between = float(np.mean(sizes * means)), _scatter(sizes * means)
+            value = float(np.mean(sizes * means))
+            between = _scatter(sizes * means)
         inner = [size * mean.deviations for size, mean in zip(sizes, within, strict=True)]
         df = sum(mean.df for mean in within) if count == limit else count - 1
         return Mean(value, between, df, count, limit, np.concatenate(inner) / count**0.5, 1 / limit)
@@ -153,7 +157,8 @@ class Estimator:
         scatter, other, df = np.zeros(1), np.zeros(1), 1.0
         if remedy == "average":
             dfs = np.maximum([mean.df for mean in donors], 1)
-            roots, df = np.sqrt(dfs / dfs.sum()), sum(mean.df for mean in donors)
+            roots = np.sqrt(dfs / dfs.sum())
+            df = sum(mean.df for mean in donors)
             pairs = list(zip(roots, donors, strict=True))
             scatter = np.concatenate([root * mean.scatter for root, mean in pairs])
             other = np.concatenate([root * mean.other_scatter for root, mean in pairs])

@@ -36,7 +36,8 @@ def change(context: Context, earlier: str, later: str) -> list[Section]:
     result = context.fit.change(earlier, later)
     with without_repeated_warnings():
         table = result.compare(context.prob)
-    shown, title = beside(table, SurveyReport.classical_name), f"Change from {earlier} to {later}"
+    shown = beside(table, SurveyReport.classical_name)
+    title = f"Change from {earlier} to {later}"
     return [Section("change", title, table, [f"{result.title}."], shown)]
 
 

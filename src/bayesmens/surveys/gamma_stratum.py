@@ -193,7 +193,8 @@ class GammaStratum:
         standard = (x - centre) / (seen.std() or math.inf)
         if self.kind == "ratio":
             return x / centre, x / centre, standard
-        low, high = min(seen.min(), centre), max(seen.max(), centre)
+        low = min(seen.min(), centre)
+        high = max(seen.max(), centre)
         low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
         return (high - x) / (high - centre), (x - low) / (centre - low), standard
 
@@ -229,7 +230,8 @@ class GammaStratum:
     def mean(self, given: GammaParameters, x_means: list[Any], rng: np.random.Generator) -> Array:
         """Draws of the population's mean."""
         sample = self.sample
-        rest, known = sample.size - sample.measured.sum(), population.observed_part(sample)
+        rest = sample.size - sample.measured.sum()
+        known = population.observed_part(sample)
         if not rest:
             return np.full(given.level.shape, known)
         size = population.positive_part(self.size(self.unmeasured_x(x_means), given))

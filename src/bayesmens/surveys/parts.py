@@ -160,7 +160,8 @@ class Part:
         level = [np.eye(len(y) - terms, 1) * len(y) ** 0.5 for y, terms in runs]
         if groups is not None:
             groups = replace(groups, codes=np.repeat(np.arange(len(kept)), [len(y) for y in kept]))
-        design, response = np.vstack(level), np.concatenate(kept)
+        design = np.vstack(level)
+        response = np.concatenate(kept)
         return replace(regression, design=design, response=response, groups=groups)
 
     def for_sampling(self) -> Regression:

@@ -69,7 +69,8 @@ def one_stage_mean(
     noise: Noise,
 ) -> Any:
     """The population's mean, where its mean of each x is known or has been drawn."""
-    share, rest = unmeasured_share(sample), unmeasured_x(sample, x_means)
+    share = unmeasured_share(sample)
+    rest = unmeasured_x(sample, x_means)
     exposure = rest[0] if kind == "ratio" else share
     mean = observed_part(sample) + given.level * exposure
     for j, slope in enumerate(given.slopes):
@@ -107,7 +108,8 @@ def two_stage_rest(
 
     ``inside`` and ``outside`` are their amounts of what the level multiplies: units, or x.
     """
-    sizes, others = stratum.relative_sizes(), stratum.cluster_count - len(stratum.clusters)
+    sizes = stratum.relative_sizes()
+    others = stratum.cluster_count - len(stratum.clusters)
     # Σ size² / (Σ size)² over the other clusters, whose sizes are taken to vary as the sampled do.
     concentration = min(np.mean(sizes**2) / sizes.mean() ** 2 / others, 1) if others else 0
     within = given.sigma[..., None] * (positive_part(inside) / stratum.size) ** 0.5

@@ -84,7 +84,8 @@ def _whole(strata: Sequence[Sample]) -> Sample:
 
 def _rows(runs: Sequence[Sample], kind: str, centre: Array) -> tuple[Array, Array, Array, Array]:
     """The positions, design, response and run numbers of the units that inform the model."""
-    y, x = np.concatenate([run.y for run in runs]), np.vstack([run.x for run in runs])
+    y = np.concatenate([run.y for run in runs])
+    x = np.vstack([run.x for run in runs])
     rows = np.concatenate([run.rows for run in runs])
     codes = np.repeat(np.arange(len(runs)), [len(run.y) for run in runs])
     kept = ~np.isnan(y)

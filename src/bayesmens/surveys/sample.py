@@ -100,7 +100,8 @@ class Sample:
         """
         sizes, means = np.array([(c.size, c.y.mean()) for c in self.clusters]).T
         mean = sizes @ means / sizes.sum()
-        y, rows = mean + sizes / sizes.mean() * (means - mean), [c.rows[0] for c in self.clusters]
+        y = mean + sizes / sizes.mean() * (means - mean)
+        rows = [c.rows[0] for c in self.clusters]
         size = self.cluster_count if sizes.sum() == len(self.y) else math.inf
         x = np.empty((len(y), 0))
         return replace(self, rows=np.array(rows), y=y, x=x, size=size, clusters=())

@@ -102,7 +102,8 @@ class FirstPhase:
 
         def variable(j: int) -> Variable:
             samples = [s.derived(lambda sample: sample.x[:, j], slice(j)) for s in strata]
-            kind, priors = "regression" if j else "mean", ResponsePriors({}, f"{prefix}{names[j]}.")
+            kind = "regression" if j else "mean"
+            priors = ResponsePriors({}, f"{prefix}{names[j]}.")
             parts = build_parts(samples, kind, priors, auxiliaries=names[:j], share=share)
             return Variable([replace(part, takes_priors=False) for part in parts])
 

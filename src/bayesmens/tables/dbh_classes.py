@@ -45,7 +45,8 @@ def classify(dbh: Array, limits: float | Sequence[float], trees: Table) -> tuple
     if isinstance(limits, Sequence):
         edges = np.array([0.0, *limits, np.inf])
         codes = np.searchsorted(edges, dbh, side="right") - 1
-        first, last = codes.min(initial=1), codes.max(initial=len(limits) - 1)
+        first = codes.min(initial=1)
+        last = codes.max(initial=len(limits) - 1)
         return codes - first, edges[first : last + 2]
     codes = np.floor(np.round(dbh / limits, 9)).astype(int)
     first, last = np.sort(codes)[[0, -1]] if len(codes) else np.zeros(2, dtype=int)

@@ -50,7 +50,8 @@ def as_grid(blocks: Iterable[Block], origin: Origin) -> pd.DataFrame:
     """The rows that are not empty as trimmed text, indexed by line, with numbered columns."""
     parts, count, width = [], 0, 0
     for lines, columns in blocks:
-        count, width = count + len(lines), max(width, len(columns))
+        count = count + len(lines)
+        width = max(width, len(columns))
         check_cells(count * width, origin)
         filled = {
             i: pd.Series(column, dtype="str").str.strip()

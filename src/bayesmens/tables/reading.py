@@ -143,7 +143,8 @@ def read_file(
         if names is not None or layout is not None:
             raise DataError("names= and layout= are for a file with no header: leave out header=.")
     names = None if names is None else [str(name) for name in _several(names)]
-    content, origin = read_bytes(path), Origin(Path(path).name)
+    content = read_bytes(path)
+    origin = Origin(Path(path).name)
     kind = file_format(content, origin.name)
     if kind == "parquet":
         if header or names or layout or sheet:

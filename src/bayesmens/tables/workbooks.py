@@ -118,7 +118,8 @@ def _xlsx_sheets(content: bytes, name: str) -> Sheets:
     def opened(*, data_only: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
 
-    book, stand_ins = opened(data_only=True), _stand_ins(content)
+    book = opened(data_only=True)
+    stand_ins = _stand_ins(content)
     formulas = opened(data_only=False) if stand_ins else None
 
     def cells_of(sheet: Any) -> Any:

@@ -196,7 +196,8 @@ def _mode_curves() -> dict[str, Array]:
     volume there, so volume's variance does not hang on correlations that the model lacks.
     """
     cone = _cone(_GRID, _USUAL_PIN)
-    outline, below = np.sqrt(cone), np.maximum(1 - _GRID / _USUAL_PIN, 0)
+    outline = np.sqrt(cone)
+    below = np.maximum(1 - _GRID / _USUAL_PIN, 0)
     angle = np.arccos(2 * np.minimum(cone, 1) - 1)
     fullness = np.sin(angle)
 

@@ -140,7 +140,8 @@ def plain_regression(
     model: TaperDescription, sections: Sections, design: TaperDesign | None = None
 ) -> Stated:
     """The regression of d/D with no effects, as least squares takes it."""
-    design, rows = design or TaperDesign.of(model, sections), _informative(model, sections)
+    design = design or TaperDesign.of(model, sections)
+    rows = _informative(model, sections)
     dbh, height = sections.dbh[rows], sections.height[rows]
     offset, columns = design.basis.fitted(sections.relative_height[rows], height)
     covariates = design.context(sections.table).covariates[rows]

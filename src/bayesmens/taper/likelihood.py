@@ -54,7 +54,8 @@ def _stem_log_density(stated: Stated, sections: Sections, shapes: Shapes) -> Arr
     """The log density of each stem's diameters given its groups, with axes (sample, stem)."""
     regression, count = stated.regression, len(sections.labels)
     own, *factors = regression.factors
-    modes, sizes = regression.design @ own.directions, np.bincount(own.codes, minlength=count)
+    modes = regression.design @ own.directions
+    sizes = np.bincount(own.codes, minlength=count)
 
     def by_stem(values: Array) -> Array:
         sums = np.zeros((count, *values.shape[1:]))

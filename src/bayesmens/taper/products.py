@@ -214,7 +214,9 @@ def _refuse_if_left_nothing(product: Product, earlier: Sequence[Product]) -> Non
 def _check_sizes(
     model: TaperDescription, product: Product, stump: float, largest: Mapping[str, float]
 ) -> None:
-    name, across, along = repr(product.name), model.unit("dbh"), model.unit("height")
+    name = repr(product.name)
+    across = model.unit("dbh")
+    along = model.unit("height")
     if 0 < product.shortest < model.from_metres(_SHORTEST_LOG):
         raise DataError(f"A log of {name} is {product.shortest:g} {along} long. Check the unit.")
     if product.top > largest["dbh"]:

@@ -28,7 +28,8 @@ def suspect_sections(stated: Stated, sections: Sections, shapes: Shapes) -> pd.D
         effects = np.median(group.effects, axis=0)[factor.codes]
         residuals -= (regression.design @ factor.directions * effects).sum(axis=1)
     modes = regression.design @ own.directions * np.median(shapes.stem_sds, axis=0)
-    variance, count = np.median(shapes.sigma) ** 2, len(residuals)
+    variance = np.median(shapes.sigma) ** 2
+    count = len(residuals)
     limit = -special.stdtrit(_TAIL_DF, _LEVEL / (2 * count))
     found = []
     for rows in pd.Series(own.codes).groupby(own.codes).indices.values():

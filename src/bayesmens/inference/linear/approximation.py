@@ -162,7 +162,8 @@ def _pooled(squares: float, df: float, prior: SdPrior | None, current: float) ->
     """An SD from a sum of squares, with its prior counted as so many degrees of freedom."""
     match prior:
         case InverseGamma():
-            prior_df, typical = 2 * prior.shape, np.sqrt(prior.scale / prior.shape)
+            prior_df = 2 * prior.shape
+            typical = np.sqrt(prior.scale / prior.shape)
         case LogNormal():
             prior_df, typical = 0.5 / prior.log_sd**2, prior.median
         case HalfStudentT():

@@ -30,7 +30,8 @@ def evidence(regression: Regression, draws: RegressionDraws) -> Iterator[Evidenc
         if regression.is_compact:
             estimates, errors = _from_products(regression, draws)
         else:
-            standard, df = _standard_rows(regression, draws), df + _prior_df(regression)
+            standard = _standard_rows(regression, draws)
+            df = df + _prior_df(regression)
             estimates, errors = _from_rows(regression, standard)
             yield from (_jointly(joint, rows, standard, df) for joint in joints)
         joined = {k for joint in joints for k in joint.positions}

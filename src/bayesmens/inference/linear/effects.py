@@ -27,7 +27,8 @@ def draw_effects(regression: Regression, draws: RegressionDraws, rng: np.random.
     """The effects, with axes (chain, draw, group, effect): they are normal given the rest."""
     assert draws.group_sds is not None
     effects = len(regression.group_priors)
-    sigma, sds = draws.sigma.ravel(), draws.group_sds.reshape(-1, effects)
+    sigma = draws.sigma.ravel()
+    sds = draws.group_sds.reshape(-1, effects)
     to_residual = residual_weights(regression, draws)
     rows = regression.stacked_rows(np.eye(len(regression.terms)))
     products = regression.group_products(rows)[None, :, :effects]

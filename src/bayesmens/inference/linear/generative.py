@@ -45,7 +45,8 @@ def add_regression(
     dict
         What `add_parameters` gives, and the mean as "mu".
     """
-    observed, row_dim = variable_name(observed), _dim(row_dim, range(len(regression.response)))
+    observed = variable_name(observed)
+    row_dim = _dim(row_dim, range(len(regression.response)))
     variables = add_parameters(regression, group_dim)
     if design is None:
         dims = row_dim, _dim(f"{observed}_term", regression.terms)
@@ -117,7 +118,8 @@ def _group_dims(regression: Regression, given: Dims) -> Sequence[str]:
 
 
 def _dim(name: str, labels: Sequence[object]) -> str:
-    model, name = pm.modelcontext(None), variable_name(name)
+    model = pm.modelcontext(None)
+    name = variable_name(name)
     if name not in model.coords:
         model.add_coord(name, list(labels))
     return name

@@ -99,9 +99,11 @@ def least_squares(
 def scatter(design: Array, response: Array, weights: Array | None) -> tuple[float, int]:
     """The residual sum of squares and its degrees of freedom, for a design of any rank."""
     roots = np.ones(len(response)) if weights is None else np.sqrt(weights)
-    columns, values = unit_columns(design * roots[:, None]), response * roots
+    columns = unit_columns(design * roots[:, None])
+    values = response * roots
     solution, _, rank, _ = np.linalg.lstsq(columns, values, rcond=_COLLINEAR_BELOW)
-    length, df = np.linalg.norm(values - columns @ solution), len(response) - int(rank)
+    length = np.linalg.norm(values - columns @ solution)
+    df = len(response) - int(rank)
     is_exact = df == 0 or length <= 1e-13 * np.linalg.norm(values)
     return 0.0 if is_exact else float(length**2), df
 

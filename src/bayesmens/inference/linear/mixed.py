@@ -35,7 +35,9 @@ class Absorber:
             places = np.tile(np.arange(own.start, own.stop), factor.count)
             self.effect_of = np.append(self.effect_of, places)
             blocks.append((first, len(self.effect_of), width))
-        size, entries, places = len(self.effect_of), np.hstack(values), np.hstack(columns)
+        size = len(self.effect_of)
+        entries = np.hstack(values)
+        places = np.hstack(columns)
         self._effects: Any
         if (count + size) * size**2 < _MOST_DENSE_WORK:
             self._effects = np.zeros((count, size))

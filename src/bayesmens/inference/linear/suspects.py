@@ -172,7 +172,8 @@ def _search(regression: Regression) -> dict[int, tuple[float, ...]]:
     """Set the worst row aside, again and again, as in Rosner's (1983) test for many outliers."""
     from scipy import special
 
-    residuals, count = _Residuals(regression), len(regression.response)
+    residuals = _Residuals(regression)
+    count = len(regression.response)
     tried: dict[int, tuple[float, ...]] = {}
     confirmed = 0
     for _ in range(max(1, min(int(_MOST_SHARE * residuals.df), _MOST_FOUND))):

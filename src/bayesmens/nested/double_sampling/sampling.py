@@ -22,7 +22,8 @@ def fit_double_sample(
     draws: OutsideDraws | None = None,
 ) -> DoubleSamplingFit:
     """A block's mean count is moved along the slope to the block's mean size."""
-    classical, regressions = regression_estimate(model, trees), as_regressions(model, trees)
+    classical = regression_estimate(model, trees)
+    regressions = as_regressions(model, trees)
     renamed = {name: with_pymc_names(regression) for name, regression in regressions.items()}
     system = sample_system(regressions, run) if draws is None else outside_system(renamed, draws)
     counts, sizes = system.parts["response"], system.parts["covariate"]

@@ -56,7 +56,9 @@ def stand_density(classical: YieldClassical, inputs: Variables, row: int) -> Sta
     fits, model = classical.equations, classical.model
     stand = {name: float(values[row]) for name, values in inputs.items()}
     age = stand["age"]
-    coefficients, roots, variances = np.zeros((3, 6)), np.zeros((3, 6, 6)), np.ones(5)
+    coefficients = np.zeros((3, 6))
+    roots = np.zeros((3, 6, 6))
+    variances = np.ones(5)
     for i, name in enumerate(SIZES):
         size = len(fits[name].terms)
         coefficients[i, :size], roots[i, :size, :size] = (

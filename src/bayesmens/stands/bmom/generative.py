@@ -73,7 +73,8 @@ def _stems(classical: YieldClassical, given: dict[str, float], age: Tensor) -> T
     mean, factor = fit.coefficients[0] * age, 1 + age**2 * fit.unscaled_covariance[0, 0]
     uncut = pm.Laplace.dist(mean, pt.sqrt(factor * fit.variance / 2))
     mortality = pm.Truncated("mortality", uncut, lower=0, upper=1)
-    shape, distance = 2 / fit.variance, pt.maximum(abs(mortality - mean), 1e-9)
+    shape = 2 / fit.variance
+    distance = pt.maximum(abs(mortality - mean), 1e-9)
     pm.CustomDist(
         "variance[survival]",
         pt.sqrt(shape * factor) / distance,

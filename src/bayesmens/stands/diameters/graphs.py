@@ -33,7 +33,8 @@ def weibull_target(intervals: Intervals, priors: Array, coordinates: Coordinates
 
 def generative_model(tally: MeasuredDiameters, priors: Mapping[str, Prior]) -> pm.Model:
     """Each tree is a draw from the truncated Weibull, rounded to the middle of its class."""
-    intervals, trees = tally.intervals(), tally.one_by_one()
+    intervals = tally.intervals()
+    trees = tally.one_by_one()
     limit = tally.limit
 
     def at_hazard(extra: Tensor, a: Tensor, b: Tensor, c: Tensor) -> Tensor:

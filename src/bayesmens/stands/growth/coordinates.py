@@ -159,7 +159,8 @@ def _with_effects(equation: Equation, near: Coordinates) -> Coordinates:
     step = np.sqrt(2 * equation.offsets(spread**2))
 
     def score_and_information(x: Array) -> tuple[Array, Array]:
-        values, offsets = near.parameters(equation, x)[0], equation.offsets(effects)
+        values = near.parameters(equation, x)[0]
+        offsets = equation.offsets(effects)
         low, mid, high = (log_likelihood(equation, values, offsets + s * step) for s in (-1, 0, 1))
         return (high - low) / (2 * step), np.maximum(2 * mid - low - high, 1e-12) / step**2
 

@@ -155,7 +155,8 @@ class Equation:
         is_scale = np.array([prior is not None for prior in scales])
         coupling = np.zeros((len(priors), len(priors)))
         for names, joint in self.joint_priors.items():
-            at, covariance = [list(self.priors).index(n) for n in names], joint.root @ joint.root.T
+            at = [list(self.priors).index(n) for n in names]
+            covariance = joint.root @ joint.root.T
             coupling[np.ix_(at, at)] = np.linalg.inv(covariance) - np.diag(1 / np.diag(covariance))
         locations = location_table(map(_on_point, priors))
         return PriorTables(locations, scale_table(scales), is_scale, coupling)

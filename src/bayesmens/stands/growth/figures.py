@@ -72,7 +72,8 @@ def plot_projection(
 def _through_thinnings(curve: GrowthCurve, name: str) -> tuple[Array, Array]:
     """The ages, and the draws with axes (sample, age). A thinning's age comes twice."""
     (measured,) = curve.source.requests.plots.values()
-    ages, draws = curve.rows.to_numpy(), flat_draws(curve.draws[name])
+    ages = curve.rows.to_numpy()
+    draws = flat_draws(curve.draws[name])
     at = np.flatnonzero(np.isin(ages, list(measured.removals)))
     if f"removed_{name}" in curve.quantities:
         removed = flat_draws(curve.draws[f"removed_{name}"])[:, at]

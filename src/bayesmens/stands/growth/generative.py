@@ -32,7 +32,8 @@ type Tensors = dict[str, Tensor]
 
 def add_equation(equation: Equation) -> Tensors:
     """Add one equation to the current model, and return its parameters by their plain names."""
-    model, observed = pm.modelcontext(None), observed_values(equation)
+    model = pm.modelcontext(None)
+    observed = observed_values(equation)
     model.add_coords({f"{name}_row": range(len(values)) for name, values in observed.items()})
     parameters = _parameters(equation)
     data = _data(equation, f"{next(iter(observed))}_row")
@@ -119,9 +120,11 @@ def _observe_sizes(
     equation: Equation, data: SimpleNamespace, law: SizeLaw, coefficients: Tensor, offsets: Tensor
 ) -> None:
     """ln size is Student-t, and gains a degree of freedom with each of the plot's visits."""
-    steps, plots = size_steps(data, law, coefficients, offsets), _ByPlot(equation.pairs.edges)
+    steps = size_steps(data, law, coefficients, offsets)
+    plots = _ByPlot(equation.pairs.edges)
     size = plots.is_real.shape[1]
-    loadings, below = plots.spread(steps.loadings), plots.spread(steps.shared)[..., None]
+    loadings = plots.spread(steps.loadings)
+    below = plots.spread(steps.shared)[..., None]
     below *= np.eye(size, k=-1)
     covariance = plots.spread(steps.diagonal, 1)[..., None] * np.eye(size) - below - below.mT
     root = pt.linalg.cholesky(covariance + loadings[:, :, None] * loadings[:, None, :])
@@ -151,7 +154,8 @@ def _observe_losses(
     equation: Equation, data: SimpleNamespace, law: LossLaw, coefficients: Tensor, offsets: Tensor
 ) -> None:
     """The stems lost for each that survives are beta-prime, and zero if too few to notice."""
-    shape, plots = loss_shapes(data, law, coefficients, offsets), _ByPlot(equation.pairs.edges)
+    shape = loss_shapes(data, law, coefficients, offsets)
+    plots = _ByPlot(equation.pairs.edges)
     scale = law.df * law.jump + plots.earlier(data.room * shape / (shape + data.is_none))
     pm.CustomDist(
         "mortality",
@@ -171,7 +175,8 @@ def _mortality(shape: Tensor, count: Tensor, scale: Tensor, size: Tensor) -> Ten
 
 
 def _mortality_logp(lost: Tensor, shape: Tensor, count: Tensor, scale: Tensor) -> Tensor:
-    order, lost = shape + pt.eq(lost, 0), pt.maximum(lost, LEAST_CHANGE)
+    order = shape + pt.eq(lost, 0)
+    lost = pt.maximum(lost, LEAST_CHANGE)
     density = (order - 1) * pt.log(lost) - (count + shape) * pt.log(scale + lost * shape / order)
     constant = pt.gammaln(count + shape) - pt.gammaln(count) - pt.gammaln(order)
     return density + constant + count * pt.log(scale)

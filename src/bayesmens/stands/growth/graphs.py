@@ -56,7 +56,8 @@ def growth_target(equation: Equation, coordinates: Coordinates) -> Target:
 
 def size_steps(data: SimpleNamespace, law: SizeLaw, coefficients: Tensor, offsets: Tensor) -> Steps:
     """From the arrays of `SizeIntervals`, and the sum of each step's group effects."""
-    span, scale = data.end - data.start, pt.exp(law.age_power * data.end)
+    span = data.end - data.start
+    scale = pt.exp(law.age_power * data.end)
     fading = law.rate + law.age_power
     pull, faded = _faded(law.rate, span), _faded(fading, span)
     carry, reach = 1 - law.rate * pull, scale * faded
@@ -125,7 +126,8 @@ def _parameters(data: SimpleNamespace, x: Tensor) -> tuple[Tensor, Tensor]:
     location = pt.switch(data.prior_df > 0, student_t(squared, data.prior_df), -0.5 * squared)
     location -= 0.5 * (x - data.prior_mean) * product(data.coupling, x - data.prior_mean)
     log_sd = data.is_scale * point
-    variance, width = pt.exp(2 * log_sd), pt.maximum(data.prior_half_scale, 1e-9)
+    variance = pt.exp(2 * log_sd)
+    width = pt.maximum(data.prior_half_scale, 1e-9)
     half_t = log_sd + student_t(variance / width**2, data.prior_half_df)
     inverse_gamma = -2 * data.prior_shape * log_sd - data.prior_scale / variance
     scale = pt.switch(data.prior_half_df > 0, half_t, inverse_gamma)

@@ -89,7 +89,8 @@ class _Mortality:
     scale: Array
 
     def logpdf(self, values: Array) -> Array:
-        order, values = self.shape + (values == 0), np.maximum(values, LEAST_CHANGE)
+        order = self.shape + (values == 0)
+        values = np.maximum(values, LEAST_CHANGE)
         total = self.count + self.shape
         density = (order - 1) * np.log(values) + self.count * np.log(self.scale)
         density -= total * np.log(self.scale + values * self.shape / order)

@@ -103,7 +103,8 @@ class EquationPosterior:
     def _by_row(self, evaluate: Callable[[str, Law], Array]) -> dict[str, xr.DataArray]:
         """A function of each observed variable's law, worked out for a few draws at a time."""
         equation, shape = self.equation, [self.posterior.sizes[dim] for dim in ("chain", "draw")]
-        draws, samples = draws_of(self.posterior, equation.name), shape[0] * shape[1]
+        draws = draws_of(self.posterior, equation.name)
+        samples = shape[0] * shape[1]
         by_factor = [group_effects(self.posterior, equation.name, f) for f in equation.levels]
         effects = np.hstack([np.empty((samples, 0)), *by_factor])
         found = {k: np.empty((samples, len(v))) for k, v in observed_values(equation).items()}

@@ -83,7 +83,8 @@ class Projector:
         if whole_stand and options.target != "new":
             raise DataError("whole_stand=True is of one stand, so its target is 'new'.")
         draws = {name: draws_of(self.posterior, name) for name in requests.equations}
-        processes, plots = processes_of(design, draws), requests.plots.values()
+        processes = processes_of(design, draws)
+        plots = requests.plots.values()
         factors = {name: self._factors(name) for name in processes}
         effects = ProjectedEffects(factors, partial(seeded_effect, options.seed))
         for factor in design.factors:

@@ -131,7 +131,8 @@ class GrowthSimulation(StandSimulation):
             stand |= self._thinning_yields(stand, plot, kept)
         if "mai" in self.quantities:
             stand["mai"] = stand.get("total_volume", stand["volume"]) / stand["age"]
-        shape, at = (len(stops), self.chain.samples), np.searchsorted(stops, ages)
+        shape = (len(stops), self.chain.samples)
+        at = np.searchsorted(stops, ages)
         return {name: np.broadcast_to(values, shape)[at] for name, values in stand.items()}
 
     def _thinning_yields(

@@ -117,7 +117,8 @@ def _add_states(
 
 
 def _unseen(label: str, sd: Tensor, equation: str, factor: str) -> Tensor:
-    name, model = variable_name(f"stand.{factor} {label}: {equation}"), pm.modelcontext(None)
+    name = variable_name(f"stand.{factor} {label}: {equation}")
+    model = pm.modelcontext(None)
     return sd * (model[name] if name in model.named_vars else pm.Normal(name))
 
 

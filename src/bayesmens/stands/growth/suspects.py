@@ -33,7 +33,8 @@ def find_suspects(design: GrowthDesign, posterior: xr.Dataset, visits: Visits) -
             continue
         pairs, intervals, terms = intervals_of(design, visits, name)
         coefficients = np.array([values[term] for term in terms])
-        before, observed = visits.left(name)[pairs.before], visits.values[name][pairs.after]
+        before = visits.left(name)[pairs.before]
+        observed = visits.values[name][pairs.after]
         if isinstance(intervals, SizeIntervals):
             groups = sum(values[f"{factor.name}_sd"] ** 2 for factor in design.factors)
             gap, sd = _size_residuals(values, coefficients, groups, intervals)

@@ -168,7 +168,8 @@ def _bulk(ends: Array, values: Array) -> Array:
     """The ends of the cells that hold the mass, with half a cell to spare."""
     count = values.shape[-1]
     kept = values > values.max(axis=-1, keepdims=True) - _NEGLIGIBLE
-    first, last = kept.argmax(axis=-1), count - kept[..., ::-1].argmax(axis=-1)
+    first = kept.argmax(axis=-1)
+    last = count - kept[..., ::-1].argmax(axis=-1)
     shares = np.stack([first - 0.5, last + 0.5], axis=-1).clip(0, count) / count
     return ends[..., :1] + np.diff(ends) * shares
 

@@ -33,7 +33,8 @@ def shared_sigmas(squares: Array, dfs: Array, run: Run) -> Array:
     """
     from bayesmens.surveys.sharing.exact import draw_common, draw_variances
 
-    rng, shows = run.rng("shared variances"), (squares > 0) & (dfs > 0)
+    rng = run.rng("shared variances")
+    shows = (squares > 0) & (dfs > 0)
     pooled = squares[shows].sum() / max(dfs[shows].sum(), 1)
     lent = BORROWED_DF * ~shows
     variances = (lent * pooled + squares) / rng.chisquare(lent + dfs, (*run.shape, len(dfs)))

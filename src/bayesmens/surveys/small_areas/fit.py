@@ -44,7 +44,8 @@ class SmallAreasFit(RegressionsFit):
         if not np.isfinite(self.sizes).all():
             raise DataError("Totals need each domain's size, in a column 'size' of the domains.")
         means = self.posterior["domain_mean"]
-        totals, heavy = means.to_numpy() * self.sizes, has_heavy_tails(means)
+        totals = means.to_numpy() * self.sizes
+        heavy = has_heavy_tails(means)
         labels = {"domain": list(means["domain"].to_numpy())}
         variables = {
             "total": quantity(totals.sum(axis=-1), heavy=heavy),

@@ -100,7 +100,8 @@ class Layout:
 
 def lay_out(regression: Regression) -> Layout:
     """Order the unknowns, and find the pattern of their Cholesky factor."""
-    near, count = approximate(regression), len(regression.response)
+    near = approximate(regression)
+    count = len(regression.response)
     firsts = [0] * len(regression.factors)
     effect_order: list[int] = []
     effect_of: list[int] = []
