@@ -97,3 +97,9 @@ def test_a_model_file_gives_the_change(tmp_path):
     assert stop.value.code == 0
     rows = pd.read_csv(tmp_path / "out" / "change.csv", index_col=0)
     assert rows.loc["ratio", "classical_estimate"] == pytest.approx(1.1)
+
+
+def test_cruises_that_count_from_different_sizes_are_named(plots, measured):
+    earlier, later = (bm.Cruise(min_dbh=least).classical(plots, measured) for least in (None, 2))
+    with pytest.warns(bm.DataWarning, match="min_dbh is 0 in the earlier cruise and 2 in"):
+        later.change(earlier)

@@ -74,3 +74,27 @@ def test_a_volume_that_cannot_be_used_is_reported(plots):
         bm.GrowthModel().classical(plots.drop(columns="dominant_height"))
     with pytest.warns(bm.DataWarning, match="volume= is not used"):
         bm.GrowthModel(bm.equations.form_factor(0.45)).classical(plots)
+
+
+def test_plots_numbered_alike_in_two_stands_are_not_joined_in_silence(plots, fit):
+    visits = plots[:2].assign(stand=["north", "south"])
+    with pytest.warns(bm.DataWarning, match=r"changes between.* row 1.*\['stand', 'plot'\]"):
+        fit.predict({"plot": 1, "age": 7}, measured=visits)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda p: p.assign(age=p["age"] + 2000), "look like calendar years"),
+        (lambda p: p.assign(removed_volume=50 * (p.index == 1)), "not stated, in row 1"),
+        (lambda p: p.assign(stems=p["stems"].mask(p.index == 3, 9000)), "stems in row 3 .* far"),
+    ],
+)
+def test_a_slip_is_named(plots, slip, message):
+    with pytest.warns(bm.DataWarning, match=message):
+        bm.GrowthModel().classical(slip(plots))
+
+
+def test_too_many_effects_of_groups_are_refused(plots):
+    with pytest.raises(bm.DataError, match="The groups have 108 effects"):
+        bm.GrowthModel(group="owner").fit(plots.assign(owner=plots["plot"]), draws=5_000_000)

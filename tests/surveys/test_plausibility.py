@@ -85,3 +85,22 @@ def test_counts_and_plots_numbered_within_stands_are_not_repeats():
     for counts in np.random.default_rng(3).poisson(6, (20, 40)):
         assert bm.Survey("y").classical({"y": 24.07 * counts}).summary().loc["mean", "sd"] > 0
     bm.Survey("y").classical(plots().assign(plot=np.arange(30) // 3))
+
+
+@pytest.mark.parametrize("code", [-99, -999, 9999])
+def test_a_code_for_no_value_is_named(code):
+    with pytest.warns(bm.DataWarning, match="code for no value in row 2"):
+        bm.Survey("y").classical({"y": [110, 95, code, 121, 88, 140]})
+
+
+def test_a_value_like_a_code_among_its_like_is_quiet():
+    found = bm.Survey(["y", "gain"]).classical(
+        {"y": [810, 950, 999, 1210, 880, 640], "gain": [-99, 20, -45, 60, 12, 31]}
+    )
+    assert found.summary().loc["y.mean", "estimate"] == pytest.approx(5489 / 6)
+
+
+def test_a_change_between_columns_in_two_units_is_named():
+    visits = {"then (m3/ha)": [110, 95, 130, 121], "now (ft3/acre)": [1700, 1450, 1990, 1800]}
+    with pytest.warns(bm.DataWarning, match="headers say m3/ha .* and ft3/acre"):
+        bm.Survey(list(visits)).classical(visits).change(*visits)

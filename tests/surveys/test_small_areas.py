@@ -150,3 +150,21 @@ def test_a_slipped_decimal_is_named():
     with pytest.warns(bm.DataWarning, match="5"), short_run():
         slipped = MODEL.fit(plots, STANDS, sampler="gibbs", draws=20, seed=1)
     assert list(slipped.suspects().index) == [5]
+
+
+@pytest.mark.parametrize(
+    ("plots", "stands", "message"),
+    [
+        (PLOTS.replace({"volume": {259: 2590}}), STANDS, "contradict the volume of row"),
+        (PLOTS.assign(measured=PLOTS.index != 4), STANDS, "'measured'.* says no.* row 4"),
+        (PLOTS, STANDS.eval("canopy_height = 0.6 * canopy_height"), "times their domains' means"),
+        (
+            PLOTS.rename(columns={"canopy_height": "canopy_height (m)"}),
+            STANDS.rename(columns={"canopy_height": "canopy_height (ft)"}),
+            "headers say m .* and ft ",
+        ),
+    ],
+)
+def test_a_slip_is_named_without_sampling(plots, stands, message):
+    with pytest.warns(bm.DataWarning, match=message):
+        MODEL.classical(plots, stands)

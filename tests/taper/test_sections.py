@@ -4,9 +4,11 @@ import pandas as pd
 import pytest
 
 import bayesmens as bm
+from tests.support import short_run
 from tests.taper.solids import quick_fit
 
 MODEL = bm.TaperEquation()
+STANDING = pd.DataFrame({"tree": [1, 2, 3], "dbh": [20, 25, 30], "height": [19, 21, 24]})
 
 
 def changed(sections, row, **values):
@@ -105,3 +107,59 @@ def test_a_question_beyond_the_stem_is_refused(taper):
         taper.volume_between(tree, 8, 4)
     with pytest.raises(bm.DataError, match="not above breast height"):
         taper.predict({"dbh": 3, "height": 1.2})
+
+
+def test_dead_stems_are_named_and_can_be_left_out(sections):
+    marked = sections.assign(status=sections["tree"].map({2: "dead"}).fillna("live"))
+    with pytest.warns(bm.DataWarning, match="marks dead.* rows 13, 14.*exclude="):
+        MODEL.classical(marked)
+    living = bm.TaperEquation(exclude={"status": ["dead"]})
+    pd.testing.assert_frame_equal(
+        living.classical(marked).summary(), MODEL.classical(sections.query("tree != 2")).summary()
+    )
+
+
+def test_excluded_stems_stay_out_of_a_saved_fit_and_its_folds(sections, tmp_path):
+    few = sections.query("tree <= 16").assign(status=lambda s: s["tree"].map({2: "dead"}))
+    model = bm.TaperEquation(exclude={"status": "dead"})
+    with short_run():
+        model.fit(few, sampler="gibbs", draws=50, chains=2, seed=1).save(tmp_path / "fit.nc")
+        scores = model.cross_validate(few, folds=2, draws=50, seed=1)
+        alone = MODEL.cross_validate(few.query("tree != 2"), folds=2, draws=50, seed=1)
+    assert "2" not in bm.load(tmp_path / "fit.nc").sections("A test").labels
+    pd.testing.assert_frame_equal(scores.printed_table(), alone.printed_table())
+
+
+def test_a_slip_in_the_lowest_section_is_named(sections):
+    with pytest.warns(bm.DataWarning, match="over 4 times the dbh in row 0 "):
+        MODEL.classical(changed(sections, 0, diameter=193))
+
+
+def test_a_broken_top_is_named(sections, taper):
+    with pytest.warns(bm.DataWarning, match="marks broken tops in rows 13, 14"):
+        MODEL.classical(sections.assign(broken=sections["tree"] == 2))
+    with pytest.warns(bm.DataWarning, match="marks broken tops in row 1"):
+        taper.predict(STANDING.assign(broken=["no", "yes", "no"]))
+
+
+@pytest.mark.parametrize(
+    ("trees", "message"),
+    [
+        (STANDING.assign(status=["live", "dead", "live"]), "marks dead.* row 1"),
+        (STANDING.assign(count=[1, 3, 1]), "'count'.* row 1.*weights="),
+        (STANDING.assign(expansion=25), "'expansion'.*weights="),
+        (pd.concat([STANDING, STANDING[:1]], ignore_index=True), "repeats a tree.* row 3"),
+    ],
+)
+def test_a_total_says_what_it_passes_over(taper, trees, message):
+    with pytest.warns(bm.DataWarning, match=message):
+        taper.predict(trees, seed=1).total()
+
+
+@pytest.mark.parametrize("verb", ["predict", "volume_between"])
+def test_a_total_leaves_out_excluded_trees(taper, verb):
+    marked, ask = STANDING.assign(status=["live", "dead", "live"]), getattr(taper, verb)
+    pd.testing.assert_frame_equal(
+        ask(marked, exclude={"status": ["dead"]}, seed=1).total().summary(),
+        ask(STANDING.drop(1), seed=1).total().summary(),
+    )

@@ -120,6 +120,11 @@ class Compilation:
             amounts=tally.expansion * self.amounts,
             factors={**tally.factors, **tally.other_factors(model.columns)},
             aliases=self._aliases(),
+            least_sizes={
+                name: float(least)
+                for name in ("min_dbh", "min_volume_dbh")
+                if (least := getattr(model, name))
+            },
         )
 
     def _aliases(self) -> dict[str, str]:

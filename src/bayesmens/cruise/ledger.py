@@ -1,7 +1,7 @@
 """What each tree adds to its plot, kept so that a report can be broken down in any way later."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,8 @@ from bayesmens.tables.units import Units
 class Ledger:
     """``amounts`` has the axes (amount, tree), per unit area of the tree's ``plot``.
 
-    ``aliases`` are the user's names for the usual factors.
+    ``aliases`` are the user's names for the usual factors. ``least_sizes`` are the options that
+    say from which dbh a tree counts, where they were given.
     """
 
     layout: Layout
@@ -37,6 +38,7 @@ class Ledger:
     amounts: Array
     factors: Mapping[str, Factor]
     aliases: Mapping[str, str]
+    least_sizes: Mapping[str, float] = field(default_factory=dict)
 
     def plot_sums(self, trees: Array | slice = slice(None)) -> Array:
         """The sums of some trees, with axes (amount, plot)."""

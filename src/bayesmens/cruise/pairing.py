@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.cruise.ledger import Ledger
-from bayesmens.errors import DataError, listing
+from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.classical import Estimate, estimate_table
 from bayesmens.surveys.change import ChangeClassical
 from bayesmens.surveys.naming import row_name
@@ -49,6 +49,13 @@ class Pairing:
             )
         if not np.allclose(old.areas[strata], new.areas):
             raise DataError("A change needs two cruises with the same tract_area.")
+        for option in sorted({*earlier.least_sizes, *later.least_sizes}):
+            first, second = (own.least_sizes.get(option, 0) for own in (earlier, later))
+            if first != second:
+                warn(
+                    f"{option} is {first:g} in the earlier cruise and {second:g} in the later, so "
+                    "any trees between the two count as a change. Give both the larger."
+                )
         return cls(earlier, later, plots, strata)
 
     @property

@@ -21,7 +21,7 @@ from bayesmens.inference.linear import STUDENT_T_DF
 from bayesmens.inference.priors import Parameters
 from bayesmens.inference.quantities import SAMPLE_DIMS
 from bayesmens.tables.options import number
-from bayesmens.tables.tree_options import Exclusions, as_exclusions
+from bayesmens.tables.tree_options import Exclusions, as_exclusions, exclusions_described
 from bayesmens.tables.units import UnitsLike, as_units, unit_label
 
 SAMPLED = "sampled"
@@ -154,10 +154,7 @@ class EquationDescription(Description):
         lines = [f"TreeEquation {form.name}: {formula}", f"  {errors}variance{spread}; {units}"]
         if self.group:
             lines.append(f"  {', '.join(self.varying_coefficients)} pooled by {self.group_name}")
-        for column, marks in (as_exclusions(self.exclude) or {}).items():
-            if marks:
-                lines.append(f"  left out: {column} {', '.join(map(repr, marks))}")
-        return lines
+        return lines + exclusions_described(self.exclude)
 
     @property
     def group_name(self) -> str:

@@ -17,7 +17,6 @@ from bayesmens.equations.lookup import LookupTable, lookup_table
 from bayesmens.equations.posterior import EquationPosterior
 from bayesmens.equations.prediction import predict_trees, warn_if_not_positive
 from bayesmens.equations.updating import equation_as_priors
-from bayesmens.errors import DataError
 from bayesmens.inference.codec import stored
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
@@ -35,7 +34,7 @@ from bayesmens.inference.tails import Shape, is_heavy, tail_df
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
 from bayesmens.tables.tree_options import Exclusions
-from bayesmens.tables.tree_status import excluded_rows
+from bayesmens.tables.tree_status import without_excluded
 from bayesmens.tables.units import UnitsLike
 
 _SHAPES: Mapping[str, Shape] = {"identity": "linear", "sqrt": "squared", "log": "exponential"}
@@ -129,11 +128,7 @@ class EquationFit(EquationPosterior):
         37
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        table = self.model.new_rows(new)
-        if exclude:
-            table = table.subset(~excluded_rows(table, exclude))
-            if not len(table):
-                raise DataError("exclude= leaves no trees.")
+        table = without_excluded(self.model.new_rows(new), exclude)
         trees, context = self.classical.read_trees(table), read_context(self, table)
         self._warn_of_trees(table, trees)
         warn_of_unseen_groups(self, context, table, only_misspelt=True)

@@ -1,39 +1,23 @@
 """Predictions for a table of trees, from an equation's curves."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesmens.equations.context import TreeContext
 from bayesmens.equations.curves import Curves
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import warn
-from bayesmens.inference.draws import Draws
 from bayesmens.inference.prediction import (
     INDEPENDENT_ROWS,
     Prediction,
     PredictOptions,
     prediction_rows,
 )
+from bayesmens.inference.tree_prediction import TreePrediction
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.tree_options import Exclusions
-from bayesmens.tables.tree_status import warn_of_dead_trees
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TreePrediction(Prediction):
-    """A prediction for trees, whose total warns of the columns that it passes over."""
-
-    warn_of_unweighted: Callable[[], None]
-
-    def total(self, weights: ArrayLike | None = None) -> Draws:
-        if weights is None:
-            self.warn_of_unweighted()
-        return super().total(weights)
 
 
 def predict_trees(
@@ -56,7 +40,8 @@ def predict_trees(
         quantities=(name,),
         additive=() if model.response_measure == "height" else (name,),
         caveat=INDEPENDENT_ROWS if model.group is None else "",
-        warn_of_unweighted=partial(_warn_of_unweighted, model, table, exclude),
+        trees=table,
+        exclude=exclude,
     ).about(table, lambda _: model.response_unit)
 
 
@@ -72,17 +57,6 @@ def warn_if_not_positive(model: EquationDescription, location: Array, table: Tab
             f"The equation is not positive for {table.where(wrong)}, "
             f"so its {model.response} there means nothing. A log form stays positive."
         )
-
-
-def _warn_of_unweighted(
-    model: EquationDescription, table: Table, exclude: Exclusions | None
-) -> None:
-    warn_of_dead_trees(table, exclude)
-    for column in ("count", "expansion"):
-        if table.holds(column) and column not in model.column_names:
-            values, _ = table.peek(column)
-            remedy = "This total counts each row once. To use the column, pass it as weights=."
-            table.warn_of(np.isfinite(values) & (values != 1), column, "is not 1", remedy)
 
 
 def _simulate(

@@ -17,7 +17,7 @@ from bayesmens.equations.data import (
 )
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.effects import group_sds
-from bayesmens.equations.prediction import TreePrediction, predict_trees
+from bayesmens.equations.prediction import predict_trees
 from bayesmens.inference.covariates import covariate_values
 from bayesmens.inference.error_law import ErrorLaw
 from bayesmens.inference.linear.fitted_effects import FittedEffects
@@ -29,6 +29,7 @@ from bayesmens.inference.prediction import (
 from bayesmens.inference.priors import draw_group_sds, draw_prior, draw_priors
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import stream
+from bayesmens.inference.tree_prediction import TreePrediction
 from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
 

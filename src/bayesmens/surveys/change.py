@@ -23,6 +23,7 @@ from bayesmens.surveys.noise import DrawnNoise
 from bayesmens.surveys.posterior import Quantity, labelled_quantities
 from bayesmens.surveys.response import Response
 from bayesmens.surveys.units import SampledUnits, read_units
+from bayesmens.tables.header_units import warn_of_unlike_units
 from bayesmens.tables.table import Table
 
 
@@ -105,6 +106,7 @@ def _paired(model: SurveyDescription, table: Table, earlier: str, later: str) ->
         raise DataError(f"A change needs two different responses, not {earlier!r} twice.")
     with quiet():  # what is odd about the table has been said
         units = read_units(model, table)
+    warn_of_unlike_units((table, earlier), (table, later))
     blank = {name: np.isnan(units.columns[name]) for name in (earlier, later)}
     for name, other in ((earlier, later), (later, earlier)):
         problem = f"is blank where {other!r} is not, and a change needs both visits,"

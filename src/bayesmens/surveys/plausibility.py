@@ -10,6 +10,7 @@ from bayesmens.errors import listing, warn
 from bayesmens.surveys.design import Design, as_tuple
 from bayesmens.surveys.sample import Sample
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.tree_status import NO
 
 _CHANCE = 1e-4  # of so wide a gap between a sample and a true figure
 _LEAST_FACTOR = 1.5  # a figure nearer than this to the sample's is never doubted
@@ -17,6 +18,9 @@ _GROSS_FACTOR = 30  # and one this far from it always is
 _SMALL_STRATUM = 5  # units
 _FEW_CLUSTERS = 20
 _PATCHY_CV = 0.9  # of a response that is never negative
+_MISSING_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
+_LEAST_TO_COMPARE = 5
+_APART = 5  # times the largest other value
 _LEAST_CV = 0.1  # values that happen to be alike do not show that the population's are
 
 
@@ -76,6 +80,36 @@ def warn_of_probabilities(strata: Sequence[Sample], column: str) -> None:
             f"{values[first].mean():.3g} units, against a population_size of "
             f"{strata[first].size:g}. Each must be the chance at one draw, adding up to 1 over "
             "its stratum. Divide inclusion probabilities by the number of draws."
+        )
+
+
+def warn_of_unmeasured(table: Table, columns: Sequence[str]) -> None:
+    """Warn of values that stand for no measurement: by a code, or by a column ``measured``."""
+    remedy = "They count as measurements. Leave out the units that were not measured."
+    is_filled = np.ones(len(table), dtype=bool)
+    for column in columns:
+        values, _ = table.peek(column)
+        is_filled &= np.isfinite(values)
+        is_code = np.isin(values, _MISSING_CODES)
+        others = values[np.isfinite(values) & ~is_code]
+        if len(others) < _LEAST_TO_COMPARE:
+            continue
+        is_apart = np.abs(values) > _APART * np.abs(others).max()
+        is_apart |= (values < 0) & (others.min() >= 0)
+        table.warn_of(is_code & is_apart, column, "seems to have a code for no value", remedy)
+    if table.holds("measured") and "measured" not in table.columns_read:
+        skipped = np.isin([word.casefold() for word in table.peek_labels("measured")], NO)
+        if not skipped.all():
+            table.warn_of(skipped & is_filled, "measured", "says no of units with values", remedy)
+
+
+def warn_of_domain_means(table: Table, column: str, values: Array, known: Array) -> None:
+    """Warn if the plots' values are, as a whole, far from their domains' known means."""
+    if (known > 0).all() and _is_far(values / known, 1.0):
+        warn(
+            f"The plots' {column!r} is on average {np.mean(values / known):.3g} times their "
+            f"domains' means in the {table.name} table. Check that those are means, and in the "
+            "plots' unit."
         )
 
 

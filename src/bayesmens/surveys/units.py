@@ -95,4 +95,5 @@ def _warn_of_design(
     if model.is_hierarchical and model.kind == "mean" and not model.estimates_denominator:
         for response, own in samples.items():
             plausibility.warn_of_mean_outside_data(response, own)
+    plausibility.warn_of_unmeasured(table, [*samples, *model.auxiliaries])
     warn_of_repeated_units(table, list(samples), design)

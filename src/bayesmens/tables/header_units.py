@@ -39,6 +39,20 @@ def warn_of_header_units(table: Table, units: UnitsLike, columns: Iterable[str])
             _compare(table, column, per, "area", units.area)
 
 
+def warn_of_unlike_units(*columns: tuple[Table, str]) -> None:
+    """Warn if columns that must be in one unit have headers that state different ones."""
+    stated = {
+        unit: f"{unit} for column {column!r} of the {table.name} table"
+        for table, column in columns
+        if (unit := table.stated_unit(column))
+    }
+    if len(stated) > 1:
+        warn(
+            f"The headers say {' and '.join(stated.values())}, but these are read in one unit. "
+            "If the headers are right, convert one."
+        )
+
+
 def _compare(table: Table, column: str, stated: str, quantity: str, declared: str) -> None:
     if stated == declared:
         return

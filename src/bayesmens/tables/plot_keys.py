@@ -83,6 +83,23 @@ def comparable(table: Table, column: str) -> Array:
     return np.where(np.isfinite(numbers), numbers.astype(object), labels)
 
 
+def warn_of_merged_plots(
+    visits: Table, plot_key: PlotKey | None, checked: Collection[str] = ()
+) -> None:
+    """Warn of a plot whose visits differ in their stand or the like, unless that is ``checked``."""
+    key, labels = key_columns(plot_key, visits.name), plot_labels(visits, plot_key)
+    for place in _PLACES:
+        if place not in (*key, *checked) and visits.holds(place):
+            own = visits.peek_labels(place)
+            visits.warn_of(
+                (own != first_given(own, labels)) & (own != ""),
+                place,
+                "changes between the visits to a plot",
+                f"They are taken as one plot's. If each {place} numbers its own plots, pass "
+                f"plot_key={[place, *key]!r}.",
+            )
+
+
 def first_given(labels: Array, plot: Array) -> Array:
     """For each row, the first label of its plot that is not blank."""
     given = pd.Series(labels, dtype=object).where(labels != "")

@@ -105,6 +105,12 @@ def named_columns(
     return list(dict.fromkeys(names))
 
 
+def exclusions_described(exclude: Exclusions | None) -> list[str]:
+    """Lines for a model's heading."""
+    marked = (as_exclusions(exclude) or {}).items()
+    return [f"  left out: {name} {', '.join(map(repr, marks))}" for name, marks in marked if marks]
+
+
 def _is_pair_of_numbers(pair: object) -> bool:
     return isinstance(pair, list) and len(pair) == 2 and {*map(type, pair)} <= {int, float}
 

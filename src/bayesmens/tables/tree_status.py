@@ -43,6 +43,16 @@ def excluded_rows(trees: Table, exclude: Exclusions | None) -> Array:
     return excluded
 
 
+def without_excluded(trees: Table, exclude: Exclusions | None) -> Table:
+    """The rows that carry none of the user's marks. There must be some."""
+    if not exclude:
+        return trees
+    kept = trees.subset(~excluded_rows(trees, exclude))
+    if not len(kept):
+        raise DataError("exclude= leaves no trees.")
+    return kept
+
+
 def warn_of_dead_trees(trees: Table, exclude: Exclusions | None) -> None:
     """Among the trees that ``exclude`` has kept, warn of those plainly marked dead or missing.
 

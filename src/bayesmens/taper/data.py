@@ -7,13 +7,17 @@ import pandas as pd
 
 from bayesmens.errors import DataError, listing, warn
 from bayesmens.inference.grouping import GroupFactor, group_factors
-from bayesmens.tables.sizes import warn_of_impossible_sizes
+from bayesmens.tables.sizes import SAPLING_ALLOWANCE, warn_of_impossible_sizes
 from bayesmens.tables.table import Array, Table
+from bayesmens.tables.tree_columns import read_broken
+from bayesmens.tables.tree_status import warn_of_dead_trees, without_excluded
+from bayesmens.tables.units import in_si
 from bayesmens.taper.description import Bark, TaperDescription
 
 _ROUNDING = 1e-9
 _TIP_BEGINS = 0.8  # of the height; only above it can a diameter be zero
 _MOST_WIDENING = 0.25  # of the dbh, from one section to the next
+_MOST_SWELL = 4  # times the dbh
 _NEAR_BREAST_HEIGHT = 0.35  # metres
 # The typical section at breast height, over the dbh.
 _UNDER_BARK_BELOW, _BELIEVABLE_RATIOS = 0.98, (0.5, 1.15)
@@ -58,18 +62,23 @@ class Sections:
 def read_sections(model: TaperDescription, table: Table) -> Sections:
     """Refuse what no stem can be, and warn of what few are."""
     sections = checked_sections(model, table)
-    first, stems = sections.first, sections.by_stem()
+    table, first, stems = sections.table, sections.first, sections.by_stem()
+    warn_of_dead_trees(table, model.exclude)
+    if "broken" not in (model.exclude or ()):
+        warn_of_broken_tops(table)
     sizes = {"dbh": sections.dbh[first], "height": sections.height[first]}
     warn_of_impossible_sizes(table, model.units, **sizes, rows=first)
     ratio = sections.diameter / sections.dbh
     bark = _bark(model, sections.level, ratio, stems, sections.labels)
     _warn_of_widening(table, ratio, stems)
+    _warn_of_vast_butts(model, sections, stems)
     _warn_of_short_reach(sections.relative_height, stems)
     return replace(sections, bark=bark)
 
 
 def checked_sections(model: TaperDescription, table: Table) -> Sections:
     """The refusals alone, with ``bark`` as the model has it."""
+    table = without_excluded(table, model.exclude)
     factors = group_factors(model.group, table)
     stem, labels = stems_of(table, factors)
     first = np.unique(stem, return_index=True)[1]
@@ -121,6 +130,15 @@ def refuse_short_trees(model: TaperDescription, table: Table, height: Array) -> 
     table.refuse(height <= model.dbh_level, "height", f"is not above breast height, {limit},")
 
 
+def warn_of_broken_tops(table: Table) -> None:
+    """A profile runs up to the tip, which a broken stem has lost."""
+    remedy = (
+        "Each is taken as a whole stem that tapers to its height. Give the height that it had, "
+        "or leave it out with exclude=, by that column."
+    )
+    table.warn_of(read_broken(table), "broken", "marks broken tops", remedy)
+
+
 def _named(labels: tuple[str, ...], stems: Array) -> str:
     return listing([repr(labels[k]) for k in np.unique(stems)], 5)
 
@@ -169,6 +187,18 @@ def _warn_of_widening(table: Table, ratio: Array, stems: list[Array]) -> None:
             f"The stem widens upwards by over {_MOST_WIDENING:.0%} of its dbh at "
             f"{table.where(np.sort(widens))}. Check those sections, and the ones below them."
         )
+
+
+def _warn_of_vast_butts(model: TaperDescription, sections: Sections, stems: list[Array]) -> None:
+    """No section lies below a stem's lowest, so a slip in it shows as no widening."""
+    most = _MOST_SWELL * (sections.dbh + SAPLING_ALLOWANCE / in_si(model.units, "dbh"))
+    is_lowest = np.isin(np.arange(len(most)), [rows[0] for rows in stems])
+    sections.table.warn_of(
+        is_lowest & (sections.diameter > most),
+        "diameter",
+        f"is over {_MOST_SWELL} times the dbh",
+        "Check its unit and its decimal point.",
+    )
 
 
 def _warn_of_short_reach(z: Array, stems: list[Array]) -> None:

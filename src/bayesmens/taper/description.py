@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from bayesmens.errors import DataError, check_choice, listing
@@ -10,6 +10,7 @@ from bayesmens.inference.covariates import checked_covariates
 from bayesmens.inference.description import Description
 from bayesmens.inference.grouping import checked_group, group_columns, group_entries
 from bayesmens.tables.options import number
+from bayesmens.tables.tree_options import Exclusions, as_exclusions, exclusions_described
 from bayesmens.tables.units import UnitsLike, as_units, in_si, unit_label
 
 SECTION_COLUMNS = ("tree", "dbh", "height", "section_height", "diameter")
@@ -34,6 +35,7 @@ class TaperDescription(Description):
     bark: Bark | None = None
     breast_height: float | None = None
     units: UnitsLike = "metric"
+    exclude: Exclusions | None = field(default=None, hash=False)
 
     table_names = ("sections",)
     takes_general_priors = True
@@ -44,6 +46,7 @@ class TaperDescription(Description):
             check_choice("bark", self.bark, ("over", "under"))
         self._set(
             units=as_units(self.units),
+            exclude=as_exclusions(self.exclude),
             group=checked_group(self.group),
             covariates=checked_covariates(self.covariates),
         )
@@ -65,7 +68,7 @@ class TaperDescription(Description):
 
     @property
     def column_names(self) -> list[str]:
-        return [*SECTION_COLUMNS, *self.further_columns]
+        return [*SECTION_COLUMNS, *self.further_columns, *(self.exclude or ())]
 
     @property
     def dbh_level(self) -> float:
@@ -112,4 +115,4 @@ class TaperDescription(Description):
             lines.append(f"  shape pooled by {listing(group_entries(self.group))}")
         if self.covariates:
             lines.append(f"  shape depends on {listing(self.covariates)}")
-        return lines
+        return lines + exclusions_described(self.exclude)

@@ -22,7 +22,9 @@ from bayesmens.inference.prediction import (
     prediction_rows,
 )
 from bayesmens.inference.quantities import as_datatree
+from bayesmens.inference.tree_prediction import TreePrediction
 from bayesmens.tables.table import Table, TableLike
+from bayesmens.tables.tree_options import Exclusions
 from bayesmens.taper.assortments import Assortments
 from bayesmens.taper.classical import TaperClassical
 from bayesmens.taper.data import Sections, checked_sections
@@ -75,6 +77,7 @@ class TaperFit(RegressionsFit):
         seed: int | None = None,
         client: Any = None,
         chunk_size: int = DEFAULT_CHUNK_ROWS,
+        exclude: Exclusions | None = None,
     ) -> Prediction:
         """Cut each tree into products.
 
@@ -92,6 +95,8 @@ class TaperFit(RegressionsFit):
             stem, which has no departures of its own.
         client, chunk_size
             A ``distributed.Client`` to work on, and the rows in each task. Neither changes results.
+        exclude
+            Trees to leave out, by a column of theirs: ``{"status": ["dead"]}``.
 
         Returns
         -------
@@ -110,10 +115,11 @@ class TaperFit(RegressionsFit):
         {'volume': 0.7, 'sawlog': 0.5, 'pulp': 0.2, 'remainder': 0.0}
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        table, checked = Trees.read(self.model, self.design, trees)
+        table, checked = Trees.read(self.model, self.design, trees, exclude)
         plan = checked.plan(self.model, self.design, products, stump)
         question = Cut(plan, plan.worth(self.shapes.samples))
         prediction = self._answer(table, checked, question, options, Cut(plan, plan.mean_worth))
+        prediction = replace(prediction, exclude=exclude, rows_are_trees=True)
         if target != "mean":
             return prediction
         yields = self._cut_by(plan).yields()
@@ -210,15 +216,17 @@ class TaperFit(RegressionsFit):
         seed: int | None = None,
         client: Any = None,
         chunk_size: int = DEFAULT_CHUNK_ROWS,
+        exclude: Exclusions | None = None,
     ) -> Prediction:
         """Each tree's ``volume`` between two heights; by default from the ground to the tip.
 
-        Each height, and the other options, are as in `diameter_at`.
+        Each height, and the other options, are as in `diameter_at`; ``exclude`` as in `predict`.
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
-        table, checked = Trees.read(self.model, self.design, trees)
+        table, checked = Trees.read(self.model, self.design, trees, exclude)
         question = VolumeBetween.read(table, checked, lower, upper)
-        return self._answer(table, checked.joined(table), question, options)
+        prediction = self._answer(table, checked.joined(table), question, options)
+        return replace(prediction, exclude=exclude)
 
     def suspects(self) -> pd.DataFrame:
         """The sections that the rest of the data contradict, worst first.
@@ -264,12 +272,14 @@ class TaperFit(RegressionsFit):
         question: Question,
         options: PredictOptions,
         classical_question: Question | None = None,
-    ) -> Prediction:
+    ) -> TreePrediction:
         shapes, factor = self.shapes.roughened(), self.model.volume_factor
         shapes.warn_of_near_misses(trees.context)
         simulate = StemSimulation(shapes, factor, trees, question, options.target, options.seed)
         classically = partial(self.classical.answer, table, trees, classical_question or question)
-        return Prediction(
+        return TreePrediction(
+            trees=table,
+            rows_are_trees=False,
             rows=prediction_rows(table.index),
             options=options,
             simulate=simulate,

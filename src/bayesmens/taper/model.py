@@ -50,6 +50,8 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
         By default 1.3 m, or 4.5 ft.
     units
         "metric", "imperial" or a `Units`. Diameters are in the unit of dbh.
+    exclude
+        Rows to leave out, by a column of theirs: ``{"status": ["dead"]}``.
     priors
         By summary row: ``b1``, ``fullness:dbh_to_height``, ``sigma``, ``tree_sd[fullness]``, ….
 
@@ -172,7 +174,7 @@ class TaperEquation(TaperDescription, Model[TaperFit, TaperClassical]):
         plan = Plan.of(self, products, stump, design.largest)
         groups = held_out_groups(self, checked, by)
         predict = Folds(
-            model=replace(self, bark=checked.bark),
+            model=replace(self, bark=checked.bark, exclude=None),
             table=checked.table.checked(),
             plan=plan,
             rows=checked.table.index.to_numpy(),

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from bayesmens.errors import DataError
 from bayesmens.tables.ranges import warn_if_outside
 from bayesmens.tables.table import Array, Table, TableLike
-from bayesmens.taper.data import refuse_short_trees
+from bayesmens.tables.tree_options import Exclusions
+from bayesmens.tables.tree_status import without_excluded
+from bayesmens.taper.data import refuse_short_trees, warn_of_broken_tops
 from bayesmens.taper.description import TaperDescription
 from bayesmens.taper.design import StemContext, TaperDesign
 from bayesmens.taper.products import Plan, Product
@@ -32,12 +34,18 @@ class Trees:
 
     @classmethod
     def read(
-        cls, model: TaperDescription, design: TaperDesign, trees: TableLike
+        cls,
+        model: TaperDescription,
+        design: TaperDesign,
+        trees: TableLike,
+        exclude: Exclusions | None = None,
     ) -> tuple[Table, Self]:
         """The table and its trees, each row a stem of its own."""
-        table = model.new_rows(trees, "trees")
+        table = without_excluded(model.new_rows(trees, "trees"), exclude)
         dbh, height = (table.numbers(name, positive=True) for name in ("dbh", "height"))
         refuse_short_trees(model, table, height)
+        if "broken" not in (exclude or ()):
+            warn_of_broken_tops(table)
         context = design.context(table)
         warn_if_outside(design.ranges, {n: table.numbers(n) for n in design.ranges}, table)
         return table, cls(dbh, height, context, np.arange(len(table)))

@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesmens.errors import DataError, warn
-from bayesmens.inference.grouping import GroupFactor
+from bayesmens.inference.grouping import GroupFactor, group_columns
 from bayesmens.stands.data import Plots
 from bayesmens.stands.growth.description import REMOVALS, THINNED, GrowthDescription
-from bayesmens.tables.plot_keys import plot_labels
+from bayesmens.tables.plot_keys import plot_labels, warn_of_merged_plots
+from bayesmens.tables.ranges import is_outside
 from bayesmens.tables.table import Array, Table
+
+_CALENDAR_YEARS = (1850, 2100)
+# The least and the greatest share of a value that the next visit can well show.
+_USUAL_CHANGE = {"dominant_height": (0.7, np.inf), "stems": (0.2, 5), "basal_area": (0.3, np.inf)}
 
 
 class Pairs(NamedTuple):
@@ -108,8 +113,8 @@ class Visits:
         return self.table.where(np.sort(self.rows[chosen]))
 
 
-def refuse_repeated_visits(model: GrowthDescription, table: Table) -> None:
-    """Refuse two rows with one plot and age."""
+def check_visits(model: GrowthDescription, table: Table) -> None:
+    """Refuse two rows with one plot and age, and warn of rows that would be misread."""
     labels, age = plot_labels(table, model.structure.plot_key), table.numbers("age", positive=True)
     repeated = pd.MultiIndex.from_arrays([labels, age]).duplicated(keep=False)
     if repeated.any():
@@ -119,6 +124,20 @@ def refuse_repeated_visits(model: GrowthDescription, table: Table) -> None:
             f"{labels[first]} at age {age[first]:g}: see {table.where(repeated)}. Keep one of "
             "each; or, if they are different plots, tell them apart in the column 'plot', or name "
             "the columns that do in plot_key=."
+        )
+    warn_of_merged_plots(table, model.structure.plot_key, group_columns(model.group))
+    if not is_outside(_CALENDAR_YEARS, age).any():
+        warn(
+            f"The ages in the {table.name} table, {age.min():g} to {age.max():g}, look like "
+            "calendar years. Growth depends on the stand's age: take away the year of planting."
+        )
+    if table.holds("removed_volume"):
+        is_stated = [table.peek(name)[0] > 0 for name in REMOVALS if table.holds(name)]
+        table.warn_of(
+            (table.peek("removed_volume")[0] > 0) & ~np.any(is_stated, axis=0),
+            "removed_volume",
+            "is not read, and shows a thinning that is not stated,",
+            "Give its removed_stems and removed_basal_area, or the loss counts as mortality.",
         )
 
 
@@ -158,3 +177,16 @@ def warn_of_blanks(visits: Visits, equation: str, names: Sequence[str]) -> None:
     is_remeasured = pd.Index(visits.labels).duplicated(keep=False)
     if (blank := is_remeasured & ~visits.have(names)).any():
         warn(f"The {equation} equation passes over visits with blanks: {visits.where(blank)}.")
+
+
+def warn_of_leaps(visits: Visits) -> None:
+    """Name changes that no growth explains, for least squares, which has no suspects."""
+    for name, limits in _USUAL_CHANGE.items():
+        before, after, _ = visits.pairs([name])
+        leaps = is_outside(limits, visits.values[name][after] / visits.left(name)[before])
+        if leaps.any():
+            warn(
+                f"The {name} in {visits.where(after[leaps])} of the {visits.table.name} table is "
+                "far from that of the visit before. Check both and their ages, and state any "
+                "thinning. Least squares gives such rows full weight."
+            )

@@ -14,7 +14,7 @@ from bayesmens.stands.growth.classical import (
     GrowthClassical,
 )
 from bayesmens.stands.growth.cross_validation import cross_validate_growth
-from bayesmens.stands.growth.data import refuse_repeated_visits
+from bayesmens.stands.growth.data import check_visits, warn_of_leaps
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.fit import GrowthFit
 from bayesmens.stands.growth.sampling import fit_growth, growth_from_draws
@@ -152,6 +152,7 @@ class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
         ['basal_area[intercept]', 'basal_area[sigma]']
         """
         system = self._system(*self.open_tables(plots, trees))
+        warn_of_leaps(system.visits)
         return system.least_squares(weighted=weighted, predictors=predictors)
 
     def to_pymc(
@@ -251,5 +252,5 @@ class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
         return growth_from_draws(self._system(*tables), run, draws)
 
     def _system(self, plots: Table, trees: Table | None = None) -> GrowthSystem:
-        refuse_repeated_visits(self, plots)
+        check_visits(self, plots)
         return GrowthSystem.of(self, plots, read_plots(self.structure, plots, trees))

@@ -42,6 +42,8 @@ class _Sampled(NamedTuple):
 def fit_growth(system: GrowthSystem, run: Run) -> GrowthFit:
     """Sample every equation."""
     sample = chosen_sampler(run, "the growth equations", nuts=_by_nuts, gibbs=_by_gibbs)
+    factors = (labels for own in system.equations.values() for labels in own.levels.values())
+    run.refuse_too_many(sum(map(len, factors)))
     classical = system.classical  # whose refusals come before any sampling
     defaults = default_equations(system.design, system.visits)
     variables: dict[str, xr.DataArray] = {}

@@ -8,7 +8,7 @@ from bayesmens.errors import DataError, DataWarning, quiet, warn
 from bayesmens.inference.fit import Fit
 from bayesmens.stands.data import Plots, read_plots
 from bayesmens.stands.growth.cruises import CruisedStart
-from bayesmens.stands.growth.data import Visits, refuse_repeated_visits
+from bayesmens.stands.growth.data import Visits, check_visits
 from bayesmens.stands.growth.description import GrowthDescription
 from bayesmens.stands.growth.design import GrowthDesign
 from bayesmens.stands.growth.requests import UNNAMED, Requests, Wanted, as_one_plot, read_requests
@@ -36,7 +36,7 @@ class Start:
     ) -> "Start":
         """Visits that name no plot are all to one, as long as no two are of the same age."""
         table = as_one_plot(model, model.new_rows(visits, "measured"))
-        refuse_repeated_visits(model, table)
+        check_visits(model, table)
         if trees is None:
             return cls(model, table, read_plots(model.without_tree_options(), table))
         listed = as_one_plot(model, model.new_rows(trees, "trees"))

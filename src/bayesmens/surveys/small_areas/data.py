@@ -8,10 +8,13 @@ import pandas as pd
 
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.linear.regression import GroupEffects, Regression, RowNames
+from bayesmens.inference.linear.suspects import find_suspects, warn_of_suspects
 from bayesmens.surveys.design import Design
+from bayesmens.surveys.plausibility import warn_of_domain_means, warn_of_unmeasured
 from bayesmens.surveys.repeats import warn_of_repeated_units
 from bayesmens.surveys.small_areas.description import DOMAIN_SD, SIZE, SmallAreasDescription
-from bayesmens.tables.ranges import ranges_of, warn_if_outside
+from bayesmens.tables.header_units import warn_of_unlike_units
+from bayesmens.tables.ranges import is_outside, ranges_of, warn_if_outside
 from bayesmens.tables.table import Array, Table
 
 
@@ -84,6 +87,7 @@ def read_areas(model: SmallAreasDescription, plots: Table, domains: Table) -> Ar
 def warn_of_areas(model: SmallAreasDescription, areas: Areas, plots: Table, domains: Table) -> None:
     """Name plots that are listed twice, and what the plots cannot speak for."""
     warn_of_repeated_units(plots, [model.response], Design(stratum=model.domain))
+    warn_of_unmeasured(plots, [model.response, *model.auxiliary])
     if areas.counts.max() == 1:
         warn(
             f"No {model.domain} has two plots, so the scatter between domains cannot be told from "
@@ -93,7 +97,21 @@ def warn_of_areas(model: SmallAreasDescription, areas: Areas, plots: Table, doma
         dict(zip(model.auxiliary, columns.T[1:], strict=True))
         for columns in (areas.design, areas.known_means)
     )
-    warn_if_outside(ranges_of(by_plot), by_domain, domains)
+    ranges = ranges_of(by_plot)
+    warn_if_outside(ranges, by_domain, domains)
+    for name in model.auxiliary:
+        warn_of_unlike_units((plots, name), (domains, name))
+        if not is_outside(ranges[name], by_domain[name]).all():
+            warn_of_domain_means(domains, name, by_plot[name], by_domain[name][areas.place])
+
+
+def suspect_plots(model: SmallAreasDescription, areas: Areas, plots: Table) -> pd.DataFrame:
+    """The plots that the others contradict, after a warning that names them."""
+    regression = as_regression(model, areas)
+    found = find_suspects(regression)
+    rows = found.index.to_numpy(int)
+    warn_of_suspects(found, regression, model.response, where=plots.where(rows))
+    return found.set_axis(plots.index[rows])
 
 
 def as_regression(model: SmallAreasDescription, areas: Areas) -> Regression:

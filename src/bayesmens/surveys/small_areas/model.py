@@ -8,7 +8,7 @@ from bayesmens.inference.model import Model
 from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.run import DEFAULT_TUNE, Run, Sampler
 from bayesmens.surveys.small_areas.classical import SmallAreasClassical, estimate_areas
-from bayesmens.surveys.small_areas.data import read_areas, warn_of_areas
+from bayesmens.surveys.small_areas.data import read_areas, suspect_plots, warn_of_areas
 from bayesmens.surveys.small_areas.description import SmallAreasDescription
 from bayesmens.surveys.small_areas.fit import SmallAreasFit
 from bayesmens.surveys.small_areas.sampling import fit_areas
@@ -108,7 +108,9 @@ class SmallAreas(SmallAreasDescription, Model[SmallAreasFit, SmallAreasClassical
         tables = self.open_tables(plots, domains)
         areas = read_areas(self, *tables)
         warn_of_areas(self, areas, *tables)
-        return estimate_areas(self, areas)
+        estimates = estimate_areas(self, areas)
+        suspect_plots(self, areas, tables[0])
+        return estimates
 
     def to_pymc(self, plots: TableLike, domains: TableLike) -> "pm.Model":
         """The model with every plot observed, and ``domain_mean`` by domain."""

@@ -3,12 +3,16 @@
 import xarray as xr
 
 from bayesmens.inference.linear.posterior import outside_system, sample_system
-from bayesmens.inference.linear.suspects import find_suspects, warn_of_suspects
 from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.quantities import quantity
 from bayesmens.inference.run import Run
 from bayesmens.surveys.small_areas.classical import estimate_areas
-from bayesmens.surveys.small_areas.data import as_regression, read_areas, warn_of_areas
+from bayesmens.surveys.small_areas.data import (
+    as_regression,
+    read_areas,
+    suspect_plots,
+    warn_of_areas,
+)
 from bayesmens.surveys.small_areas.description import SmallAreasDescription
 from bayesmens.surveys.small_areas.fit import SmallAreasFit
 from bayesmens.surveys.small_areas.means import domain_means
@@ -27,8 +31,7 @@ def fit_areas(
     run.refuse_too_many(len(areas.labels))
     classical, regression = estimate_areas(model, areas), as_regression(model, areas)
     warn_of_areas(model, areas, plots, domains)
-    suspects = find_suspects(regression, plots.index)
-    warn_of_suspects(suspects, regression, model.response)
+    suspects = suspect_plots(model, areas, plots)
 
     regressions = {model.response: regression}
     if outside is None:
