@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 
 import bayesmens as bm
+from bayesmens.errors import quiet
 from bayesmens.inference.codec import encode, stored_classes
 from bayesmens.inference.storage import FORMAT_VERSION
+from bayesmens.presentation.family import report_of
 from tests.support import short_run
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -73,6 +75,27 @@ def test_a_released_file_gives_the_answers_that_it_gave_then(path):
     found = answers(path.stem, bm.load(path))
     assert list(found.index) == list(expected.index)
     np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_file_has_the_checks_that_its_report_offers(path):
+    report = report_of(bm.load(path))
+    assert report.findings()
+    with quiet(bm.DataWarning):
+        assert not report.has_checks or len(report.replicated(None).observed)
+
+
+def test_a_released_survey_has_a_report(tmp_path):
+    bm.report.write_report(bm.load(FIXTURES / "format_1/survey.nc"), tmp_path / "report.html")
+    assert "The mean of volume per unit" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_released_cruise_gives_arviz_its_trees():
+    with pytest.warns(bm.DataWarning, match="PyMC would draw"):
+        observed = bm.load(FIXTURES / "format_1/cruise.nc").datatree["observed_data"]
+    np.testing.assert_array_equal(
+        observed["dbh"], bm.datasets.load("simulated_cruise_trees")["dbh"]
+    )
 
 
 def test_every_stored_class_is_in_some_file_of_the_current_format():

@@ -226,3 +226,15 @@ def test_a_flat_file_runs_from_a_model_file_with_no_equation(tmp_path):
     assert stop.value.code == 0
     values = pd.read_csv(tmp_path / "out" / "plot_values.csv").query("quantity == 'stems'")
     assert values["estimate"].tolist() == pytest.approx([40, 20, 0, 0])
+
+
+def test_a_column_of_lists_is_passed_over(plots, trees):
+    noted = trees.assign(photos=[["a.jpg", "b.jpg"]] * len(trees))
+    found, plain = (bm.Cruise().classical(plots, table).summary() for table in (noted, trees))
+    pd.testing.assert_frame_equal(found, plain)
+
+
+def test_a_count_that_runs_through_the_whole_list_is_no_tally(plots, trees):
+    with pytest.warns(bm.DataWarning, match="only numbers the rows"):
+        found = bm.Cruise().classical(plots, trees.assign(count=np.arange(len(trees)) + 1))
+    pd.testing.assert_frame_equal(found.summary(), bm.Cruise().classical(plots, trees).summary())

@@ -39,6 +39,15 @@ class ReopeningFit(ObservingFit):
         except DataError:
             return False
 
+    @property
+    def datatree(self) -> xr.DataTree:
+        """The fit as ArviZ takes it. Its ``observed_data`` also has each counted tree's ``dbh``."""
+        tree = super().datatree
+        if "trees" in self.data:
+            dbh = self.compiled("The datatree").tally.dbh
+            tree["observed_data/dbh"] = xr.DataArray(dbh, {"tree": range(len(dbh))})
+        return tree
+
     def _parameters(self) -> CruiseParameters:
         return self._redrawn[0]
 

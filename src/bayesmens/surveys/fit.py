@@ -106,6 +106,10 @@ class SurveyFit(Fit):
         classical = self.classical and replace(self.classical, units=None)
         return replace(super().without_data(), classical=classical, parameters=None)
 
+    @property
+    def can_replicate(self) -> bool:
+        return self.parameters is not None and super().can_replicate
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if "units" not in self.data:
             return {}

@@ -187,7 +187,11 @@ class Table:
 
     def peek_labels(self, column: str) -> Array:
         """As `labels`, with "" for a blank, but nothing is checked or counted as read."""
-        codes, distinct = pd.factorize(self._written(column))
+        written = self._written(column)
+        try:
+            codes, distinct = pd.factorize(written)
+        except TypeError:  # cells that hold lists, dicts or shapes
+            codes, distinct = pd.factorize(written.map(str, na_action="ignore"))
         # A blank has code -1, which picks the empty label added last.
         values = np.array([*label_names(distinct), ""], dtype=object)[codes]
         blank = self._cells(column).isna().to_numpy()

@@ -25,9 +25,10 @@ def read_counts(trees: Table, plot: Array) -> Array:
     count = trees.numbers("count", allow_blank=True)
     by_plot = pd.Series(ones).groupby(plot)
     rows, running = by_plot.transform("size").to_numpy(), by_plot.cumsum().to_numpy()
-    if np.sum(rows > 1) > 5 and (np.all(count == rows) or np.all(count == running)):
+    only_numbers = np.all(count == rows) or np.all(count == running) or np.all(np.diff(count) == 1)
+    if np.sum(rows > 1) > 5 and only_numbers:
         warn(
-            f"Column 'count' of the {trees.name} table only numbers the rows of each plot. "
+            f"Column 'count' of the {trees.name} table only numbers the rows. "
             f"{_NOT_READ} Each row is one tree."
         )
         return ones
