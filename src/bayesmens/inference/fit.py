@@ -110,7 +110,7 @@ class Fit(Displayed):
             warn(f"PyMC would draw some of its variables from the prior. {error}")
             posterior = self.posterior
         groups = {"posterior": posterior, "sample_stats": self.sample_stats}
-        return as_datatree(groups | self._arviz_groups())
+        return as_datatree(groups | self._datatree_groups())
 
     def to_arviz(self, seed: int | None = None) -> xr.DataTree:
         """`datatree`, with all that ArviZ's checks and comparisons read.
@@ -240,8 +240,12 @@ class Fit(Displayed):
         return [self.model.table(table, name) for name, table in self.data.items()]
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        """Further groups of `datatree`, such as ``observed_data`` and ``log_likelihood``."""
+        """``observed_data``, and a ``log_likelihood`` for each of its rows."""
         return {}
+
+    def _datatree_groups(self) -> dict[str, xr.Dataset]:
+        """The same groups for `datatree`, where they need not pair with the replicates."""
+        return self._arviz_groups()
 
     def _free_variables(self) -> Mapping[str, xr.DataArray]:
         """The free variables of `to_pymc` that the posterior lacks, or has in another form.

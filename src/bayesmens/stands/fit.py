@@ -189,7 +189,7 @@ class YieldFit(RegressionsFit):
         as that of height is, is left out a group at a time. ``unreliable`` counts the rows whose
         Pareto k is too high for LOO's approximation.
         """
-        groups = {"posterior": self.posterior, **pointwise_groups(self._parts(), group_word="plot")}
+        groups = {"posterior": self.posterior, **pointwise_groups(self._parts(), leave_out="plot")}
         return loo_table(as_datatree(groups)).assign(press=pd.Series(self.classical.press))
 
     def predict_checked(self, stands: Stands, options: PredictOptions) -> StandPrediction:
@@ -275,10 +275,11 @@ class YieldFit(RegressionsFit):
     def _parameters_by_equation(self) -> list[Parameters]:
         return list(parameters_of(self.posterior).values())
 
-    def _arviz_groups(self) -> dict[str, xr.Dataset]:
+    def _datatree_groups(self) -> dict[str, xr.Dataset]:
+        """With the likelihood that `loo` scores."""
         if not self.data:
             return {}
-        return pointwise_groups(self._parts(), self.can_hold_pointwise, "plot")
+        return pointwise_groups(self._parts(), self.can_hold_pointwise, leave_out="plot")
 
 
 def _caveat(simulation: Simulation) -> str:

@@ -28,7 +28,7 @@ class RegressionsFit(Fit):
         }
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
-        return pointwise_groups(self._parts(), self.can_hold_pointwise) if self.data else {}
+        return pointwise_groups(self._whole_parts(), self.can_hold_pointwise) if self.data else {}
 
     def _free_variables(self) -> Mapping[str, xr.DataArray]:
         parts = self._whole_parts().values()

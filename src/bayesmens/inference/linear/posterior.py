@@ -231,18 +231,25 @@ def outside_system(regressions: Mapping[str, Regression], draws: OutsideDraws) -
 def pointwise_groups(
     parts: Mapping[str, RegressionPosterior],
     can_hold: Callable[[int], bool] = lambda rows: True,
-    group_word: str = "group",
+    *,
+    leave_out: str = "row",
 ) -> dict[str, xr.Dataset]:
-    """ArviZ's ``observed_data`` and ``log_likelihood``, with a variable for each regression."""
+    """ArviZ's ``observed_data`` and ``log_likelihood``, with a variable for each regression.
+
+    The likelihood is of each row, given its groups' effects. If ``leave_out`` is a word for a
+    group, such as "plot", it is of each whole group wherever the effects integrate out.
+    """
     observed, densities = {}, {}
     for name, part in parts.items():
-        response = part.regression.response
-        groups = part.regression.groups if part.regression.is_pointwise_by_group else None
-        observed[name] = (f"{name}_row", response)
-        count = groups.count if groups else len(response)
+        regression = part.regression
+        observed[name] = (f"{name}_row", regression.response)
+        if leave_out != "row" and regression.groups and regression.is_pointwise_by_group:
+            unit, count, density = leave_out, regression.groups.count, group_log_likelihood
+        else:
+            unit, count, density = "row", len(regression.response), row_log_likelihood
         if part.has_log_likelihood and can_hold(count):
-            dim = f"{name}_{group_word if groups else 'row'}"
-            densities[name] = quantity(part.log_likelihood(), {dim: range(count)})
+            coords = {f"{name}_{unit}": range(count)}
+            densities[name] = quantity(density(regression, part.draws), coords)
     return {"observed_data": xr.Dataset(observed), "log_likelihood": xr.Dataset(densities)}
 
 

@@ -115,6 +115,9 @@ class BmomFit(YieldFit):
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         return {}
 
+    def _datatree_groups(self) -> dict[str, xr.Dataset]:
+        return {}
+
     def heading(self) -> list[str]:
         run = self.run
         settings = f"{run.sampler}, {run.chains} chains of {run.draws} draws"

@@ -13,7 +13,7 @@ from bayesmens.errors import DataError, DataWarning, quiet
 from bayesmens.inference.codec import stored
 from bayesmens.inference.fit import Fit
 from bayesmens.inference.linear.fit import RegressionsFit
-from bayesmens.inference.linear.posterior import RegressionPosterior
+from bayesmens.inference.linear.posterior import RegressionPosterior, pointwise_groups
 from bayesmens.inference.prediction import (
     DEFAULT_CHUNK_ROWS,
     PredictionTarget,
@@ -184,7 +184,7 @@ class GrowthFit(RegressionsFit):
         """
         self._with_likelihood("LOO")
         by_plot = {part.equation.name: part.plot_log_likelihood() for part in self._equations()}
-        scores = super()._arviz_groups()["log_likelihood"].assign(by_plot)
+        scores = pointwise_groups(self._parts(), leave_out="plot")["log_likelihood"].assign(by_plot)
         return loo_table(as_datatree({"posterior": self.posterior, "log_likelihood": scores}))
 
     def without_data(self) -> Self:
