@@ -1,4 +1,4 @@
-"""Every model through PyMC's own sampler and back, and through ArviZ's plots."""
+"""Every model through PyMC's own sampler and back, and through ArviZ's plots and tables."""
 
 import logging
 import tempfile
@@ -11,36 +11,67 @@ import pandas as pd
 import bayesmens as bm
 from bayesmens.inference.quantities import as_rows
 from bayesmens.registry import FAMILIES
-from tests.contract.cases import VARIANTS, Case
+from tests.contract.cases import SHORT, VARIANTS, Case
+from tests.contract.workflow import with_proper_priors
 from tests.support import gap
+from tests.surveys.cases import case as survey_case
 from validation.study import Study, main
 
-QUICK = ["equation", "undercount"]
+EQUATIONS = {
+    "equation, grouped": {"form": "power", "group": "site"},
+    "equation, Student-t": {"form": "power", "family": "student_t"},
+}
+SURVEYS = {
+    "survey, systematic strata": "scheme_34_mean",
+    "survey, two stages": "scheme_18_mean",
+    "survey, two phases": "scheme_09_regression",
+}
+# The method of moments has no likelihood.
+MODELS = sorted({*FAMILIES, *VARIANTS, *EQUATIONS, *SURVEYS} - {"yield, by moments"})
+QUICK = ["undercount"]
 # A chance of about 1 in 1,000 that any of some 400 sound rows passes it.
 MOST_GAP = 4.7
 
 
-def trial(name: str) -> dict[str, object]:
-    import arviz as az
-    import matplotlib.pyplot as plt
-    import pymc as pm
-
+def model_and_tables(name: str) -> tuple:
+    if name in EQUATIONS:
+        trees = bm.datasets.load("black_cherry").assign(site=np.arange(31) % 6)
+        return bm.TreeEquation(**EQUATIONS[name], units="imperial"), {"trees": trees}
+    if name in SURVEYS:
+        survey, units = survey_case(SURVEYS[name])
+        return survey, {"units": units}
     with tempfile.TemporaryDirectory() as folder:
         case = Case.of(name, Path(folder))
-    model, tables = case.model, case.tables
-    if getattr(model, "method", None) == "bmom":
-        return {}
-    fit = model.fit(**tables, sampler="gibbs", seed=1)
-    tree = fit.to_arviz(seed=1)
-    observed = next(iter(tree["observed_data"].data_vars))
-    az.plot_ppc_dist(tree, var_names=[observed])
-    if tree["log_likelihood"][observed].shape == tree["posterior_predictive"][observed].shape:
-        az.plot_loo_pit(tree, var_names=[observed])
+    return case.model, case.tables
+
+
+def use_arviz(model, tables: dict) -> None:
+    """Short runs will do: all that is asked is that each function works."""
+    import arviz as az
+    import matplotlib.pyplot as plt
+
+    fit = model.fit(**tables, **SHORT)
+    informed = with_proper_priors(fit, model.to_pymc(**tables)).fit(**tables, **SHORT)
+    trees = {"default": fit.to_arviz(seed=1), "informed": informed.to_arviz(seed=1)}
+    *_, observed = trees["default"]["observed_data"].data_vars
+    row, *_ = fit.posterior.data_vars
+    az.plot_ppc_dist(trees["default"], var_names=[observed], num_samples=5)
+    az.plot_loo_pit(trees["default"], var_names=[observed])
+    az.plot_prior_posterior(trees["informed"], var_names=[next(iter(trees["informed"]["prior"]))])
+    az.psense_summary(trees["informed"], var_names=[row])
+    az.compare(trees, var_name=observed)
     plt.close("all")
+
+
+def trial(name: str) -> dict[str, object]:
+    import pymc as pm
+
+    model, tables = model_and_tables(name)
+    use_arviz(model, tables)
     if isinstance(model, bm.Cruise):  # it takes no outside draws
         return {}
 
-    generative = model.to_pymc(**tables)
+    fit, generative = model.fit(**tables, sampler="gibbs", seed=1), model.to_pymc(**tables)
     # PyMC starts a flat parameter at zero, which may be very far off. Tuning forgets the start.
     draws = fit.datatree["posterior"]
     start = {rv.name: draws[rv.name].to_numpy()[0, -1] for rv in generative.free_RVs}
@@ -61,7 +92,7 @@ def trial(name: str) -> dict[str, object]:
 def run(study: Study) -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
-    names = QUICK if study.quick else [*FAMILIES, *VARIANTS]
+    names = QUICK if study.quick else MODELS
     rows = dict(zip(names, study.map(trial, names), strict=True))
     table = pd.DataFrame.from_dict({k: v for k, v in rows.items() if v}, orient="index")
     study.table(table.rename_axis("model"))

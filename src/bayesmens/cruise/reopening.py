@@ -78,6 +78,16 @@ class ReopeningFit(ObservingFit):
         except DataError:  # the datatree warns of it, and those who need more are refused
             return {}
 
+    def _datatree_groups(self) -> dict[str, xr.Dataset]:
+        """With every tree's dbh and height observed, and NaN where it was not measured."""
+        if "trees" not in self.data:
+            return {}
+        trees = Table(self.data["trees"], "trees", self.model.columns, allow_empty=True)
+        names = filter(trees.has, ("dbh", "height"))
+        sizes = {name: ("tree", trees.numbers(name, allow_blank=True)) for name in names}
+        observed = xr.Dataset(sizes, {"tree": range(len(trees))})
+        return self._arviz_groups() | {"observed_data": observed}
+
     def _with_likelihood(self, purpose: str) -> dict[str, Any]:
         self._parameters()
         return super()._with_likelihood(purpose)

@@ -166,6 +166,20 @@ class GradeFit(Fit):
         names = (*PARTS, "log_precision")
         return np.dstack([flat_draws(self.posterior[name]) for name in names])
 
+    def to_arviz(self, seed: int | None = None) -> xr.DataTree:
+        """`Fit.to_arviz`, with a variable for each grade's share.
+
+        A log's shares sum to one, so they are left out together: each grade's log likelihood is
+        the whole log's, and ArviZ's ``loo`` gives the same score for any ``var_name``.
+        """
+        tree, names = super().to_arviz(seed), [variable_name(grade) for grade in self.model.grades]
+        for group in ("observed_data", "posterior_predictive"):
+            shares = tree[group].to_dataset()["shares"]
+            tree[group] = shares.assign_coords(grade=names).to_dataset("grade")
+        by_log = tree["log_likelihood"]["shares"]
+        tree["log_likelihood"] = xr.Dataset(dict.fromkeys(names, by_log))
+        return tree
+
     def _arviz_groups(self) -> dict[str, xr.Dataset]:
         if not self.data:
             return {}

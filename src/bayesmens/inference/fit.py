@@ -28,6 +28,7 @@ from bayesmens.inference.updating import by_equation, posterior_as_priors
 from bayesmens.tables.table import Table
 
 _MOST_POINTWISE_VALUES = 50_000_000  # 400 MB
+_ARVIZ_DIMS = ("group", "component", "sample", "alpha")  # which its plots and tables add
 
 
 @cache
@@ -124,7 +125,8 @@ class Fit(Displayed):
         -------
         xarray.DataTree
             With ``posterior_predictive``, ``log_likelihood``, ``log_prior`` and ``observed_data``;
-            and with ``prior``, if every prior is proper.
+            and with ``prior``, if every prior is proper. A dim whose name ArviZ needs for itself,
+            such as ``group`` or ``component``, ends in ``_label``.
 
         Examples
         --------
@@ -142,7 +144,7 @@ class Fit(Displayed):
             "log_prior": xr.Dataset(self._log_prior()),
             "prior": self._prior(seed),
         }
-        return as_datatree(groups)
+        return as_datatree(groups, {dim: f"{dim}_label" for dim in _ARVIZ_DIMS})
 
     def as_priors(
         self,
@@ -268,7 +270,7 @@ class Fit(Displayed):
         model: Any = self.model  # a `Model`, which this module may not import
         with quiet():  # what is odd about the tables was said in fitting
             prior = model.from_priors(replace(self.run, seed=seed), self.data, if_proper=True)
-        return None if prior is None else prior.posterior
+        return None if prior is None else prior._with_free_variables()  # noqa: SLF001
 
     def _with_free_variables(self) -> xr.Dataset:
         added = {n: v for n, v in self._free_variables().items() if n not in self.posterior}

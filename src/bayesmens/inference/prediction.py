@@ -140,7 +140,7 @@ class Prediction(Displayed):
             additive = [additive]
         for name in additive:
             check_choice("quantity in additive:", name, values)
-        prediction = Prediction(
+        prediction = _OutsidePrediction(
             rows=prediction_rows(rows),
             options=PredictOptions("new", 0),
             simulate=partial(_given_block, values),
@@ -305,6 +305,13 @@ class Prediction(Displayed):
     @property
     def _is_printed(self) -> bool:
         return len(self.rows) <= _MOST_ROWS_PRINTED
+
+
+class _OutsidePrediction(Prediction):
+    """Draws that were made elsewhere, so that no target or seed of ours describes them."""
+
+    def heading(self) -> list[str]:
+        return [f"Prediction for {self._counted_rows} from outside draws, with 95% intervals"]
 
 
 def row_index(rows: pd.Index, quantities: Sequence[str]) -> pd.MultiIndex:

@@ -57,10 +57,13 @@ def variable_name(name: str) -> str:
     return name.replace("/", "_")
 
 
-def as_datatree(groups: Mapping[str, xr.Dataset | None]) -> xr.DataTree:
-    """The groups that there are, with every variable and dim under its `variable_name`."""
+def as_datatree(
+    groups: Mapping[str, xr.Dataset | None], dims: Mapping[str, str] | None = None
+) -> xr.DataTree:
+    """The groups that there are, with ``dims`` renamed, and every name a `variable_name`."""
 
     def renamed(group: xr.Dataset) -> xr.Dataset:
+        group = group.rename({old: new for old, new in (dims or {}).items() if old in group.dims})
         names = map(str, {*group.variables, *group.dims})
         return group.rename({name: variable_name(name) for name in names if "/" in name})
 

@@ -120,31 +120,35 @@ def plot_histograms(
     quantities: Sequence[str] | None = None,
     prob: float = 0.95,
 ) -> "Figure":
-    """The draws for one stand, as in the figures of Green and Strawderman (1996).
+    """The draws for one row of any prediction, as in Green and Strawderman's (1996) figures.
 
-    ``row`` may be left out if there is only one. The default quantities are the paper's: basal
-    area, stems, dominant height and volume.
+    ``row`` may be left out if there is only one. For stands the default quantities are the paper's:
+    basal area, stems, dominant height and volume. For other predictions they are all drawn.
     """
-    stands = require(prediction, StandPrediction, "a prediction of stands")
-    row = _one_row(stands, row)
+    row = _one_row(require(prediction, Prediction, "a prediction"), row)
     tail = (1 - probability("prob", prob)) / 2
-    names = chosen_quantities(
-        quantities, stands, ("basal_area", "stems", "dominant_height", "volume")
-    )
-    classical = None if stands.classical is None else stands.classical.summary()["estimate"]
+    usual, classical = prediction.quantities, None
+    labels = {name: with_unit(in_words(name), prediction.units.get(name, "")) for name in usual}
+    if isinstance(prediction, StandPrediction):
+        chain = prediction.source.chain
+        labels = {name: stand_label(chain.units, name, chain.yields) for name in labels}
+        usual = ("basal_area", "stems", "dominant_height", "volume")
+        if prediction.classical is not None:
+            classical = prediction.classical.summary()["estimate"]
+    names = chosen_quantities(quantities, prediction, usual)
     figure, axes = canvas.panels(len(names), height=2.2)
-    chain = stands.source.chain
     for one, name in zip(axes, names, strict=True):
-        values = stands.draws[name].sel(row=row).to_numpy().ravel()
+        values = prediction.draws[name].sel(row=row).to_numpy().ravel()
         low, lower, upper, high = np.quantile(values, [0.001, tail, 1 - tail, 0.999])
         label = f"{canvas.percent(prob)} interval"
         one.axvspan(lower, upper, color=BAYESIAN, alpha=0.12, lw=0, label=label)
         is_given = high - low <= 1e-9 * abs(high)
-        limits = (0.9 * low, 1.1 * high + 1e-9) if is_given else (low, high)
+        margin = 0.1 * abs(high) + 1e-9 if is_given else 0
+        limits = (low - margin, high + margin)
         one.hist(values, 41, range=limits, color=BAYESIAN, alpha=0.75, label="Draws")
         if classical is not None:
             one.axvline(classical[row, name], color=CLASSICAL, ls="--", label="Least squares")
-        one.set(xlabel=stand_label(chain.units, name, chain.yields), ylabel="draws")
+        one.set(xlabel=labels[name], ylabel="draws")
     canvas.legend_above(figure)
     return figure
 

@@ -15,6 +15,7 @@ from bayesmens.inference.summary import summarize
 from bayesmens.surveys.change import Change, sampled_change
 from bayesmens.surveys.classical import SurveyClassical, sampling_errors
 from bayesmens.surveys.description import SurveyDescription
+from bayesmens.surveys.design import as_tuple
 from bayesmens.surveys.likelihood import ObservedRows
 from bayesmens.surveys.noise import DrawnNoise
 from bayesmens.surveys.parameters import Parameter, ParameterDraws, Values
@@ -121,6 +122,14 @@ class SurveyFit(Fit):
             pointwise = {name: own.log_likelihood(values) for name, own in rows.items()}
             groups["log_likelihood"] = xr.Dataset(pointwise)
         return groups
+
+    def _datatree_groups(self) -> dict[str, xr.Dataset]:
+        """With every row of the table observed, and NaN where it was not measured."""
+        if "units" not in self.data:
+            return {}
+        (table,), names = self.reopened("The observed data"), as_tuple(self.model.response)
+        observed = {name: ("row", table.numbers(name, allow_blank=True)) for name in names}
+        return self._arviz_groups() | {"observed_data": xr.Dataset(observed)}
 
     def _with_likelihood(self, purpose: str) -> dict[str, Any]:
         self._values(self._responses())  # whose refusal says to refit

@@ -90,9 +90,14 @@ def mean_model(core: NormalModel, name: str) -> pm.Model:
         values = add_parameters(core.parameters())
         add_rows(core.variable, values, name, f"{prefix}unit")
         means = pt.stack(core.predict(values, GraphNoise())[0])
-        pm.Deterministic(f"{prefix}mean", (means * [s.weight for s in core.strata]).sum())
-        if any(labels):
-            pm.Deterministic(f"{prefix}mean_by_stratum", means, dims=_dim("stratum", labels))
+        sizes = np.array([stratum.size for stratum in core.strata])
+        results = {"mean": (means, [stratum.weight for stratum in core.strata])}
+        if np.isfinite(sizes).all():
+            results["total"] = (means * sizes, [1] * len(sizes))
+        for stem, (parts, weights) in results.items():
+            pm.Deterministic(prefix + stem, (parts * weights).sum())
+            if any(labels):
+                pm.Deterministic(f"{prefix}{stem}_by_stratum", parts, dims=_dim("stratum", labels))
     return model
 
 
@@ -109,6 +114,7 @@ def add_parameters(parameters: Iterable[Parameter]) -> Values:
             half_df, typical = (LEAST_DF + values[prior[0]]) / 2, values[prior[1]]
             variance = pm.InverseGamma(f"{name}_squared", half_df, half_df * typical**2)
             values[name] = pm.Deterministic(name, pt.sqrt(variance))
+            pm.Deterministic(f"log_{name}", pt.log(values[name]))
         elif prior is None and stand_in is not None:
             values[name] = pm.Deterministic(
                 name, pt.exp(location_variable(f"log_{name}", stand_in))
