@@ -14,10 +14,7 @@ from tests.surveys.cases import case
 RELEASED = Path(__file__).parent / "fixtures" / "format_1"
 RUN = Run("gibbs", 60, 2, seed=1, tune=30)
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore:Estimated shape parameter"),  # the runs are short
-    pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated"),  # ArviZ's, of xarray
-]
+pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # the runs are short
 
 
 def released(name):
@@ -83,7 +80,9 @@ def test_heights_are_left_out_by_plot_in_a_datatree_and_by_tree_for_arviz():
 def test_a_logs_grades_are_left_out_together():
     fit = released("grades")
     tree = fit.to_arviz(1)
-    np.testing.assert_array_equal(tree["observed_data"]["select"], fit.data["logs"]["select"])
+    lumber = fit.data["logs"][list(fit.model.grades)]
+    shares = lumber["select"] / lumber.sum(axis=1)
+    np.testing.assert_allclose(tree["observed_data"]["select"], shares)
     np.testing.assert_allclose(sum(tree["posterior_predictive"].data_vars.values()), 1)
     assert az.loo(tree, var_name="select").elpd == pytest.approx(fit.loo().elpd, rel=0.01)
 

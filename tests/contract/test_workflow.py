@@ -22,7 +22,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::bayesmens.HeavyTailWarning"),
     pytest.mark.filterwarnings("ignore::bayesmens.ConvergenceWarning"),
     pytest.mark.filterwarnings("ignore:Estimated shape parameter"),  # the runs are short
-    pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated"),  # ArviZ's, of xarray
 ]
 
 
@@ -93,6 +92,13 @@ def test_arviz_gets_every_group(case):
     }
     sensitivity = psense_summary(tree, var_names=list(by_dims.values()))
     assert np.isfinite(sensitivity[["prior", "likelihood"]].iloc[0]).all()
+
+
+def test_a_fit_with_no_tables_warns_if_its_datatree_lacks_a_free_variable(case):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        held = set(case.fit.without_data().datatree["posterior"].data_vars)
+    if not {variable.name for variable in case.generative.free_RVs} <= held:
+        assert any("from the prior" in str(warning.message) for warning in caught)
 
 
 def test_the_report_has_a_predictive_check(case):
