@@ -121,7 +121,7 @@ def test_with_no_felled_trees_the_report_says_what_is_counted(volume, tmp_path):
     fit.save(tmp_path / "fit.nc")
     bm.report.write_report(bm.load(tmp_path / "fit.nc"), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "marker row" in page and "which more plots do not reduce" not in page
+    assert "a row of its own" in page and "which more plots do not reduce" not in page
     named = cruise.to_pymc(FLAT).named_vars
     if volume is None:
         assert not fit.summary().index.str.contains("volume").any()
@@ -238,3 +238,18 @@ def test_a_count_that_runs_through_the_whole_list_is_no_tally(plots, trees):
     with pytest.warns(bm.DataWarning, match="only numbers the rows"):
         found = bm.Cruise().classical(plots, trees.assign(count=np.arange(len(trees)) + 1))
     pd.testing.assert_frame_equal(found.summary(), bm.Cruise().classical(plots, trees).summary())
+
+
+def test_a_printed_cruise_says_what_it_lacks():
+    cruise = bm.Cruise(bm.equations.form_factor(0.45), **CREW)
+    printed = repr(cruise.fit(FLAT, sampler="exact", seed=1))
+    assert "Not counted: Error in the equation's coefficients" in printed
+    assert "no tract_area" in printed
+    assert "no tract_area" not in repr(replace(cruise, tract_area=9).classical(FLAT))
+
+
+def test_a_refusal_names_the_option_that_was_meant():
+    with pytest.raises(bm.DataError, match="form_factor"):
+        bm.Cruise(0.45)
+    with pytest.raises(bm.DataError, match=r"'hectares'.*no Design\(stratum=\)"):
+        bm.Cruise(tract_area="hectares", **CREW).classical(FLAT.assign(hectares=[4] * 4 + [9] * 2))

@@ -206,6 +206,18 @@ def test_the_fan_shows_the_visits_and_the_thinning(fit, plots):
     assert np.diff(medians[ages == 6]) == pytest.approx(-400)
 
 
+def test_a_curve_of_one_age_is_drawn_as_its_interval(fit):
+    curve = fit.curve(VISIT, [7], seed=1)
+    (axes,) = bm.report.plot_projection(curve, quantities=["volume"]).axes
+    (bar,) = axes.collections[0].get_segments()
+    limits = curve.summary().loc[(7, "volume"), ["lower", "upper"]]
+    np.testing.assert_allclose(bar, [[7, limit] for limit in limits])
+
+
+def test_a_curve_prints_when_the_plot_was_measured(fit):
+    assert fit.curve(VISIT, [4, 5, 6, 7], seed=1).heading()[1:] == ["Measured at 3"]
+
+
 def test_a_thinning_is_not_made_in_a_draw_that_has_too_little(fit):
     with pytest.warns(bm.DataWarning, match="too little stands"):
         curve = fit.curve(VISIT, [5.001], thinnings=THINNING | {"removed_stems": 1000}, seed=1)

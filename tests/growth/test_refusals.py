@@ -31,6 +31,7 @@ PROJECTIONS = {
     "no measured visit to plot 99": ({"plot": 99, "age": 7}, None, {}),
     "two rows for one visit": ({"age": 7}, VISIT | {"stems": [1200, 1100]}, {}),
     "projects basal_area from .*stems": ({"age": 7}, VISIT | {"stems": np.nan}, {}),
+    "age that is wanted.*measured=": (VISIT, None, {}),
     "only about": (THINNING | {"removed_stems": 1200}, VISIT, {}),
     "Fit with group=": ({"age": 7}, VISIT, {"whole_stand": True}),
     "visit= goes with a cruise": ({"age": 7}, VISIT, {"visit": VISIT}),

@@ -137,11 +137,15 @@ class Compilation:
         return aliases
 
     def _notes(self) -> list[str]:
+        notes = []
+        if not np.isfinite(self.tally.tract.areas).all():
+            notes.append("There are no totals, because no tract_area was given.")
         if not self.tally.is_flat:
-            return []
+            return notes
         measured = self.tally.plots.measured
         empty = measured.sum() - len(np.unique(self.tally.plot))
         return [
-            f"The flat table has {measured.sum()} plots, {empty or 'none'} of them empty. An empty "
-            "plot counts only if it has a marker row: its plot's columns, and a blank dbh."
+            *notes,
+            f"The tree list has {measured.sum()} plots, {empty or 'none'} of them empty. An empty "
+            "plot counts only if it has a row of its own, with a blank dbh.",
         ]

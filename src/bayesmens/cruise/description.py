@@ -194,8 +194,8 @@ def _as_equation(given: object) -> Equation | None:
     if not isinstance(fit, FittedEquation) or fit.model.response_measure == "height":
         raise DataError(
             "A cruise needs a fitted equation for volume or biomass, from "
-            "TreeEquation(...).fit(trees), .from_coefficients(...), a taper equation's "
-            f".assortments(...) or a saved file, not this {type(fit).__name__}."
+            "TreeEquation(...).fit(trees), .from_coefficients(...), equations.form_factor(...), a "
+            f"taper equation's .assortments(...) or a saved file, not this {type(fit).__name__}."
         )
     return fit
 

@@ -207,12 +207,16 @@ class CruiseFit(ReopeningFit):
         if self.layout.response is None:
             return []
         return [
-            f"Each tree's own {self.layout.response} is taken as exact: the errors of the equation "
-            "and the heights behind it are not counted."
+            f"Error in the equation and the heights behind each tree's own {self.layout.response}, "
+            "which is taken as exact."
         ]
 
+    def not_counted(self) -> list[str]:
+        """`errors_left_out`, to be read with no title above them."""
+        return [f"Not counted: {text}" for text in self.errors_left_out()]
+
     def heading(self) -> list[str]:
-        return [*super().heading(), *self.notes(), *self.errors_left_out()]
+        return [*super().heading(), *self.notes(), *self.not_counted()]
 
     def notes(self) -> list[str]:
         """What the reader must know of the sample, such as which rows rest on few plots."""

@@ -34,7 +34,7 @@ class Pairing:
                 raise DataError(
                     f"Plot {listing(alone)} was measured only in the {which} cruise, and a change "
                     "needs both visits. Leave it out of both, or mark it as not 'measured'. In a "
-                    "flat table, a plot that was empty needs a marker row."
+                    "flat table, a plot that was empty needs a row of its own, with a blank dbh."
                 )
         plots = pd.Index(earlier.plot_labels).get_indexer(later.plot_labels)
         strata = pd.Index(earlier.tract.labels).get_indexer(later.tract.labels)

@@ -85,9 +85,7 @@ class CruiseReport(Report[CruiseFit]):
             "Trees that were missed or measured wrongly.",
         ]
         if self.fit.model.equation is not None:
-            errors.append(
-                "Differences between the felled trees and this tract's, and the equation's form."
-            )
+            errors.append("Any bias of the equation, or of its form, for this tract's trees.")
         if self.fit.model.carbon_fraction is not None:
             errors.append("Error in the carbon fraction.")
         return errors
@@ -127,5 +125,5 @@ class CruiseReport(Report[CruiseFit]):
                 "error_budget",
                 "Error budget",
                 self.fit.error_budget(),
-                [text, *self.fit.errors_left_out()],
+                [text, *self.fit.not_counted()],
             )

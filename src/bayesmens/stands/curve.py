@@ -98,10 +98,13 @@ class YieldCurve(StandPrediction):
         raise DataError("The ages of one stand do not add up.")
 
     def heading(self) -> list[str]:
+        return [*self._subject(), *super().heading()[1:]]
+
+    def _subject(self) -> list[str]:
         lines = [f"Yield by age, with 95% intervals: target {self.target!r}, seed {self.seed}"]
         if self.inputs is not None:
             lines += [f"Stand: {described(row)}" for row in self.inputs.to_dict("records")]
-        return [*lines, *super().heading()[1:]]
+        return lines
 
     def printed_table(self) -> pd.DataFrame | None:
         if not self._is_printed:

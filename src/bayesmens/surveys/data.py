@@ -85,7 +85,8 @@ def stratum_values(
     """One number for each stratum; infinite if none is given."""
     if isinstance(given, str):
         values = table.numbers(given, positive=positive)
-        return _constant_within(table, given, values, codes, f"a {what}")
+        whole = "a sample that has no Design(stratum=)"
+        return _constant_within(table, given, values, codes, f"a {what}" if any(labels) else whole)
     if not isinstance(given, Mapping):
         return np.full(len(labels), math.inf if given is None else given)
     if unknown := [label for label in labels if label not in given]:

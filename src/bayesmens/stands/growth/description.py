@@ -91,8 +91,9 @@ class GrowthDescription(Description):
 
     def _describe(self) -> list[str]:
         unit = {q: unit_label(self.units, q) for q in ("dbh", "height", "volume", "area")}
+        stems = f"stems from {self.min_dbh:g} {unit['dbh']}" if self.min_dbh else "all stems"
         lines = [
-            f"GrowthModel: stems from {self.min_dbh:g} {unit['dbh']}, heights in {unit['height']}, "
+            f"GrowthModel: {stems}, heights in {unit['height']}, "
             f"volume in {unit['volume']}/{unit['area']}"
         ]
         if self.group:

@@ -33,7 +33,8 @@ def plot_projection(
     Parameters
     ----------
     curve
-        From ``curve`` of a `GrowthModel`'s fit. Twenty ages or more make a smooth fan.
+        From ``curve`` of a `GrowthModel`'s fit. Twenty ages or more make a smooth fan, and one
+        age makes a bar.
     quantities
         By default dominant height, stems, basal area and volume.
     prob
@@ -51,14 +52,15 @@ def plot_projection(
     >>> fit = bm.GrowthModel().fit(plots, sampler="gibbs", seed=1)
     >>> figure = bm.report.plot_projection(fit.curve(plots[:2], [4, 5, 6, 7, 8], seed=1))
     """
-    require(curve, GrowthCurve, "the curve of a GrowthModel's fit")
+    require(curve, GrowthCurve, "fit.curve(visits, ages), from a GrowthModel's fit")
     outer = probability("prob", prob)
     levels = [outer, *(level for level in (0.8, 0.5) if level < outer)]
     names = chosen_quantities(quantities, curve, (*STATE, "volume"))
     (measured,) = curve.source.requests.plots.values()
     figure, axes = canvas.panels(len(names))
     for one, name in zip(axes, names, strict=True):
-        _fan(one, *_through_thinnings(curve, name), levels)
+        draw = _fan if len(curve.rows) > 1 else _bars
+        draw(one, *_through_thinnings(curve, name), levels)
         ages = [visit.age for visit in measured.visits]
         values = [np.median(visit.state.get(name, np.nan)) for visit in measured.visits]
         one.plot(ages, values, label="Measured", **canvas.dots(len(ages)))
@@ -92,3 +94,12 @@ def _fan(axes: "Axes", ages: Array, draws: Array, levels: Sequence[float]) -> No
     lines = axes.plot(ages, paths.T, color=BAYESIAN, alpha=0.35, lw=0.5)
     lines[0].set_label("Some paths")
     axes.plot(ages, np.median(draws, axis=0), color=BAYESIAN, lw=1.6, label="Median")
+
+
+def _bars(axes: "Axes", ages: Array, draws: Array, levels: Sequence[float]) -> None:
+    """The intervals at a single age, where a fan would have no width."""
+    for rank, level in enumerate(levels):
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        style = {"color": BAYESIAN, "alpha": 0.12 + 0.06 * rank, "lw": 10}
+        axes.vlines(ages, lower, upper, label=canvas.percent(level), **style)
+    axes.plot(ages, np.median(draws, axis=0), "_", color=BAYESIAN, ms=10, mew=1.6, label="Median")

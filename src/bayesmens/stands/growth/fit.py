@@ -29,6 +29,7 @@ from bayesmens.stands.growth.projector import Projector
 from bayesmens.stands.growth.requests import (
     Requests,
     ages_table,
+    names_plots,
 )
 from bayesmens.stands.growth.starts import Start
 from bayesmens.stands.growth.suspects import find_suspects, warn_of_suspects
@@ -99,6 +100,11 @@ class GrowthFit(RegressionsFit):
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table = self.model.new_rows(stands, "stands")
+        if measured is None and not names_plots(self.model, table):
+            raise DataError(
+                "The stands table names no fitted plot. For another plot, give it the age that is "
+                "wanted, and give the plot's earlier visits as measured=."
+            )
         requests = self._requests(table, self._start(measured, trees, visit, options.seed))
         prediction = self._projector.prediction(requests, options, whole_stand)
         return prediction.about(table, self.model.unit_of)

@@ -47,10 +47,14 @@ class GrowthCurve(YieldCurve):
         title = f"Increment for each unit of age from {start:g} to {end:g}"
         return Draws(xr.Dataset(rates), title, units=self.units)
 
-    def heading(self) -> list[str]:
-        _, *others = super().heading()
+    def _subject(self) -> list[str]:
+        (measured,) = self.source.requests.plots.values()
+        ages = listing([f"{visit.age:g}" for visit in measured.visits])
         whose = "the whole stand" if self.source.whole_stand else f"target {self.target!r}"
-        return [f"Projection by age, {whose}, seed {self.seed}", *others]
+        return [
+            f"Projection by age, with 95% intervals: {whose}, seed {self.seed}",
+            f"Measured at {ages}",
+        ]
 
 
 def only_wanted(simulation: GrowthSimulation) -> GrowthSimulation:

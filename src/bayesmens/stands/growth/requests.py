@@ -180,8 +180,9 @@ def _projected(design: GrowthDesign, visits: Visits) -> tuple[str, ...]:
     for name in names:
         if lacking := [other for other in design.needs(name) if other not in names]:
             raise DataError(
-                f"This fit projects {name} from {listing(lacking)} too, which the "
-                f"{visits.table.name} table lacks. Give that, or fit without it."
+                f"This fit projects {name} from other columns as well, and the "
+                f"{visits.table.name} table lacks {listing(lacking)}. Add what is lacking, or fit "
+                "again to plots that have only the columns that you measure."
             )
     return names
 

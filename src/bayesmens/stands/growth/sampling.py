@@ -64,7 +64,10 @@ def fit_growth(system: GrowthSystem, run: Run) -> GrowthFit:
         influence = pd.concat([influence, structure.prior_influence])
     posterior = _joined(variables, structure)
     suspects = find_suspects(system.design, posterior, system.visits)
-    consequence = "The fit gives such plots little weight, and fit.suspects() lists them."
+    consequence = (
+        "They stay in the fit, with little weight for height and basal area, but lost stems count "
+        "as deaths. fit.suspects() lists them."
+    )
     warn_of_suspects(suspects, system.visits, consequence)
     return GrowthFit(
         model=system.model,
