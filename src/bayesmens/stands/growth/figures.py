@@ -100,6 +100,6 @@ def _bars(axes: "Axes", ages: Array, draws: Array, levels: Sequence[float]) -> N
     """The intervals at a single age, where a fan would have no width."""
     for rank, level in enumerate(levels):
         lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        style = {"color": BAYESIAN, "alpha": 0.12 + 0.06 * rank, "lw": 10}
-        axes.vlines(ages, lower, upper, label=canvas.percent(level), **style)
+        label, alpha = canvas.percent(level), 0.12 + 0.06 * rank
+        axes.vlines(ages, lower, upper, color=BAYESIAN, alpha=alpha, lw=10, label=label)
     axes.plot(ages, np.median(draws, axis=0), "_", color=BAYESIAN, ms=10, mew=1.6, label="Median")
