@@ -13,6 +13,7 @@ from bayesmens.cruise.heights import HeightModel
 from bayesmens.cruise.layout import BASAL_AREA, RESPONSE, Layout
 from bayesmens.cruise.ledger import Ledger
 from bayesmens.cruise.tree_values import TreeValues, conventional_values, drawn_values, fingerprint
+from bayesmens.inference.linear.suspects import SUSPECT_COLUMNS
 from bayesmens.inference.run import Run
 from bayesmens.inference.tails import is_heavy
 from bayesmens.tables.table import Array, Table
@@ -87,8 +88,7 @@ class Compilation:
     def suspects(self) -> pd.DataFrame:
         """The heights that the height curve contradicts; none if there is no curve."""
         if self.height_model is None:
-            columns = ["observed", "expected", "studentised", "p_value"]
-            return pd.DataFrame(columns=columns, dtype=float)
+            return pd.DataFrame(columns=SUSPECT_COLUMNS, dtype=float)
         return self.height_model.suspects(self.tally.trees)
 
     def report(self, *, strict: bool) -> CruiseClassical:

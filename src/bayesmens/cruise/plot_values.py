@@ -11,7 +11,7 @@ from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.heights import HeightModel
 from bayesmens.cruise.layout import RESPONSE
 from bayesmens.cruise.products import Products
-from bayesmens.cruise.tree_values import TreeValues
+from bayesmens.cruise.tree_values import TreeValues, blocks_of_trees
 from bayesmens.inference.classical import Classical
 from bayesmens.inference.prediction import Prediction, PredictOptions, point_predictions
 from bayesmens.inference.run import Run
@@ -90,16 +90,13 @@ class _PlotSimulator:
         quantities = len(self.conventional.columns) - RESPONSE
         is_inside = np.isin(self.plot, plots)
         means, variances = np.zeros((2, quantities, len(plots), self.samples))
-        for lack_height in (False, True):
-            chosen = np.flatnonzero(is_inside & (self.lacks_height == lack_height))
-            for first in range(0, len(chosen), _TREES_AT_ONCE):
-                trees = chosen[first : first + _TREES_AT_ONCE]
-                drawn = heights(trees) if heights and lack_height else None
-                mean, variance = values.moments(trees, drawn)
-                stems = np.where(plots[:, None] == self.plot[trees], self.expansion[trees], 0)
-                means += stems @ mean
-                # The mean of a row's trees scatters less than one of them.
-                variances += (stems**2 / self.count[trees].clip(1)) @ variance
+        for trees, lack_height in blocks_of_trees(is_inside, self.lacks_height, _TREES_AT_ONCE):
+            drawn = heights(trees) if heights and lack_height else None
+            mean, variance = values.moments(trees, drawn)
+            stems = np.where(plots[:, None] == self.plot[trees], self.expansion[trees], 0)
+            means += stems @ mean
+            # The mean of a row's trees scatters less than one of them.
+            variances += (stems**2 / self.count[trees].clip(1)) @ variance
         return means, variances
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from bayesmens.cruise.cells import Cells
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.shares import adder
-from bayesmens.cruise.tree_values import TreeValues
+from bayesmens.cruise.tree_values import TreeValues, blocks_of_trees
 from bayesmens.inference.run import Run
 from bayesmens.tables.table import Array
 
@@ -82,13 +82,12 @@ class Propagation:
     def _blocks(self) -> list[_Block]:
         tally, blocks = self.compilation.tally, []
         stems = tally.expansion * tally.tract.plot_weights[tally.plot]
-        for lack_height in (False, True):
-            chosen = np.flatnonzero(tally.has_response & (tally.lacks_height == lack_height))
-            for first in range(0, len(chosen), _TREES_AT_ONCE):
-                trees = chosen[first : first + _TREES_AT_ONCE]
-                to_cells = _Sum.of(self.cells.of_tree[trees], stems[trees])
-                to_plots = _Sum.of(tally.plot[trees], tally.expansion[trees])
-                blocks.append(_Block(trees, lack_height, to_cells, to_plots))
+        for trees, lack_height in blocks_of_trees(
+            tally.has_response, tally.lacks_height, _TREES_AT_ONCE
+        ):
+            to_cells = _Sum.of(self.cells.of_tree[trees], stems[trees])
+            to_plots = _Sum.of(tally.plot[trees], tally.expansion[trees])
+            blocks.append(_Block(trees, lack_height, to_cells, to_plots))
         return blocks
 
     def _chunk(self, at: slice, heights: Callable[[Array], Array] | None) -> Propagated:

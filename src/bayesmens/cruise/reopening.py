@@ -92,11 +92,6 @@ class ReopeningFit(ObservingFit):
         self._parameters()
         return super()._with_likelihood(purpose)
 
-    def reopened(self, purpose: str) -> list[Table]:
-        """The fitted tables, of which the plots may be missing."""
-        self.stored_table("trees", purpose)
-        return [self.model.table(table, name) for name, table in self.data.items()]
-
     def _free_variables(self) -> Mapping[str, xr.DataArray]:
         parameters, noise = self._redrawn
         if self._lacks_slopes(parameters.compilation):

@@ -3,7 +3,7 @@
 Either gives each tree one or more quantities: its volume or biomass first, and then any products.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -97,6 +97,16 @@ def drawn_values(
     if isinstance(equation, Assortments):
         return TaperValues.of(equation.yields(units).resized(samples), tally, seed)
     return EquationValues.of(equation.curves(units).resized(samples), tally, seed)
+
+
+def blocks_of_trees(
+    is_chosen: Array, lacks_height: Array, size: int
+) -> Iterator[tuple[Array, bool]]:
+    """The chosen trees a few at a time, and whether those lack a height. The others are first."""
+    for lack_height in (False, True):
+        trees = np.flatnonzero(is_chosen & (lacks_height == lack_height))
+        for first in range(0, len(trees), size):
+            yield trees[first : first + size], lack_height
 
 
 def fingerprint(equation: Equation) -> bytes:

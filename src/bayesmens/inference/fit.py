@@ -238,7 +238,8 @@ class Fit(Displayed):
 
     def reopened(self, purpose: str) -> list[Table]:
         """The fitted tables, to be read as they were in fitting."""
-        self.stored_table(self.model.table_names[0], purpose)
+        needed = (name for name in self.model.table_names if name not in self.model.optional_tables)
+        self.stored_table(next(needed), purpose)
         return [self.model.table(table, name) for name, table in self.data.items()]
 
     def _arviz_groups(self) -> dict[str, xr.Dataset]:

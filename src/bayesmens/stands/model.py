@@ -19,12 +19,9 @@ from bayesmens.stands.data import read_plots
 from bayesmens.stands.description import YieldDescription
 from bayesmens.stands.fit import YieldFit
 from bayesmens.stands.inputs import Given
+from bayesmens.stands.plot_checks import warn_of_missing_heights, warn_of_repeated_visits
 from bayesmens.stands.sampling import fit_regressions
-from bayesmens.stands.suspects import (
-    name_suspects,
-    warn_of_missing_heights,
-    warn_of_repeated_visits,
-)
+from bayesmens.stands.suspects import name_suspects
 from bayesmens.stands.system import build_regressions
 from bayesmens.tables.table import Table, TableLike
 

@@ -19,7 +19,7 @@ from bayesmens.inference.linear.mixed import Absorber
 from bayesmens.inference.linear.regression import STUDENT_T_DF, Regression
 from bayesmens.tables.table import Array
 
-_COLUMNS = ("observed", "expected", "studentised", "p_value")
+SUSPECT_COLUMNS = ("observed", "expected", "studentised", "p_value")
 _SUSPECT_BELOW = 0.001
 # Real residuals have heavier tails than a normal, and thousands of rows reach far into them.
 _MOST_DF = 25
@@ -114,7 +114,9 @@ def find_suspects(regression: Regression, index: pd.Index | None = None) -> pd.D
     found = _search(regression) if _has_scatter(regression) else {}
     labels = pd.RangeIndex(len(regression.response)) if index is None else index
     rows = np.array(list(found), dtype=int)
-    return pd.DataFrame(list(found.values()), index=labels[rows], columns=_COLUMNS, dtype=float)
+    return pd.DataFrame(
+        list(found.values()), index=labels[rows], columns=SUSPECT_COLUMNS, dtype=float
+    )
 
 
 def warn_of_suspects(

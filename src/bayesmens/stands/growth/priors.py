@@ -51,7 +51,7 @@ def with_model_priors(
 ) -> dict[str, Equation]:
     """The equations under the user's priors, which are first checked against them."""
     each = [equation.parameters for equation in equations.values()]
-    rows = Parameters(*([row for one in kind for row in one] for kind in zip(*each, strict=True)))
+    rows = Parameters.joined(each)
     given = {key: p for key, p in model.priors.items() if key not in model.structure.priors}
     check_priors(given, rows, general=True)
     for key, prior in given.items():
