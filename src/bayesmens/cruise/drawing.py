@@ -115,9 +115,8 @@ class Drawing:
         in_tract, widening = tract.weights[cells.stratum], np.empty(samples)
         errors = {source: np.zeros((len(amounts), samples)) for source in SOURCES[1:]}
         with working("Carrying the errors to the tract", total=samples) as report:
-            for chunk in Propagation(compilation, cells, values, self.height_draws).chunks(
-                self.run
-            ):
+            propagation = Propagation(compilation, cells, values, self.height_draws)
+            for chunk in propagation.chunks(self.run):
                 at, usual = chunk.samples, chunk.with_usual_heights
                 rng = self.run.rng("scatter", at.start)
                 drawn = self._products.with_scatter(chunk.cells, chunk.scatter, rng)

@@ -80,7 +80,8 @@ class Ledger:
 
     def ratios(self, factors: Sequence[str], base: str) -> Array:
         """Per unit of one of the tract's `bases`: axes (amount, *factors, [estimate, sd, df])."""
-        result, areas = self._zeros(factors), self.tract.bases()[base]
+        result = self._zeros(factors)
+        areas = self.tract.bases()[base]
         counts = np.array(list(map(self.tract.units_with, areas)))
         place = None if base == "forest" else factors.index("domain")
         for group, trees in self._groups(factors):

@@ -185,7 +185,8 @@ class Cruise(CruiseDescription, Model[CruiseFit, CruiseClassical]):
 
     def _from_draws(self, run: Run, draws: OutsideDraws, /, *tables: Table) -> CruiseFit:
         """Only the priors' draws come this way, and only their simulated data are asked for."""
-        compilation, heights = Compilation.of(self, *tables), None
+        compilation = Compilation.of(self, *tables)
+        heights = None
         name, survey = observed_plots(compilation)
         values = {p.name: p.taken_from(draws) for p in survey.core.parameters()}
         if compilation.height_model is not None:

@@ -54,7 +54,8 @@ class ReopeningFit(ObservingFit):
     @cached_property
     def _redrawn(self) -> tuple[CruiseParameters, Mapping[str, xr.DataArray]]:
         """The run's seed gives the plots' survey the draws and the noise that it had in fitting."""
-        compilation, heights = self.compiled("The cruise's model"), None
+        compilation = self.compiled("The cruise's model")
+        heights = None
         if compilation.height_model is not None:
             regression = compilation.height_model.regression
             if self._lacks_slopes(compilation):

@@ -129,7 +129,8 @@ class EquationFit(EquationPosterior):
         """
         options = PredictOptions.of(target, seed, client, chunk_size)
         table = without_excluded(self.model.new_rows(new), exclude)
-        trees, context = self.classical.read_trees(table), read_context(self, table)
+        trees = self.classical.read_trees(table)
+        context = read_context(self, table)
         self._warn_of_trees(table, trees)
         warn_of_unseen_groups(self, context, table, only_misspelt=True)
         return self._predict(table, trees, context, options, exclude)

@@ -1,4 +1,4 @@
-"""A tree equation in PyMC, for `to_pymc`. NUTS uses the linear block's own graphs."""
+"""A tree equation in PyMC, for `to_pymc`. NUTS runs on `linear.sparse.density`."""
 
 import math
 

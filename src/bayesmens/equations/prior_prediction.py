@@ -54,7 +54,8 @@ def predict_from_priors(
         covariate_values(covariates, table),
     )
     trees = {**read_predictors(model.equation_form, table), **context.covariates}
-    rng, count = stream(options.seed, "prior"), chains * draws
+    rng = stream(options.seed, "prior")
+    count = chains * draws
     power: Array | float | None = model.fixed_power
     if power is None:
         power = draw_prior("variance_power", power_prior(model), rng, count)

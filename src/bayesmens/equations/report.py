@@ -92,17 +92,16 @@ class EquationReport(Report[EquationFit]):
                 "For a new tree, the scatter of single trees.": fit.has_scatter,
             }
             return [text for text, is_given in given.items() if is_given]
-        return [
+        said = [
             "Uncertainty in the coefficients and in the residual variance.",
             "For a new tree, the scatter of single trees about the equation.",
-            *(
-                ["Uncertainty in how that scatter grows with size."]
-                if model.fixed_power is None
-                else []
-            ),
-            *(f"Differences from one {factor.name} to another." for factor in fit.group_factors),
-            *(["Rare gross errors, by Student-t scatter."] if model.error_df else []),
         ]
+        if model.fixed_power is None:
+            said.append("Uncertainty in how that scatter grows with size.")
+        said += [f"Differences from one {factor.name} to another." for factor in fit.group_factors]
+        if model.error_df:
+            said.append("Rare gross errors, by Student-t scatter.")
+        return said
 
     def left_out(self) -> list[str]:
         return [

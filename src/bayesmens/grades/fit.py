@@ -172,7 +172,8 @@ class GradeFit(Fit):
         A log's shares sum to one, so they are left out together: each grade's log likelihood is
         the whole log's, and ArviZ's ``loo`` gives the same score for any ``var_name``.
         """
-        tree, names = super().to_arviz(seed), [variable_name(grade) for grade in self.model.grades]
+        tree = super().to_arviz(seed)
+        names = [variable_name(grade) for grade in self.model.grades]
         for group in ("observed_data", "posterior_predictive"):
             shares = tree[group].to_dataset()["shares"]
             tree[group] = shares.assign_coords(grade=names).to_dataset("grade")

@@ -1,4 +1,4 @@
-"""Priors inside PyMC models: as data in the fast graphs, and as named variables in `to_pymc`."""
+"""Priors inside PyMC models: as data in a `Target`'s graph, and as named variables in `to_pymc`."""
 
 from typing import Any
 

@@ -76,7 +76,8 @@ def read_nesting(model: NestedDescription, table: Table) -> Nesting:
 
 def read_levels(table: Table, names: Sequence[str]) -> list[Level]:
     """The units that a table's rows belong to, outer level first."""
-    levels, codes = [], np.zeros(len(table), dtype=np.int64)
+    levels = []
+    codes = np.zeros(len(table), dtype=np.int64)
     for name in names:
         own, labels = pd.factorize(table.labels(name))
         keys, codes = np.unique(codes * len(labels) + own, return_inverse=True)

@@ -196,7 +196,8 @@ def true_site_index(inputs: Variables, deviate: Array) -> Array:
 
 def classes_of(chain: Chain, stand: Variables, edges: Array) -> dict[str, Array]:
     """`StandSource.by_class` for stands that are already drawn."""
-    weibull, classes = chain.weibull(stand), []
+    weibull = chain.weibull(stand)
+    classes = []
     for lower, upper in pairwise(edges):
         count = chain.products.class_node_count(lower, upper) if chain.products else CLASS_NODES
         dbh, weights = weibull.class_nodes(lower, upper, count)

@@ -140,7 +140,8 @@ def _factors(
     model: YieldDescription, plots: Plots, name: str, visits: Array, terms: int
 ) -> dict[str, GroupEffects]:
     """An equation's factors, by the name of their SD. For heights, the visit's comes first."""
-    factors, visit_count = {}, len(np.unique(visits))
+    factors = {}
+    visit_count = len(np.unique(visits))
     for factor, labels in plots.context.groups.items():
         codes, distinct = pd.factorize(labels[visits])
         has_prior = f"{name}[{factor}_sd]" in model.priors

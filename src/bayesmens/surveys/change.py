@@ -26,6 +26,9 @@ from bayesmens.surveys.units import SampledUnits, read_units
 from bayesmens.tables.header_units import warn_of_unlike_units
 from bayesmens.tables.table import Table
 
+# What the rows of a survey of the differences are called. Its ratio is one to an estimated total.
+_STEMS = {"mean": "difference", "total": "total_difference", "ratio": "difference"}
+
 
 @stored("change_classical")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -92,10 +95,6 @@ def sampled_change(
     )
     warn_of_problems(change.problems())
     return change
-
-
-# What the rows of a survey of the differences are called. Its ratio is one to an estimated total.
-_STEMS = {"mean": "difference", "total": "total_difference", "ratio": "difference"}
 
 
 def _paired(model: SurveyDescription, table: Table, earlier: str, later: str) -> SampledUnits:

@@ -127,7 +127,8 @@ class SurveyFit(Fit):
         """With every row of the table observed, and NaN where it was not measured."""
         if "units" not in self.data:
             return {}
-        (table,), names = self.reopened("The observed data"), as_tuple(self.model.response)
+        (table,) = self.reopened("The observed data")
+        names = as_tuple(self.model.response)
         observed = {name: ("row", table.numbers(name, allow_blank=True)) for name in names}
         return self._arviz_groups() | {"observed_data": xr.Dataset(observed)}
 

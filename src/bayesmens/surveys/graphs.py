@@ -133,7 +133,9 @@ def add_rows(
     stretch: Array | float = 1.0,
 ) -> None:
     """Observe a normal column in the table's order, on the scale of ``observed`` if given."""
-    parts, order, name = variable.parts, np.argsort(variable.rows), parameter_name(name)
+    parts = variable.parts
+    order = np.argsort(variable.rows)
+    name = parameter_name(name)
     dim, modelled = _dim(dim, variable.rows[order]), variable.response[order]
     observed = modelled if observed is None else observed
     design = pm.Data(
@@ -163,7 +165,8 @@ def _add_gamma_parameters(core: GammaModel) -> Values:
 
 
 def _add_gamma_rows(core: GammaModel, values: Values, rows: ObservedRows) -> None:
-    name, dim = parameter_name(rows.response.name), _dim(rows.dim, rows.rows)
+    name = parameter_name(rows.response.name)
+    dim = _dim(rows.dim, rows.rows)
     each_x = [stratum.observed()[1] for stratum in core.strata]
     x = pm.Data(f"{name}_auxiliary", np.concatenate(each_x)[rows.order], dims=dim)
     places = np.split(np.argsort(rows.order), np.cumsum(list(map(len, each_x)))[:-1])

@@ -134,7 +134,8 @@ class NormalModel:
     def _stratum(
         self, h: int, part: Part, sample: Sample, values: Values, noise: Noise
     ) -> tuple[Any, list[Any]]:
-        own, x = part.read(values), []
+        own = part.read(values)
+        x = []
         if self.pool:
             own = own._replace(level=own.level + own.effects[..., h])
         if not sample.clusters:

@@ -228,7 +228,8 @@ def _is_far(values: Array, known: float) -> bool:
         return False
     if known > 0 and (values >= 0).all():
         # On the log scale a skewed sample that missed its few large values is not far.
-        gap, spread = abs(math.log(known / mean)), max(values.std(ddof=1) / mean, _LEAST_CV)
+        gap = abs(math.log(known / mean))
+        spread = max(values.std(ddof=1) / mean, _LEAST_CV)
         if gap < math.log(_LEAST_FACTOR):
             return False
         if gap > math.log(_GROSS_FACTOR) and count > 2 and spread < 1:
@@ -236,5 +237,6 @@ def _is_far(values: Array, known: float) -> bool:
     elif values.min() <= known <= values.max():
         return False
     else:
-        gap, spread = abs(known - mean), max(values.std(ddof=1), _LEAST_CV * abs(mean))
+        gap = abs(known - mean)
+        spread = max(values.std(ddof=1), _LEAST_CV * abs(mean))
     return bool(2 * special.stdtr(count - 1, -gap * math.sqrt(count) / spread) < _CHANCE)

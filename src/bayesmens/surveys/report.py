@@ -8,6 +8,8 @@ from bayesmens.surveys.description import INDEPENDENT_RESPONSES
 from bayesmens.surveys.design import as_tuple
 from bayesmens.surveys.fit import SurveyFit
 
+_RESULTS = ("mean", "total", "ratio")
+
 
 class SurveyReport(Report[SurveyFit]):
     """The report on a `Survey`. It is told no units, so the response's name stands for them."""
@@ -87,6 +89,3 @@ class SurveyReport(Report[SurveyFit]):
     def sections(self) -> list[Section]:
         with without_repeated_warnings():
             return [Section("precision", "Sampling error", self.fit.precision(self.prob))]
-
-
-_RESULTS = ("mean", "total", "ratio")

@@ -25,7 +25,8 @@ def plot_of_each_tree(
     plots: Table, trees: Table, plot_key: PlotKey | None, *, by_age: bool
 ) -> Array:
     """Each tree's row among the plots. With ``by_age``, a plot may have a row for each visit."""
-    keys, wanted = [plot_labels(plots, plot_key)], [plot_labels(trees, plot_key)]
+    keys = [plot_labels(plots, plot_key)]
+    wanted = [plot_labels(trees, plot_key)]
     unknown = "plot"
     if by_age and not pd.Index(keys[0]).is_unique:
         shared = [name for name in VISIT_COLUMNS if plots.holds(name) and trees.holds(name)]
@@ -79,7 +80,8 @@ def warn_of_other_places(
 
 def comparable(table: Table, column: str) -> Array:
     """Each cell as a number where it is one, so that 0.04 is 0.040; else its label, or ""."""
-    numbers, labels = table.peek(column)[0], table.peek_labels(column)
+    numbers = table.peek(column)[0]
+    labels = table.peek_labels(column)
     return np.where(np.isfinite(numbers), numbers.astype(object), labels)
 
 
@@ -87,7 +89,8 @@ def warn_of_merged_plots(
     visits: Table, plot_key: PlotKey | None, checked: Collection[str] = ()
 ) -> None:
     """Warn of a plot whose visits differ in their stand or the like, unless that is ``checked``."""
-    key, labels = key_columns(plot_key, visits.name), plot_labels(visits, plot_key)
+    key = key_columns(plot_key, visits.name)
+    labels = plot_labels(visits, plot_key)
     for place in _PLACES:
         if place not in (*key, *checked) and visits.holds(place):
             own = visits.peek_labels(place)

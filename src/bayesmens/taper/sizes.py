@@ -14,7 +14,8 @@ _LEAST_SPREAD, _LEAST_OWN_SPREAD = 0.02, 0.01  # in all, and apart from the term
 def fitted_sizes(dbh: Array, height: Array) -> Ranges:
     """The terms in which enough of these stems differ enough, and the range of each."""
     ranges = ranges_of({name: _measure(name, dbh, height) for name in _LEAST_STEMS})
-    kept, columns = {}, np.ones((len(dbh), 1))
+    kept = {}
+    columns = np.ones((len(dbh), 1))
     for name, values in zip(ranges, size_terms(ranges, dbh, height), strict=True):
         own = values - columns @ np.linalg.lstsq(columns, values)[0]
         varies = values.std() > _LEAST_SPREAD and own.std() > _LEAST_OWN_SPREAD

@@ -223,7 +223,8 @@ class Yields:
     @cached_property
     def _kinds(self) -> _Kinds:
         metric, (of_row, kinds) = self.shapes.design.basis.metric, self._distinct
-        tables, shifts = [], np.empty((len(kinds), len(metric), self.samples))
+        tables = []
+        shifts = np.empty((len(kinds), len(metric), self.samples))
         for place, kind in enumerate(kinds):
             shift, unseen = self._expected(kind)
             tables.append(self._table(np.round(metric @ shift / _SHAPE_STEP), unseen))

@@ -69,7 +69,8 @@ class RegressionPosterior:
     def taken(cls, regression: Regression, take: Take, has_effects: bool = True) -> Self:
         """From whatever gives a variable's draws by its name and, for effects, their labels."""
         locations, scales = regression.parameters
-        coefficients, sds = map(take, locations), [take(row, positive=True) for row in scales]
+        coefficients = map(take, locations)
+        sds = [take(row, positive=True) for row in scales]
         effects = []
         if has_effects:
             standard = [take(name, labels) for name, _, labels in _effect_names(regression)]

@@ -92,7 +92,8 @@ class Visits:
 
     def count_earlier(self, names: Sequence[str]) -> Array:
         """For each row of the table, how many of its plot's earlier visits have these variables."""
-        is_whole, counts = self.have(names), np.empty(len(self.rows), int)
+        is_whole = self.have(names)
+        counts = np.empty(len(self.rows), int)
         counts[self.rows] = pd.Series(is_whole).groupby(self.labels).cumsum() - is_whole
         return counts
 
@@ -115,7 +116,8 @@ class Visits:
 
 def check_visits(model: GrowthDescription, table: Table) -> None:
     """Refuse two rows with one plot and age, and warn of rows that would be misread."""
-    labels, age = plot_labels(table, model.structure.plot_key), table.numbers("age", positive=True)
+    labels = plot_labels(table, model.structure.plot_key)
+    age = table.numbers("age", positive=True)
     repeated = pd.MultiIndex.from_arrays([labels, age]).duplicated(keep=False)
     if repeated.any():
         first = np.flatnonzero(repeated)[0]

@@ -84,7 +84,8 @@ def _data(equation: Equation, row_dim: str) -> SimpleNamespace:
 
 def _group_effects(equation: Equation, parameters: Tensors) -> Tensor:
     """Their sum for each interval. Each factor's effects join the ``parameters``."""
-    model, effects = pm.modelcontext(None), []
+    model = pm.modelcontext(None)
+    effects = []
     for factor, labels in equation.levels.items():
         dim = variable_name(factor_dim(factor))
         model.add_coord(dim, labels)

@@ -194,7 +194,8 @@ class GrowthModel(GrowthDescription, Model[GrowthFit, GrowthClassical]):
         if stand is None and measured is not None:
             raise DataError("measured= needs the plots and ages to project to, as stand=.")
         tables = self.open_tables(plots, trees)
-        system, requests = self._system(*tables), None
+        system = self._system(*tables)
+        requests = None
         if stand is not None:
             start = Start(self, tables[0], system.plots)
             if measured is not None:

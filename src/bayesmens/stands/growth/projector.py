@@ -52,7 +52,8 @@ class Projector:
     def prediction(
         self, requests: Requests, options: PredictOptions, whole_stand: bool = False
     ) -> StandPrediction:
-        simulation, area = self._simulation(requests, options, whole_stand), requests.wanted.area
+        simulation = self._simulation(requests, options, whole_stand)
+        area = requests.wanted.area
         additive = (*THINNED, *self.chain.yields, *simulation.thinning_yields)
         classical = partial(self.classical.predict_checked, simulation.requests)
         structure = self.classical.structure
@@ -107,12 +108,9 @@ class Projector:
         found = {}
         for factor in (one.name for one in self.classical.design.factors):
             labels = self.posterior[factor_dim(factor)].to_numpy()
-            effects = dict(
-                zip(labels, group_effects(self.posterior, equation, factor).T, strict=True)
-            )
-            found[factor] = FactorDraws(
-                flat_draws(self.posterior[f"{equation}[{factor}_sd]"]), effects
-            )
+            sd = flat_draws(self.posterior[f"{equation}[{factor}_sd]"])
+            effects = group_effects(self.posterior, equation, factor).T
+            found[factor] = FactorDraws(sd, dict(zip(labels, effects, strict=True)))
         return found
 
     def _shown(self, simulation: GrowthSimulation, options: PredictOptions) -> dict[str, Any]:

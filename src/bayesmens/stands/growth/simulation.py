@@ -96,9 +96,8 @@ class GrowthSimulation(StandSimulation):
         wanted = self.requests.wanted
         labels, ages, area = wanted.labels[rows], wanted.ages[rows], wanted.area[rows]
         block: dict[str, Array] = {}
-        for (label, _), own in (
-            pd.Series(ages).groupby([labels, np.nan_to_num(area)]).indices.items()
-        ):
+        by_plot_and_area = pd.Series(ages).groupby([labels, np.nan_to_num(area)]).indices
+        for (label, _), own in by_plot_and_area.items():
             found = of_plot(self.requests.plots[label], ages[own], area[own[0]])
             for name, values in found.items():
                 if name not in block:
@@ -142,8 +141,10 @@ class GrowthSimulation(StandSimulation):
         at_visits = {visit.age: visit.left for visit in plot.visits}
         left = [at_visits.get(state["age"]) or thinned(state, removed) for state, removed in steps]
         before = stacked([state for state, _ in steps])["basal_area"]
-        share, found = 1 - stacked(left)["basal_area"] / before, {}
+        share = 1 - stacked(left)["basal_area"] / before
+        found = {}
         for name in self.chain.yields:
-            felled = found[f"removed_{name}"] = share * stand[name]
+            felled = share * stand[name]
+            found[f"removed_{name}"] = felled
             found[f"total_{name}"] = stand[name] + (np.cumsum(felled, axis=0) - felled)
         return found

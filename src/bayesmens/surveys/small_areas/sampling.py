@@ -29,7 +29,8 @@ def fit_areas(
     """The posterior, from the run's sampler unless there are ``outside`` draws."""
     areas = read_areas(model, plots, domains)
     run.refuse_too_many(len(areas.labels))
-    classical, regression = estimate_areas(model, areas), as_regression(model, areas)
+    classical = estimate_areas(model, areas)
+    regression = as_regression(model, areas)
     warn_of_areas(model, areas, plots, domains)
     suspects = suspect_plots(model, areas, plots)
 
