@@ -164,3 +164,24 @@ def test_more_groups_than_memory_could_hold_are_refused():
     trees = TREES.sample(6200, replace=True, random_state=1).assign(plot=np.arange(6200) // 2)
     with pytest.raises(bm.DataError, match="6,200 effects, and the limit is"):
         replace(MODEL, group="plot").fit(trees, draws=50_000)
+
+
+MANY = {"plot": np.arange(2000), "pair": np.arange(2000) // 2, "dbh": 10.0 + np.arange(2000) % 7}
+BY_PAIR = bm.Design(stratum="pair", stratum_weight=1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [bm.Survey("dbh", BY_PAIR), bm.Survey("dbh", domain="pair"), bm.Cruise(design=BY_PAIR, baf=2)],
+)
+@pytest.mark.filterwarnings("ignore::bayesmens.DataWarning")
+def test_more_strata_or_domains_than_memory_could_hold_are_refused(model):
+    with pytest.raises(bm.DataError, match="effects, and the limit is"):
+        model.fit(MANY, draws=5_000_000)
+
+
+def test_an_absurd_table_or_prior_prediction_is_refused():
+    with pytest.raises(bm.DataError, match="10,000,000,000 cells, and the limit is"):
+        MODEL.classical(TREES).table(dbh=range(1, 10**10 + 1), height=[70])
+    with pytest.raises(bm.DataError, match="the limit is"):
+        MODEL.prior_predictive(TREES, draws=10**9)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmens.cruise.budget import SOURCES, Budget
+from bayesmens.cruise.cells import Cells
 from bayesmens.cruise.compilation import Compilation
 from bayesmens.cruise.fit import CruiseFit
 from bayesmens.cruise.layout import RESPONSE
@@ -25,6 +26,7 @@ def fit_cruise(compilation: Compilation, run: Run) -> CruiseFit:
     model, tally, heights = compilation.model, compilation.tally, compilation.height_model
     if model.priors and heights is None:
         raise DataError(f"No height is missing, so the prior on {listing(model.priors)} is unused.")
+    run.refuse_too_many(len(Cells.of(tally)))
     sampling = SamplingError(tally.tract, compilation.main_on_plots, run)
     sampling.check_lonely_strata()
     _warn_of_lone_plots(tally.tract)

@@ -1,5 +1,6 @@
 """Volume and biomass tables."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,9 +14,12 @@ from bayesmens.equations.forms import Trees
 from bayesmens.equations.prediction import is_not_positive
 from bayesmens.errors import DataError, warn
 from bayesmens.inference.display import Displayed, format_number
+from bayesmens.tables.options import length
 from bayesmens.tables.ranges import Ranges, is_outside
 from bayesmens.tables.table import Array, Table
 from bayesmens.tables.units import unit_label
+
+_MOST_CELLS = 1_000_000
 
 
 class Tabulated(Protocol):
@@ -85,6 +89,8 @@ def lookup_table(
         needs = "needs" if height is None else "does not use"
         raise DataError(f"The {model.equation_form.name} form {needs} heights.")
     axes = {"dbh": dbh} | ({} if height is None else {"height": height})
+    if (count := math.prod(map(length, axes.values()))) > _MOST_CELLS:
+        raise DataError(f"This table has {count:,} cells, and the limit is {_MOST_CELLS:,}.")
     index = pd.MultiIndex.from_product(
         [pd.unique(np.ravel(v)) for v in axes.values()], names=list(axes)
     )

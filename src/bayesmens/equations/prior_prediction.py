@@ -28,9 +28,8 @@ from bayesmens.inference.prediction import (
 )
 from bayesmens.inference.priors import draw_group_sds, draw_prior, draw_priors
 from bayesmens.inference.quantities import quantity
-from bayesmens.inference.run import stream
+from bayesmens.inference.run import Run, stream
 from bayesmens.inference.tree_prediction import TreePrediction
-from bayesmens.tables.options import whole_number
 from bayesmens.tables.table import Array, Table
 
 
@@ -46,8 +45,7 @@ def predict_from_priors(
     model: EquationDescription, table: Table, shape: tuple[int, int], options: PredictOptions
 ) -> Prediction:
     """Predictions from parameters drawn from their priors."""
-    chains = whole_number("chains", shape[0], at_least=1)
-    draws = whole_number("draws", shape[1], at_least=1)
+    chains, draws = Run.of(chains=shape[0], draws=shape[1]).shape
     factors, covariates = read_terms(model, table)
     context = TreeContext(
         group_keys([factor.labels(table) for factor in factors]) if factors else None,

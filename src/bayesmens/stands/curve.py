@@ -17,7 +17,7 @@ from bayesmens.presentation.report import described
 from bayesmens.stands.prediction import StandPrediction
 from bayesmens.stands.rotation import Finances, Rotation
 from bayesmens.stands.simulation import StandSimulation
-from bayesmens.tables.options import number
+from bayesmens.tables.options import length, number
 from bayesmens.tables.table import Array, Table
 
 _NOTABLE_SHARE = 0.05
@@ -153,8 +153,7 @@ class YieldCurve(StandPrediction):
 
 def curve_ages(ages: ArrayLike) -> Array:
     """A user's ages, checked, in order and each once."""
-    # A range is counted before it is listed.
-    if (count := len(ages) if isinstance(ages, range) else np.size(ages)) > MOST_AGES:
+    if (count := length(ages)) > MOST_AGES:
         raise DataError(f"A curve may have {MOST_AGES:,} ages, and this one has {count:,}.")
     return np.unique(Table({"age": np.ravel(ages)}, "ages").numbers("age", positive=True))
 

@@ -66,11 +66,7 @@ class StandPrediction(Prediction):
         """
         self._need_weibull()
         limits = self._class_limits(edges, width)
-        if (len(limits) - 1) * len(self.rows) * np.prod(self.shape) > _MOST_TABLE_CELLS:
-            raise DataError(
-                "This stand table is too large to hold. Predict fewer stands, or use "
-                "between(), which works in chunks."
-            )
+        self._refuse_too_many(len(limits) - 1)
         labels = class_labels(np.maximum(limits, self.source.chain.min_dbh))
         classes = self.derived(partial(self.source.by_class, limits), ())
         blocks = [block for _, block in classes.blocks()]
@@ -100,11 +96,19 @@ class StandPrediction(Prediction):
                 "fit lacks some. Fit it to trees, or to plots with those columns."
             )
 
+    def _refuse_too_many(self, classes: float) -> None:
+        if classes * len(self.rows) * np.prod(self.shape) > _MOST_TABLE_CELLS:
+            raise DataError(
+                "This stand table is too large to hold. Predict fewer stands, widen the classes, "
+                "or use between(), which works in chunks."
+            )
+
     def _class_limits(self, edges: ArrayLike | None, width: float | None) -> Array:
         chain = self.source.chain
         if edges is None:
             step = usual_width(chain.units) if width is None else number("width", width, above=0)
             largest = max(part for _, part in self._reduced(_large_diameter))
+            self._refuse_too_many((largest - self.source.chain.min_dbh) // step)
             edges = step * np.arange(1, largest // step + 2)
         elif width is not None:
             raise DataError("Give edges or width, not both.")

@@ -23,6 +23,8 @@ from bayesmens.tables.table import Table
 def fit_survey(model: SurveyDescription, run: Run, table: Table) -> SurveyFit:
     """Each response is sampled by itself."""
     units = read_units(model, table)
+    domains = len(units.domains.labels) if units.domains else 0
+    run.refuse_too_many(sum(len(strata) + domains for strata in units.strata.values()))
     responses = response_models(model, units)
     drawn = joined([response.core.draw(run.part(response.name)) for response in responses])
     return _labelled(model, run, units, responses, drawn)

@@ -3,6 +3,9 @@
 import math
 from numbers import Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from bayesmens.errors import DataError
 
 
@@ -35,6 +38,11 @@ def whole_number(name: str, value: object, *, at_least: int) -> int:
     if not number(name, value, at_least=at_least).is_integer():
         raise DataError(f"{name} must be a whole number, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
+
+
+def length(values: ArrayLike) -> int:
+    """How many values there are. A range is counted without being listed."""
+    return len(values) if isinstance(values, range) else int(np.size(values))
 
 
 def probability(name: str, value: object) -> float:
