@@ -14,7 +14,9 @@ _FULL_ONLY = {"hierarchy_scaling", "speed", "speed_first_run", "scaling", "pictu
 def main() -> None:
     options = sys.argv[1:]
     statuses = {}
-    for path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
+    # The overview reads what the others have written.
+    paths = Path(__file__).parent.glob("[a-z]*.py")
+    for path in sorted(paths, key=lambda path: (path.stem == "overview", path.stem)):
         is_study = '__name__ == "__main__"' in path.read_text(encoding="utf-8")
         if is_study and not ("--quick" in options and path.stem in _FULL_ONLY):
             print(f"\n## {path.stem}\n", flush=True)
