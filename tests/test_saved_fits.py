@@ -85,6 +85,11 @@ def test_a_released_file_has_the_checks_that_its_report_offers(path):
         assert not report.has_checks or len(report.replicated(None).observed)
 
 
+def test_a_fit_by_moments_refuses_to_give_observed_data():
+    with pytest.raises(bm.DataError, match="no likelihood"):
+        bm.load(FIXTURES / "format_1/bmom.nc").observed_data  # noqa: B018
+
+
 def test_a_released_survey_has_a_report(tmp_path):
     bm.report.write_report(bm.load(FIXTURES / "format_1/survey.nc"), tmp_path / "report.html")
     assert "The mean of volume per unit" in (tmp_path / "report.html").read_text(encoding="utf-8")

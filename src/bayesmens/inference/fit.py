@@ -217,7 +217,9 @@ class Fit(Displayed):
     def observed_data(self) -> xr.Dataset:
         """The values that `replicates` simulates."""
         self.reopened("The observed data")
-        return self._arviz_groups()["observed_data"]
+        if (observed := self._arviz_groups().get("observed_data")) is None:
+            raise DataError(f"This {type(self.model).__name__} fit has no likelihood of any data.")
+        return observed
 
     def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
         """Write one netCDF file, which `bayesmens.load` opens.
