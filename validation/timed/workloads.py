@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 import bayesmens as bm
+from bayesmens.datasets.growth import simulate_growth
 from bayesmens.datasets.slash_pine import simulate_slash_pine
+from bayesmens.datasets.stem_sections import simulate_sections
 from bayesmens.inference.run import Run
+from validation.simulated_forest import Forest
 from validation.timed.cherry import cherry_trees
 
 type Work = Callable[[], object]
@@ -37,6 +40,26 @@ def estate(size: int, verb: str) -> Work:
         "planted": 1500,
     }
     return lambda: getattr(fit.predict(stands, seed=1), verb)()
+
+
+def taper(size: int) -> Work:
+    return fitting(bm.TaperEquation(group="plot"), simulate_sections(size // 5, 5))
+
+
+def growth(size: int) -> Work:
+    return fitting(bm.GrowthModel(group="stand"), simulate_growth(size)[0])
+
+
+def cruise(size: int) -> Work:
+    forest = Forest.grown(RNG)
+    equation = bm.TreeEquation("schumacher_hall").fit(forest.fell(RNG, 40), seed=1)
+    model = bm.Cruise(equation, tract_area="stratum_area", design=bm.Design(stratum="stratum"))
+    return fitting(model, *forest.cruise(RNG, size, 0.2))
+
+
+def small_strata(size: int) -> Work:
+    plots = {"stratum": np.arange(2 * size) // 2, "volume": RNG.normal(200, 40, 2 * size)}
+    return fitting(bm.Survey("volume", bm.Design(stratum="stratum", population_size=100)), plots)
 
 
 def bmom(size: int) -> Work:
@@ -104,13 +127,17 @@ WORKLOADS: dict[str, tuple[str, int, Callable[[int], Work]]] = {
     "TreeEquation": ("trees", 100_000, equation),
     "TreeEquation, pooled": ("trees", 600, lambda n: equation(n, group="site")),
     "TreeEquation, sampled power": ("trees", 300, lambda n: equation(n, variance_power="sampled")),
+    "TaperEquation, by plot": ("stems", 40, taper),
     "YieldModel": ("plots", 120, lambda n: fitting(bm.YieldModel(), *simulate_slash_pine(n))),
     "YieldModel, total": ("stands", 10_000, lambda n: estate(n, "total")),
     "YieldModel, summary": ("stands", 10_000, lambda n: estate(n, "summary")),
     "YieldModel, bmom": ("stands", 1, bmom),
+    "GrowthModel, by stand": ("stands", 8, growth),
     "DiameterDistribution": ("trees", 200, diameters),
     "Survey": ("plots", 200, lambda n: survey(n, "normal")),
     "Survey, gamma": ("plots", 200, lambda n: survey(n, "gamma")),
+    "Survey, strata of two plots": ("strata", 40, small_strata),
+    "Cruise": ("plots", 60, cruise),
     "SmallAreas": ("domains", 500, small_areas),
     "NestedSurvey": (
         "limbs",
