@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesmens.inference.prediction import Draws, Prediction
+from bayesmens.inference.draws import Draws
+from bayesmens.inference.prediction import Prediction
 from bayesmens.tables.table import Table
 from bayesmens.tables.tree_options import Exclusions
 from bayesmens.tables.tree_status import warn_of_dead_trees
