@@ -31,6 +31,7 @@ MODELS = sorted({*FAMILIES, *VARIANTS, *EQUATIONS, *SURVEYS} - {"yield, by momen
 QUICK = ["undercount"]
 # A chance of about 1 in 1,000 that any of some 400 sound rows passes it.
 MOST_GAP = 4.7
+LEAST_ESS = 50  # with fewer, the Monte Carlo error would excuse any gap
 
 
 def model_and_tables(name: str) -> tuple:
@@ -75,8 +76,10 @@ def trial(name: str) -> dict[str, object]:
     # PyMC starts a flat parameter at zero, which may be very far off. Tuning forgets the start.
     draws = fit.datatree["posterior"]
     start = {rv.name: draws[rv.name].to_numpy()[0, -1] for rv in generative.free_RVs}
+    # A yield model's coefficients are too strongly correlated for a diagonal mass matrix.
+    nuts = {"target_accept": 0.9, "adaptation": "low_rank" if name == "yield" else "diag"}
     outside = pm.sample(
-        model=generative, chains=2, initvals=start, target_accept=0.9, random_seed=1, quiet=True
+        model=generative, chains=2, initvals=start, nuts=nuts, random_seed=1, quiet=True
     )
     back = model.from_draws(outside, **tables, seed=1)
     pairs = zip(as_rows(fit.posterior)[1], as_rows(back.posterior)[1], strict=True)
@@ -97,6 +100,9 @@ def run(study: Study) -> None:
     table = pd.DataFrame.from_dict({k: v for k, v in rows.items() if v}, orient="index")
     study.table(table.rename_axis("model"))
     study.check(table["largest gap"].max() < MOST_GAP, "PyMC's draws give the same fits")
+    study.check(
+        table["PyMC's least ESS"].min() >= LEAST_ESS, "PyMC's chains mix well enough to tell"
+    )
 
 
 if __name__ == "__main__":

@@ -79,6 +79,9 @@ def with_proper_priors(fit, generative):
         priors[row] = (
             bm.InverseGamma(10, 9 * variance) if is_scale else bm.Normal(median, upper - lower)
         )
+    if "sigma" in rows and "sigma" not in summary.index and isinstance(model, bm.Survey):
+        typical = summary["median"].filter(like="sigma[").median()  # one prior serves every stratum
+        priors["sigma"] = bm.InverseGamma(10, 9 * typical**2)
     if isinstance(model, bm.GradeYield) and model.family == "normal":
         priors = {row: prior for row, prior in priors.items() if model.grades[-1] not in row}
         priors["sigma"] = bm.InverseGamma(10, 0.09)  # one prior serves every grade

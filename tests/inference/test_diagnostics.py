@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 import xarray as xr
 
 import bayesmens as bm
@@ -31,6 +32,15 @@ def test_a_part_whose_energy_drifts_is_not_masked_by_a_sound_one():
     joined = join_statistics([xr.Dataset({"energy": quantity(one)}) for one in (sound, drifting)])
     (problem,) = problems(rng.normal(size=SHAPE), joined)
     assert "energy_2" in problem
+
+
+def test_outside_draws_that_reached_nutpies_greatest_depth_say_so():
+    model = bm.nested.Undercount("on_tree_clusters", "stripped_clusters")
+    limbs = bm.datasets.load("filbert_limbs")
+    tree = model.fit(limbs, sampler="exact", seed=1).datatree
+    tree["sample_stats"] = xr.Dataset({"maxdepth_reached": quantity(np.ones((4, 1000), bool))})
+    with pytest.warns(bm.ConvergenceWarning, match="greatest tree depth 4000 times"):
+        model.from_draws(tree, limbs)
 
 
 def test_nuts_reports_its_depth_as_arviz_names_it_and_leaves_an_open_model_alone():

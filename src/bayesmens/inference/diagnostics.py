@@ -9,6 +9,8 @@ from bayesmens.inference.quantities import as_rows
 from bayesmens.inference.raftery_lewis import raftery_lewis
 from bayesmens.tables.table import Array
 
+# For ArviZ's names of sample statistics, where nutpie has others.
+NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"}
 _COLUMNS = ("r_hat", "ess_bulk", "ess_tail", "mcse", "rl_burn_in", "rl_total", "rl_dependence")
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayesmens.inference.diagnostics import NUTPIE_NAMES
 from bayesmens.inference.log_density import LogDensity, Target
 from bayesmens.inference.progress import working
 from bayesmens.inference.quantities import quantity
@@ -29,7 +30,6 @@ _STATISTICS = {
     "reached_max_treedepth": "max",
 }
 # ArviZ's names, where nutpie has its own.
-_NUTPIE_NAMES = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"}
 
 
 def sample_nuts(
@@ -97,7 +97,7 @@ def sample_points(
         )
         trace = _finished(sampling, compiled.raise_any_error)
     statistics = {
-        name: quantity(trace["sample_stats"][_NUTPIE_NAMES.get(name, name)].to_numpy())
+        name: quantity(trace["sample_stats"][NUTPIE_NAMES.get(name, name)].to_numpy())
         for name in _STATISTICS
     }
     return np.array(trace["posterior"]["point"], order="C"), xr.Dataset(statistics)

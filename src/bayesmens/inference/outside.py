@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmens.errors import DataError, check_choice, listing, suggestion
+from bayesmens.inference.diagnostics import NUTPIE_NAMES
 from bayesmens.inference.quantities import SAMPLE_DIMS, quantity, variable_name
 from bayesmens.tables.table import Array
 
@@ -43,10 +44,11 @@ class OutsideDraws:
 
     @property
     def statistics(self) -> xr.Dataset | None:
-        """What that sampler recorded for each draw."""
+        """What that sampler recorded for each draw, under ArviZ's names."""
         recorded = self._groups.get("sample_stats", xr.Dataset())
+        usual = {theirs: name for name, theirs in NUTPIE_NAMES.items()}
         kept = {
-            name: quantity(values.to_numpy())
+            usual.get(str(name), name): quantity(values.to_numpy())
             for name, values in recorded.items()
             if values.dims == SAMPLE_DIMS
             and values.shape == self.shape
