@@ -1,5 +1,7 @@
 """Unequal clusters: the ratio-to-size estimator, and a mean that depends on size."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,10 +72,42 @@ def test_a_sample_that_missed_the_large_clusters_warns():
         bm.Survey("y", design).sample(Run("gibbs", 20, 1, seed=1), RAGGED)
 
 
-def test_a_patchy_response_in_few_unequal_clusters_warns():
-    survey = bm.Survey("y", bm.Design(cluster="cluster"), "ratio_to_size")
-    with pytest.warns(bm.DataWarning, match="patchy.*only 6 unequal clusters"):
-        survey.sample(Run("gibbs", 20, 1, seed=1), RAGGED.assign(y=1.5 ** np.arange(15)))
+def warnings_of(sizes, means, **design):
+    """Of a fit to four simulated units from each cluster."""
+    table = pd.DataFrame({"size": sizes, "y": means}).rename_axis("cluster").reset_index()
+    table = table.loc[table.index.repeat(4)].reset_index(drop=True)
+    table["y"] += np.random.default_rng(0).normal(0, 0.5, len(table))
+    survey = bm.Survey("y", bm.Design(cluster="cluster", cluster_size="size", **design))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        survey.sample(Run("gibbs", 20, 1, seed=1), table)
+    return [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize("count", [8, 30])
+def test_a_skewed_response_that_rises_with_size_warns(count):
+    (message,) = warnings_of(10 + np.arange(count), np.geomspace(1, 100, count))
+    assert "larger clusters are richer" in message and "probability" in message
+
+
+@pytest.mark.parametrize(
+    ("sizes", "means", "design"),
+    [
+        pytest.param(range(10, 22), np.linspace(1, 100, 12), {}, id="not skewed"),
+        pytest.param(range(10, 22), 500 + np.geomspace(1, 100, 12), {}, id="a slight tail"),
+        pytest.param(range(10, 22), np.geomspace(100, 1, 12), {}, id="the small are rich"),
+        pytest.param([4] * 4 + [5] * 4 + [6] * 4, np.geomspace(1, 100, 12), {}, id="full tracts"),
+        pytest.param(range(10, 22), np.geomspace(1, 100, 12), {"cluster_count": 12}, id="all"),
+        pytest.param(
+            [5] * 11 + [40],
+            np.linspace(1, 100, 12),
+            {"cluster_count": 22, "population_size": 295},
+            id="the others are larger, but within the sample's range",
+        ),
+    ],
+)
+def test_other_unequal_clusters_are_quiet(sizes, means, design):
+    assert warnings_of(sizes, means, **design) == []
 
 
 def richer_when_larger():

@@ -169,7 +169,7 @@ def _response(
     variable = Variable(parts)
     if variable.sharers and kind == "mean":
         plausibility.warn_of_patchy_strata([stratum.as_draws() for stratum in strata])
-    if kind == "mean" and any(part.sizes for part in parts):
-        plausibility.warn_of_patchy_clusters(strata)
+    if kind == "mean":
+        plausibility.warn_of_rich_clusters([part.strata[0] for part in parts if part.sizes])
     plausibility.warn_of_missed_clusters(strata)
     return variable

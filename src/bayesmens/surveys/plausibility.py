@@ -16,7 +16,9 @@ _CHANCE = 1e-4  # of so wide a gap between a sample and a true figure
 _LEAST_FACTOR = 1.5  # a figure nearer than this to the sample's is never doubted
 _GROSS_FACTOR = 30  # and one this far from it always is
 _SMALL_STRATUM = 5  # units
-_FEW_CLUSTERS = 20
+_LONG_TAIL = 0.8  # a skewness
+_WEIGHTY_TAIL = 0.5  # skewness times cv; below it the tail holds little of the total
+_RISING = 0.3  # a correlation of the clusters' means with their sizes
 _PATCHY_CV = 0.9  # of a response that is never negative
 _MISSING_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
 _LEAST_TO_COMPARE = 5
@@ -157,13 +159,14 @@ def warn_of_mean_outside_data(response: str, strata: Sequence[Sample]) -> None:
 
 
 def warn_of_missed_clusters(strata: Sequence[Sample]) -> None:
-    """Warn if the clusters that were not sampled are much larger than those that were."""
+    """Warn if the clusters that were not sampled are, on average, larger than any that was."""
     for stratum in strata:
         sizes = np.array([cluster.size for cluster in stratum.clusters])
         left = stratum.cluster_count - len(sizes)
         if len(sizes) < 2 or not left or not stratum.knows_mean_cluster_size:
             continue
-        if (others := (stratum.size - sizes.sum()) / left) > _LEAST_FACTOR * sizes.mean():
+        others = (stratum.size - sizes.sum()) / left
+        if others > max(_LEAST_FACTOR * sizes.mean(), sizes.max()):
             warn(
                 f"The clusters sampled in {stratum.name} have a mean size of {sizes.mean():.3g}, "
                 f"and the others of {others:.3g}. The largest were missed, and the interval holds "
@@ -175,7 +178,7 @@ def warn_of_patchy_strata(strata: Sequence[Sample]) -> None:
     """Warn if small strata share the variance of a response that is far from normal."""
     y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
     is_small = np.median([stratum.measured.sum() for stratum in strata]) <= _SMALL_STRATUM
-    if is_small and _is_patchy(y):
+    if is_small and y.min() >= 0 and y.std(ddof=1) > _PATCHY_CV * y.mean():
         warn(
             f"The response is patchy (its cv is {y.std(ddof=1) / y.mean():.2g}) and the strata are "
             "small, so their variances are unlike and the posterior interval can be too narrow. "
@@ -183,20 +186,40 @@ def warn_of_patchy_strata(strata: Sequence[Sample]) -> None:
         )
 
 
-def warn_of_patchy_clusters(strata: Sequence[Sample]) -> None:
-    """Warn if a few unequal clusters are all that is known of a response far from normal."""
-    y = np.concatenate([stratum.y[stratum.measured] for stratum in strata])
-    count = sum(len(stratum.clusters) for stratum in strata)
-    if count <= _FEW_CLUSTERS and _is_patchy(y):
+def warn_of_rich_clusters(strata: Sequence[Sample]) -> None:
+    """Warn if a response with a long upper tail rises with the clusters' size.
+
+    The means then curve upwards among the few largest clusters, which a sample seldom holds enough
+    of to show. More clusters do not help, for the interval narrows about the same straight line.
+    """
+    exposed = [stratum for stratum in strata if _may_lack_the_largest(stratum)]
+    if not exposed:
+        return
+    y, sizes, means = map(np.concatenate, zip(*map(_departures, exposed), strict=True))
+    if sizes @ means <= _RISING * np.linalg.norm(sizes) * np.linalg.norm(means):
+        return
+    level = abs(np.nanmean(np.concatenate([stratum.y for stratum in exposed])))
+    skewness = np.mean(y**3) / y.std() ** 3
+    if skewness > _LONG_TAIL and skewness * y.std() > _WEIGHTY_TAIL * level:
         warn(
-            f"The response is patchy (its cv is {y.std(ddof=1) / y.mean():.2g}) and there are only "
-            f"{count} unequal clusters, so a few rich ones may have been missed. The posterior and "
-            "the classical interval both cover too seldom then. Sample more of the large clusters."
+            f"The larger clusters are richer, and the response is skewed (its skewness is "
+            f"{skewness:.2g}), so much of the total may lie in a few that were not sampled. The "
+            "upper limit of the interval is often too low then, as is the classical one. Draw the "
+            "clusters with chances in step with their size, and give them as Design(probability=)."
         )
 
 
-def _is_patchy(y: Array) -> bool:
-    return bool(y.min() >= 0 and y.std(ddof=1) > _PATCHY_CV * y.mean())
+def _may_lack_the_largest(stratum: Sample) -> bool:
+    """Not if all were sampled, nor if a quarter share the largest size, as full tracts do."""
+    sizes = [cluster.size for cluster in stratum.clusters]
+    return len(sizes) < stratum.cluster_count and float(np.quantile(sizes, 0.75)) < max(sizes)
+
+
+def _departures(stratum: Sample) -> list[Array]:
+    """Of the units' values, the clusters' sizes and the clusters' means, each from its own mean."""
+    means = np.array([np.nanmean(cluster.y) for cluster in stratum.clusters])
+    columns = stratum.y[stratum.measured], stratum.relative_sizes(), means
+    return [column - column.mean() for column in columns]
 
 
 def _drawn(stratum: Sample) -> tuple[Array, Array]:
