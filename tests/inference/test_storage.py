@@ -103,3 +103,14 @@ def test_an_older_format_goes_through_its_migration(saved, monkeypatch):
     monkeypatch.setitem(storage.MIGRATIONS, storage.FORMAT_VERSION, reseed)
     monkeypatch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
     assert bm.load(saved).run.seed == 99
+
+
+def test_suspects_are_saved_whatever_labels_their_rows_have(tmp_path):
+    limbs = bm.datasets.load("filbert_limbs")
+    limbs.loc[limbs.index[3], "stripped_clusters"] *= 40
+    limbs.index = pd.period_range("2020-01", periods=len(limbs), freq="M")
+    model = bm.nested.Undercount("on_tree_clusters", "stripped_clusters")
+    with pytest.warns(bm.DataWarning, match="contradict"):
+        fit = model.fit(limbs, sampler="exact", seed=1)
+    fit.save(tmp_path / "fit.nc")
+    assert list(bm.load(tmp_path / "fit.nc").suspects().index) == ["2020-04"]

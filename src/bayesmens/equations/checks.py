@@ -8,6 +8,7 @@ from bayesmens.equations.data import FelledTrees, kept_trees, log_sizes, read_fe
 from bayesmens.equations.description import EquationDescription
 from bayesmens.equations.forms import Trees
 from bayesmens.errors import DataError, warn
+from bayesmens.inference.codec import storable_index
 from bayesmens.inference.linear import Regression
 from bayesmens.inference.linear.suspects import find_suspects, power_test, warn_of_suspects
 from bayesmens.tables.sizes import SAPLING_ALLOWANCE, warn_of_impossible_sizes
@@ -88,7 +89,7 @@ def check_residuals(
                 f"about {model.fixed_power + test.shift:.1f}: intervals are too narrow for "
                 f'{narrow} trees and too wide for {wide} ones. Use variance_power="sampled".'
             )
-    return found.set_axis(_storable(table.index[rows]))
+    return found.set_axis(storable_index(table.index[rows]))
 
 
 def _warn_of_repeats(model: EquationDescription, table: Table, trees: FelledTrees) -> None:
@@ -104,19 +105,3 @@ def _warn_of_repeats(model: EquationDescription, table: Table, trees: FelledTree
         "repeats a tree with the same measurements (a duplicate)",
         "Each row is fitted as another tree, which narrows the intervals: keep one.",
     )
-
-
-def _storable(index: pd.Index) -> pd.Index:
-    """The index, with text for any labels that a saved fit cannot hold."""
-    if index.empty:
-        return pd.Index([], dtype=int)
-    levels = [_storable_level(index.get_level_values(k)) for k in range(index.nlevels)]
-    return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
-
-
-def _storable_level(labels: pd.Index) -> pd.Index:
-    plain = pd.Index(labels.tolist(), name=labels.name)
-    kind = np.asarray(plain).dtype.kind
-    if kind == "M":
-        return plain.astype("datetime64[ns]")
-    return plain if kind in "biuf" else plain.map(str)

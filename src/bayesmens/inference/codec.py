@@ -105,6 +105,22 @@ def decode(description: Any, groups: Mapping[str, xr.Dataset]) -> Any:
     return build(description)
 
 
+def storable_index(index: pd.Index) -> pd.Index:
+    """The index, with text for any labels that a saved fit cannot hold."""
+    if index.empty:
+        return pd.Index([], dtype=int)
+    levels = [_storable_level(index.get_level_values(k)) for k in range(index.nlevels)]
+    return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+
+
+def _storable_level(labels: pd.Index) -> pd.Index:
+    plain = pd.Index(labels.tolist(), name=labels.name)
+    kind = np.asarray(plain).dtype.kind
+    if kind == "M":
+        return plain.astype("datetime64[ns]")
+    return plain if kind in "biuf" else plain.map(str)
+
+
 def _encode_dataset(dataset: xr.Dataset, groups: dict[str, xr.Dataset], path: str) -> Any:
     # Users' column names become variable names, and netCDF reads a slash as a path.
     names = map(str, {*dataset.variables, *dataset.dims})
@@ -116,7 +132,8 @@ def _encode_dataset(dataset: xr.Dataset, groups: dict[str, xr.Dataset], path: st
 def _encode_table(table: pd.DataFrame, groups: dict[str, xr.Dataset], path: str) -> Any:
     plain_index = table.index.equals(pd.RangeIndex(len(table))) and table.index.name is None
     levels = [] if plain_index else range(table.index.nlevels)
-    arrays = {f"index_{i}": table.index.get_level_values(i) for i in levels}
+    labels = storable_index(table.index) if len(table) else table.index
+    arrays = {f"index_{i}": labels.get_level_values(i) for i in levels}
     arrays |= {f"column_{i}": table.iloc[:, i] for i in range(table.shape[1])}
     groups[path] = xr.Dataset({name: _variable(np.asarray(a)) for name, a in arrays.items()})
     index = [table.index.names[i] for i in levels]
