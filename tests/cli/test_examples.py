@@ -61,7 +61,8 @@ def test_the_printed_yields_are_those_of_python_and_a_saved_equation_serves(baye
     tables = (bm.datasets.load(f"slash_pine_simulated_{name}") for name in ("plots", "trees"))
     fit = bm.YieldModel(bm.load("volume.nc")).fit(*tables, sampler="gibbs", seed=1)
     curve = fit.curve({"planted": 1483, "site_index": 18}, [10, 15, 20, 25, 30], seed=1)
-    heading, last = (" ".join(line.split()) for line in (printed[-7], printed[-2]))
+    end = next(at for at, line in enumerate(printed) if line.startswith("YieldModel"))
+    heading, last = (" ".join(printed[end - back].split()) for back in (7, 2))
     rows = curve.summary().loc[30].loc[["stems", "basal_area", "volume", "mai"]]
     cells = [f"{r.estimate:.1f} ({r.lower:.1f}, {r.upper:.1f})" for r in rows.itertuples()]
     assert heading.startswith("stand age stems (per ha) basal_area (m²/ha) volume (m³/ha) mai")

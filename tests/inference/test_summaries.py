@@ -43,7 +43,8 @@ def test_classical_intervals_equal_scipy():
 def test_diagnostics_equal_arviz_and_the_datatree_is_accepted_as_it_is():
     model = bm.TreeEquation("power", units="imperial")
     fit = model.fit(bm.datasets.load("black_cherry"), sampler="gibbs", seed=1)
-    theirs = az.summary(fit.datatree, round_to="none")[["r_hat", "ess_bulk", "mcse_mean"]]
+    every = az.summary(fit.datatree, round_to="none")  # with PyMC's own variable, log_sigma
+    theirs = every.loc[["b0", "b1", "sigma"], ["r_hat", "ess_bulk", "mcse_mean"]]
     np.testing.assert_allclose(fit.diagnostics()[["r_hat", "ess_bulk", "mcse"]], theirs, rtol=1e-6)
     worst = max(bm.raftery_lewis(c, q).total for c in fit.posterior["b1"] for q in (0.025, 0.975))
     assert fit.diagnostics().loc["b1", "rl_total"] == worst
