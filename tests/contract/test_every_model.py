@@ -318,6 +318,6 @@ def test_predict_takes_the_librarys_names_and_the_users(case):
 
 def test_a_header_that_contradicts_the_units_is_reported(case):
     if hasattr(case.model, "units"):
-        name = next(name for name in ("dbh", "dominant_height") if name in case.columns_read)
+        name = next(n for n in ("dbh", "dominant_height", "lower") if n in case.columns_read)
         with pytest.warns(bm.DataWarning, match=f"{name}.* says mm"):
             case.model.classical(**case.renamed({name: f"{name} (mm)"}))

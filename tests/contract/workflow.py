@@ -38,6 +38,14 @@ def below_observed(simulated, observed):
     return found
 
 
+def paired_names(ours, theirs):
+    """PyMC's name for each of our variables. On another scale it may have another name."""
+    pairs = {name: known for name in ours for known in (f"log_{name}", name) if known in theirs}
+    unpaired = [name for name in theirs if name not in pairs.values()]
+    left = [name for name in ours if name not in pairs]
+    return pairs | dict(zip(left, unpaired, strict=True)) if left else pairs
+
+
 def assert_simulate_alike(ours, theirs, observed):
     """Our simulated data lie about the real data as PyMC's do, in level and in spread.
 
@@ -46,8 +54,7 @@ def assert_simulate_alike(ours, theirs, observed):
     """
     own, spare = (below_observed(one, observed) for one in ours)
     other = below_observed(*theirs)
-    if not own.keys() <= other.keys():  # on another scale, a variable may have another name
-        own, spare, other = ({"all": np.hstack(list(v.values()))} for v in (own, spare, other))
+    other = {name: other[theirs] for name, theirs in paired_names(own, other).items()}
     for name, below in own.items():
         for weights in (np.ones(below.shape[1]), np.sign(spare[name].mean(axis=0) - 0.5)):
             gaps = (below - other[name]) @ weights

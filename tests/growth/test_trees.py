@@ -9,7 +9,12 @@ import bayesmens as bm
 from tests.growth.cases import THINNING, VISIT, at, quick_fit
 from tests.support import short_run
 
-IN_THIS_PROCESS = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+IN_THIS_PROCESS = {
+    "processes": False,
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+}
 
 
 @pytest.fixture(scope="module")

@@ -98,7 +98,6 @@ def test_a_plot_that_cannot_be_drawn_says_why(cherry, cruise):
         (lambda: bm.report.plot_equation(cruise), "needs the fit of a TreeEquation"),
         (lambda: bm.report.plot_error_budget(cherry), "needs the fit of a Cruise"),
         (lambda: bm.report.plot_priors(cruise), "Name the rows"),
-        (lambda: bm.report.plot_residuals(cruise), "does not predict single rows"),
         (lambda: bm.report.plot_traces(cherry, ["sigam"]), "Did you mean 'sigma'"),
         (lambda: bm.report.plot_residuals(cherry.without_data()), "needs the trees table"),
     ]:

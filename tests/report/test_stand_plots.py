@@ -53,5 +53,6 @@ def test_the_check_of_a_yield_model_is_of_its_plots(pine):
 
 
 def test_a_fit_of_part_of_the_chain_has_a_report(tmp_path):
-    fit = bm.YieldModel().fit(PLOTS, sampler="exact", seed=1)
+    with pytest.warns(bm.DataWarning, match="survival equation is not fitted"):
+        fit = bm.YieldModel().fit(PLOTS, sampler="exact", seed=1)
     assert "120 plots aged 10 to 32: dominant height." in Page(fit, tmp_path).text

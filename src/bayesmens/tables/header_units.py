@@ -10,7 +10,10 @@ _LENGTHS = {"mm", "cm", "dm", "m", "in", "ft"}
 _AREAS = {"ha", "m2", "acre", "ft2"}
 # For each field of `Units`: the units of its kind, and the columns that are in it.
 _QUANTITIES = {
-    "dbh": (_LENGTHS, ("dbh", "girth", "diameter", "d93", "dmin", "base", "middle", "top")),
+    "dbh": (
+        _LENGTHS,
+        ("dbh", "girth", "diameter", "d93", "dmin", "base", "middle", "top", "lower", "upper"),
+    ),
     "height": (_LENGTHS, ("height", "dominant_height", "site_index", "section_height", "length")),
     "volume": ({"m3", "dm3", "cm3", "ft3"}, ("volume",)),
     "biomass": ({"g", "kg", "t", "lb"}, ("biomass", "weight", "dry_weight", "fresh_weight")),
