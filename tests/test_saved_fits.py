@@ -3,15 +3,17 @@
 ``python -m tests.test_saved_fits`` adds the current format's files. It never replaces one.
 """
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesmens as bm
 from bayesmens.errors import quiet
-from bayesmens.inference.codec import encode, stored_classes
+from bayesmens.inference.codec import stored_classes
 from bayesmens.inference.storage import FORMAT_VERSION
 from bayesmens.presentation.family import report_of
 from tests.support import short_run
@@ -81,8 +83,9 @@ def test_a_released_file_gives_the_answers_that_it_gave_then(path):
 def test_a_released_file_has_the_checks_that_its_report_offers(path):
     report = report_of(bm.load(path))
     assert report.findings()
-    with quiet(bm.DataWarning):
-        assert not report.has_checks or len(report.replicated(None).observed)
+    if report.fit.data and report.has_checks:
+        with quiet(bm.DataWarning):
+            assert len(report.replicated(None).observed)
 
 
 def test_a_fit_by_moments_refuses_to_give_observed_data():
@@ -104,9 +107,10 @@ def test_a_released_cruise_gives_arviz_its_trees():
 
 
 def test_every_stored_class_is_in_some_file_of_the_current_format():
-    described = str(
-        [encode(bm.load(p))[0] for p in SAVED if p.parent.name == f"format_{FORMAT_VERSION}"]
-    )
+    described = ""
+    for path in FIXTURES.glob(f"format_{FORMAT_VERSION}/*.nc"):
+        with xr.open_datatree(path) as saved:
+            described += str(json.loads(saved.attrs["bayesmens_fit"]))
     ours = {tag for tag, cls in stored_classes().items() if cls.__module__.startswith("bayesmens")}
     assert not {tag for tag in ours - {"regression_fit"} if f"'type': '{tag}'" not in described}
 

@@ -85,7 +85,7 @@ def run(study: Study) -> None:
             "plots": taken,
             **covers.round(1),
             "SE of 95%": round(error, 1),
-            "95%, no plots": round(100 * found.query("plots == 0")["95%"].mean()),
+            "95%, no plots": np.round(100 * found.query("plots == 0")["95%"].mean()),
             **(errors / errors["direct"]).round(2).drop("direct").add_prefix("error of "),
         }
         study.check(covers["95%"] > 91 - 2 * error, f"{name}: covers at least 91%")

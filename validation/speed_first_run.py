@@ -1,5 +1,6 @@
 """From empty caches and with warm ones: bayesmens beside Bambi, and beside its first release."""
 
+import compileall
 import importlib.util
 import os
 import subprocess
@@ -63,6 +64,7 @@ def _beside_release(study: Study, folder: Path) -> Iterator[Row]:
         study.say("This is not a clone with the first release in it, so that was not timed.")
         return
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    compileall.compile_dir(folder / "src", quiet=1)  # as an install would
     paths = {"now": os.environ.get("PYTHONPATH", ""), "then": str(folder / "src")}
 
     def both(stands: int) -> list[Timing]:
