@@ -42,9 +42,11 @@ def by_pymc(trees: pd.DataFrame) -> np.ndarray:
     import pymc as pm
 
     with equation().to_pymc(trees):
-        return pm.sample(1000, chains=4, random_seed=1, progressbar=False)["posterior"][
-            "b1"
-        ].to_numpy()
+        # Only the parameters are kept: each tree's mean in each draw would take gigabytes.
+        tree = pm.sample(
+            chains=4, var_names=["b0", "b1", "sigma"], random_seed=1, progressbar=False
+        )
+    return tree["posterior"]["b1"].to_numpy()
 
 
 def by_bambi(trees: pd.DataFrame) -> np.ndarray:

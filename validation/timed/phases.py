@@ -18,13 +18,6 @@ def phases() -> dict[str, float]:
     seconds["loading the density's machine code"] = timeit(lambda: SparseDensity(target), number=1)
     run = Run("nuts", 1000, 4, 1)
     seconds["sampling"] = timeit(lambda: fits.append(model.sample(run, trees)), number=1)
-    density = SparseDensity(target)
-    steps = round(
-        float(fits[0].sample_stats["n_steps"].mean()) * run.chains * (run.draws + run.tune)
-    )
-    seconds["… of which the model's gradients"] = timeit(
-        lambda: density.evaluate(density.start), number=steps
-    )
     return seconds | {"diagnostics": timeit(fits[0].diagnostics, number=1)}
 
 
