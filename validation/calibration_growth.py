@@ -40,7 +40,7 @@ def trial(centres: dict, rng: np.random.Generator, run: Run) -> tuple[dict, dict
 
 
 def run(study: Study) -> None:
-    repeats = {"gibbs": 80, "nuts": study.repeats(30, 4)}
+    repeats = {"gibbs": study.repeats(200, 80), "nuts": study.repeats(30, 4)}
     models = {"grouped growth": {k: TRUTH[k] | {"stand_sd": sd} for k, sd in STAND_SDS.items()}}
     if not study.quick:
         models["growth"] = TRUTH
