@@ -105,13 +105,16 @@ class Fit(Displayed):
     @property
     def datatree(self) -> xr.DataTree:
         """The fit as ArviZ takes it. Its posterior also has every free variable of `to_pymc`."""
+        groups = {"posterior": self.posterior_for_pymc(), "sample_stats": self.sample_stats}
+        return as_datatree(groups | self._datatree_groups())
+
+    def posterior_for_pymc(self) -> xr.Dataset:
+        """The posterior with the free variables of `to_pymc`; or with a warning, without them."""
         try:
-            posterior = self._with_free_variables()
+            return self._with_free_variables()
         except DataError as error:
             warn(f"PyMC would draw some of its variables from the prior. {error}")
-            posterior = self.posterior
-        groups = {"posterior": posterior, "sample_stats": self.sample_stats}
-        return as_datatree(groups | self._datatree_groups())
+            return self.posterior
 
     def to_arviz(self, seed: int | None = None) -> xr.DataTree:
         """`datatree`, with all that ArviZ's checks and comparisons read.

@@ -19,7 +19,7 @@ from bayesmens.inference.influence import Evidence, prior_influence, warn_of_con
 from bayesmens.inference.outside import OutsideDraws
 from bayesmens.inference.prior_predictive import PriorPredictive
 from bayesmens.inference.priors import Normal, StudentT
-from bayesmens.inference.quantities import as_rows
+from bayesmens.inference.quantities import as_rows, variable_name
 from bayesmens.inference.run import OUTSIDE, Run, chosen_seed
 from bayesmens.inference.threads import using_cores
 from bayesmens.inference.warning_filters import keeping_filters
@@ -148,7 +148,7 @@ class Model[F: Fit, C: Classical](Description):
         with quiet():
             known = [
                 *self._generative(fit.data).named_vars,
-                *map(str, fit.datatree["posterior"].data_vars),
+                *(variable_name(str(name)) for name in fit.posterior_for_pymc().data_vars),
             ]
         outside.refuse_others(known, [harmless] if isinstance(harmless, str) else harmless)
         fit = replace(
