@@ -56,3 +56,5 @@ def test_a_fit_of_part_of_the_chain_has_a_report(tmp_path):
     with pytest.warns(bm.DataWarning, match="survival equation is not fitted"):
         fit = bm.YieldModel().fit(PLOTS, sampler="exact", seed=1)
     assert "120 plots aged 10 to 32: dominant height." in Page(fit, tmp_path).text
+    with pytest.raises(bm.DataError, match="does not predict single rows"):
+        bm.report.plot_residuals(fit)
